@@ -1,0 +1,24 @@
+"""Surrogate-assisted optimisation of expensive simulations, in parallel on Ray."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from msamt_dist.errors import InputError, RunError
+    from msamt_dist.search.optimizer import Optimizer, Trial
+
+__all__ = ["InputError", "Optimizer", "RunError", "Trial"]
+
+# Loaded on first use, so that workers and `msamt status` never pay for the search's imports.
+_HOMES = {
+    "InputError": "errors",
+    "Optimizer": "search.optimizer",
+    "RunError": "errors",
+    "Trial": "search.optimizer",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
