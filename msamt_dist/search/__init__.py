@@ -1,0 +1,1 @@
+"""The search: it proposes points and learns from results, and knows no Ray, file or clock."""

@@ -1,0 +1,158 @@
+"""Conditions on the variables alone, which every proposed point keeps."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from msamt_dist.errors import InputError
+from msamt_dist.space.expressions import Condition, Expression
+from msamt_dist.space.space import Space
+
+_DESCENT_STEPS = 3000
+_MIXING_STEPS = 60
+
+
+class Rules:
+    """Points are rows of the unit cube, except in `broken`."""
+
+    def __init__(self, expressions: str | Iterable[str], space: Space) -> None:
+        self.texts = [expressions] if isinstance(expressions, str) else list(expressions)
+        self._space = space
+        self._expressions = []
+        everything = self._numeric(space.values(np.full((1, space.dim), 0.5)))
+        for text in self.texts:
+            try:
+                if not isinstance(text, str):
+                    raise ValueError("write it as text, such as 'inner + 2 <= outer'")
+                expression = Expression(text)
+                expression(everything, 1)
+            except ValueError as error:
+                raise InputError(f"rule {text!r:.200}: {error}") from None
+            self._expressions.append(expression)
+        used = {name for expression in self._expressions for name in expression.names}
+        self._names = [name for name in space.variables if space.is_array or name in used]
+
+    def __bool__(self) -> bool:
+        return bool(self.texts)
+
+    def broken(self, x: Any) -> list[str]:
+        """The rules that a user's point breaks."""
+        if not self:
+            return []
+        row = np.array([self._space.flatten(self._space.normalise(x))], dtype=object)
+        ends = np.cumsum([variable.count for variable in self._space.variables.values()])
+        values = self._numeric(dict(zip(self._space.variables, np.hsplit(row, ends[:-1]), strict=True)))
+        return [text for text, rule in zip(self.texts, self._expressions, strict=True) if not rule(values, 1).holds[0]]
+
+    def check_satisfiable(self) -> None:
+        if self:
+            self.anchor  # noqa: B018
+
+    @cached_property
+    def anchor(self) -> np.ndarray:
+        """One point that keeps the rules. InputError if a long search finds none."""
+        rng = np.random.default_rng(0)
+        points = self._space.snap(rng.random((200, self._space.dim)))
+        if (initial := self._space.initial()) is not None:
+            points[0] = self._space.encode(initial)
+        miss = self.violation(points)
+        for step in range(_DESCENT_STEPS):
+            if (miss == 0).any():
+                return points[miss.argmin()]
+            points, miss = self._wander(points, miss, rng)
+            if step % 20 == 19:
+                better_half = np.argsort(miss)[: len(points) // 2].repeat(2)
+                points, miss = points[better_half], miss[better_half]
+        nearest = self._conditions(points[[miss.argmin()]])
+        names = " and ".join(repr(text) for text, rule in zip(self.texts, nearest, strict=True) if not rule.holds[0])
+        raise InputError(
+            f"no design was found that keeps all the rules: the nearest breaks {names}. Loosen the rules or the "
+            "bounds, or give `initial` values that keep them. In place of == on real variables, drop one of them"
+        )
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        if not self:
+            return np.ones(len(points), bool)
+        return np.all([condition.holds for condition in self._conditions(points)], axis=0)
+
+    def excess(self, points: np.ndarray) -> np.ndarray:
+        """(n, parts): each comparison's miss, in units of its spread over the box; at most 0 where it holds."""
+        return self._raw_excess(self._conditions(points)) / self._spread
+
+    def violation(self, points: np.ndarray) -> np.ndarray:
+        """0 where the rules hold, else above 0 and larger the farther off."""
+        if not self:
+            return np.zeros(len(points))
+        conditions = self._conditions(points)
+        broken = np.sum([~condition.holds for condition in conditions], axis=0)
+        missed = np.maximum(self._raw_excess(conditions) / self._spread, 0).sum(axis=1)
+        return np.where(broken > 0, missed + 1e-9 * broken, 0.0)
+
+    def spread(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The points, with each one that breaks a rule moved to a random place that keeps them."""
+        bad = np.flatnonzero(~self.holds(points))
+        if not len(bad):
+            return points
+        moved, miss = points[bad], self.violation(points[bad])
+        for _ in range(_MIXING_STEPS):
+            moved, miss = self._wander(moved, miss, rng)
+        moved = self.pull(moved, self.anchor)
+        for _ in range(_MIXING_STEPS):
+            moved, _ = self._wander(moved, np.zeros(len(moved)), rng)
+        points = points.copy()
+        points[bad] = moved
+        return points
+
+    def pull(self, points: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        """The points, each drawn towards `origin` until it keeps the rules."""
+        bad = ~self.holds(points)
+        if not bad.any():
+            return points
+        origin = origin if self.holds(origin[None])[0] else self.anchor
+        way = points[bad] - origin
+        kept, reach = np.tile(origin, (len(way), 1)), np.zeros((len(way), 1))
+        for halving in range(1, 21):
+            tried = self._space.snap(origin + (reach + 0.5**halving) * way)
+            good = self.holds(tried)
+            kept[good] = tried[good]
+            reach[good] += 0.5**halving
+        points = points.copy()
+        points[bad] = kept
+        return points
+
+    def _wander(self, points: np.ndarray, miss: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """One random step of each point, kept if it misses the rules by no more than before."""
+        count, dim = points.shape
+        chosen = rng.random(points.shape) < max(dim, 2) ** -rng.random((count, 1))
+        steps = chosen * rng.standard_normal(points.shape) * 10 ** rng.uniform(-2, 0, (count, 1))
+        tried = self._space.snap(1 - abs(1 - abs(points + steps)))
+        tried_miss = self.violation(tried)
+        take = tried_miss <= miss
+        return np.where(take[:, None], tried, points), np.where(take, tried_miss, miss)
+
+    @cached_property
+    def _spread(self) -> np.ndarray:
+        sample = self._raw_excess(self._conditions(np.random.default_rng(0).random((64, self._space.dim))))
+        sizes = np.ma.median(np.ma.masked_outside(abs(sample), 1e-300, 1e29), axis=0)
+        return np.ma.filled(sizes, 1.0)
+
+    @staticmethod
+    def _raw_excess(conditions: list[Condition]) -> np.ndarray:
+        return np.hstack([condition.excess for condition in conditions])
+
+    def _conditions(self, points: np.ndarray) -> list[Condition]:
+        values = self._numeric(self._space.values(points, self._names))
+        return [expression(values, len(points)) for expression in self._expressions]
+
+    def _numeric(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        if self._space.is_array:
+            return {"x": np.hstack(list(values.values())).astype(float)}
+        variables = self._space.variables
+        return {
+            name: array
+            if any(isinstance(level, str) for level in variables[name].levels or ())
+            else array.astype(float)
+            for name, array in values.items()
+        }

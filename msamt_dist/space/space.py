@@ -1,0 +1,175 @@
+"""The variables of a problem: points as users see them, as table rows, and in the unit cube."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from msamt_dist.errors import InputError, explain
+from msamt_dist.space.scales import RealScale, Scale, scale_of
+from msamt_dist.space.variable import Variable
+
+MAX_VARIABLES = 1000
+Point = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One free entry of a variable, and the coordinates that it takes."""
+
+    scale: Scale
+    span: slice
+
+
+class Space:
+    """Points are plain JSON: a dict by name in which a vector is a list, or one list if `is_array`."""
+
+    def __init__(self, variables: Mapping[str, Variable | Mapping[str, Any]], is_array: bool = False) -> None:
+        self.is_array = is_array
+        self.variables = {name: _parse(name, entry) for name, entry in variables.items()}
+        total = sum(variable.count for variable in self.variables.values())
+        if total == 0:
+            raise InputError("there are no variables; give at least one")
+        if total > MAX_VARIABLES:
+            raise InputError(f"{total:,} variables are more than the limit of {MAX_VARIABLES:,}")
+        self.columns = [
+            name if variable.size is None else f"{name}[{index}]"
+            for name, variable in self.variables.items()
+            for index in range(variable.count)
+        ]
+        if len(set(self.columns)) < total:
+            twice = next(column for column in self.columns if self.columns.count(column) > 1)
+            raise InputError(f"two variables are both called {twice!r}; rename one")
+
+        self.dim = 0
+        self.axes: list[Axis] = []
+        self._blocks: dict[str, Axis] = {}
+        for name, variable in self.variables.items():
+            scale, start = scale_of(variable), self.dim
+            self.dim += scale.width * variable.count
+            self._blocks[name] = Axis(scale, slice(start, self.dim))
+            if scale.width:
+                self.axes += [Axis(scale, slice(at, at + scale.width)) for at in range(start, self.dim, scale.width)]
+        self._discrete = [block for block in self._blocks.values() if block.scale.size and block.scale.width]
+        self.continuous = np.array([axis.scale.size is None for axis in self.axes for _ in range(axis.scale.width)])
+        self.ordered = np.array([axis.scale.width == 1 for axis in self.axes for _ in range(axis.scale.width)])
+
+    @classmethod
+    def from_bounds(cls, bounds: Any) -> "Space":
+        """From `(low, high)` pairs, `scipy.optimize.Bounds` (both make an array space), or a mapping of variables."""
+        if isinstance(bounds, Space):
+            return bounds
+        if isinstance(bounds, Mapping):
+            return cls(bounds)
+        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+            bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+        try:
+            pairs = [(low, high) for low, high in bounds]
+        except (TypeError, ValueError):
+            raise InputError(f"bounds: expected (low, high) pairs, Bounds or a mapping, found {bounds!r:.80}") from None
+        return cls({f"x[{index}]": {"low": low, "high": high} for index, (low, high) in enumerate(pairs)}, True)
+
+    def spec(self) -> dict[str, dict[str, Any]]:
+        """`Space(space.spec(), space.is_array)` is the same space."""
+        return {name: variable.model_dump(exclude_defaults=True) for name, variable in self.variables.items()}
+
+    @property
+    def size(self) -> float:
+        """How many points there are; infinite with a real variable."""
+        return math.prod(float(axis.scale.size or math.inf) for axis in self.axes)
+
+    def normalise(self, x: Any) -> Any:
+        """The point as plain JSON, checked against the variables."""
+        return self.unflatten([entry for entries in self._entries(x).values() for entry in entries])
+
+    def flatten(self, x: Any) -> list[Any]:
+        """The point's value for each of `columns`."""
+        if not isinstance(x, Mapping):
+            return list(x)
+        return [
+            entry
+            for name, variable in self.variables.items()
+            for entry in ([x[name]] if variable.size is None else x[name])
+        ]
+
+    def unflatten(self, row: Sequence[Any]) -> Any:
+        if self.is_array:
+            return list(row)
+        point, start = {}, 0
+        for name, variable in self.variables.items():
+            point[name] = row[start] if variable.size is None else list(row[start : start + variable.size])
+            start += variable.count
+        return point
+
+    def initial(self) -> Any:
+        """The point that the `initial` values give, mid-range where one is missing; None if there are none."""
+        if all(variable.initial is None for variable in self.variables.values()):
+            return None
+        middle = self.values(np.full((1, self.dim), 0.5))
+        rows = (variable.initial_entries() or middle[name][0].tolist() for name, variable in self.variables.items())
+        return self.unflatten([entry for row in rows for entry in row])
+
+    def encode(self, x: Any) -> np.ndarray:
+        """The checked point's place in the unit cube."""
+        parts = [
+            self._blocks[name].scale.coordinates(np.array([entries], dtype=object))[0]
+            for name, entries in self._entries(x).items()
+        ]
+        return np.concatenate(parts)
+
+    def decode(self, unit: np.ndarray) -> Any:
+        return self.unflatten([entry for values in self.values(unit[None]).values() for entry in values[0].tolist()])
+
+    def values(self, unit: np.ndarray, names: Sequence[str] | None = None) -> dict[str, np.ndarray]:
+        """Each variable's (n, count) values at n points of the unit cube."""
+        blocks = ((name, self._blocks[name]) for name in (self.variables if names is None else names))
+        return {name: block.scale.values(unit[:, block.span]) for name, block in blocks}
+
+    def snap(self, unit: np.ndarray) -> np.ndarray:
+        """The nearest points that exist: within the cube, and with discrete variables on a level."""
+        snapped = np.clip(unit, 0, 1)
+        for block in self._discrete:
+            snapped[:, block.span] = block.scale.position(block.scale.level(snapped[:, block.span]))
+        return snapped
+
+    def ratios(self) -> np.ndarray:
+        """high / low of each coordinate that is real, linear and positive; 1 for the others."""
+        ratios = np.ones(self.dim)
+        for axis in self.axes:
+            if isinstance(axis.scale, RealScale) and not axis.scale.log and axis.scale.low > 0:
+                ratios[axis.span] = axis.scale.high / axis.scale.low
+        return ratios
+
+    def _entries(self, x: Any) -> dict[str, list[Any]]:
+        if self.is_array and not isinstance(x, Mapping):
+            row = np.atleast_1d(np.asarray(x, dtype=object))
+            if row.shape != (len(self.columns),):
+                raise InputError(f"a point needs {len(self.columns)} numbers, found {x!r:.80}")
+            x = dict(zip(self.columns, row, strict=True))
+        if not isinstance(x, Mapping):
+            raise InputError(f"a point is a dict of the variables, found {x!r:.80}")
+        if unknown := [name for name in x if name not in self.variables]:
+            raise InputError(f"{unknown[0]!r} is not a variable; they are {', '.join(self.variables):.200}")
+        entries = {}
+        for name, variable in self.variables.items():
+            if name not in x:
+                raise InputError(f"the point lacks the variable {name!r}")
+            try:
+                entries[name] = variable.entries(x[name])
+            except ValueError as error:
+                raise InputError(f"{name}: {error}") from None
+        return entries
+
+
+def _parse(name: str, entry: Any) -> Variable:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"a variable's name is text, found {name!r}")
+    if isinstance(entry, tuple | list) and len(entry) == 2:
+        entry = {"low": entry[0], "high": entry[1]}
+    try:
+        return Variable.model_validate(entry)
+    except ValidationError as error:
+        raise InputError(f"variable {name}: {explain(error, Variable.model_fields)}") from None
