@@ -1,0 +1,150 @@
+"""The one place that starts, joins and stops Ray.
+
+A Ray that we start listens on loopback only, contacts nothing, writes only to a temporary folder of its own, and
+is shared by the runs of this process until the last one ends. The caller's own Ray is used and left running.
+"""
+
+import logging
+import os
+import secrets
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from unittest.mock import patch
+
+import ray
+from ray._private import ray_constants
+from ray._private.node import Node
+from ray._raylet import AuthenticationTokenLoader
+
+from msamt_dist.errors import RunError
+
+# Ray adds about 70 bytes to its temporary folder to name a socket, and socket paths end at 107.
+_LONGEST_TEMP_ROOT = 20
+# Only references and small messages pass through the object store; Ray's default takes 30% of the memory.
+_OBJECT_STORE_BYTES = 512 * 2**20
+_LOCAL_SETTINGS = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on every system
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_worker_niceness": "0",
+}
+
+
+@dataclass
+class _Connection:
+    is_private: bool
+    closing: ExitStack
+    users: int = 0
+
+
+_guard = threading.Lock()
+_connection: _Connection | None = None
+
+
+@contextmanager
+def ray_session(address: str | None = None) -> Iterator[bool]:
+    """Be connected to Ray for the length of the block. Yields whether it is a private instance on this machine.
+
+    Without an `address`, RAY_ADDRESS names the cluster, as it does inside a Ray job; without either, Ray is started.
+    """
+    global _connection
+    with _guard:
+        if _connection is None:
+            _connection = _connect(address or os.environ.get("RAY_ADDRESS") or "local")
+        connection = _connection
+        connection.users += 1
+    try:
+        yield connection.is_private
+    finally:
+        with _guard:
+            connection.users -= 1
+            if not connection.users:
+                _connection = None
+                connection.closing.close()
+
+
+def _connect(address: str) -> _Connection:
+    if ray.is_initialized():
+        return _Connection(is_private=False, closing=ExitStack())
+    is_private = address == "local"
+    with ExitStack() as closing:
+        # Ray's processes die with the thread that started them, so that thread must outlast every run that shares
+        # them. Away from the main thread, Ray also leaves the program's signal handlers alone.
+        owner = closing.enter_context(ThreadPoolExecutor(1, thread_name_prefix="msamt-ray"))
+        logger = logging.getLogger("ray")
+        closing.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        try:
+            if is_private:
+                folder = Path(tempfile.mkdtemp(prefix="msamt-", dir=_short_temp_root()))
+                closing.callback(shutil.rmtree, folder, ignore_errors=True)
+                closing.callback(AuthenticationTokenLoader.instance().reset_cache)
+                started = owner.submit(_start_private, folder)
+            else:
+                started = owner.submit(_init, address, {})
+            closing.callback(_shut_down, owner)
+            started.result()
+        except Exception as error:
+            what = "start Ray on this machine" if is_private else f"join the Ray cluster at {address}"
+            raise RunError(f"Could not {what}: {error}") from error
+        return _Connection(is_private, closing.pop_all())
+
+
+def _start_private(folder: Path) -> None:
+    # A token of our own, as Ray would otherwise write one into the user's home.
+    token = folder / "token"
+    token.write_text(secrets.token_hex(32))
+    AuthenticationTokenLoader.instance().reset_cache()
+    with (
+        patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),  # read from the environment on import
+        # The dashboard's head process starts even with the dashboard off, and probes cloud metadata addresses.
+        patch.object(Node, "start_api_server", lambda *_, **__: None),
+    ):
+        _init(
+            "local",
+            {**_LOCAL_SETTINGS, "RAY_AUTH_TOKEN_PATH": str(token)},
+            include_dashboard=False,
+            object_store_memory=_OBJECT_STORE_BYTES,
+            _temp_dir=str(folder),
+        )
+
+
+def _init(address: str, environment: dict[str, str], **options: object) -> None:
+    with (
+        _environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", ""), **environment}),  # Ray sets it
+        # Under `uv run`, Ray would upload the working folder and build the environment again.
+        patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
+        patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),  # it prints a stack on SIGTERM
+    ):
+        ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL, **options)  # type: ignore[arg-type]
+
+
+def _shut_down(owner: ThreadPoolExecutor) -> None:
+    owner.submit(ray.shutdown, wait_for_processes=True).result()
+
+
+@contextmanager
+def _environment(settings: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in settings}
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+def _short_temp_root() -> str:
+    preferred = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    for root in (preferred, "/tmp", "/var/tmp", "/dev/shm"):
+        if len(os.fsencode(root)) <= _LONGEST_TEMP_ROOT and os.access(root, os.W_OK):
+            return root
+    raise OSError(f"no writable temporary folder has a path of at most {_LONGEST_TEMP_ROOT} bytes; set RAY_TMPDIR")
