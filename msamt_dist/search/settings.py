@@ -8,27 +8,32 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from msamt_dist.errors import InputError, explain, suggest
 
 
-class PaperSettings(BaseModel):
-    """MSAMT as published (Li et al. 2025)."""
+class EvolutionSettings(BaseModel):
+    """G-MFEA's settings, at the paper's values."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    name: Literal["paper"] = "paper"
-    clusters: int = Field(2, ge=1, le=100, description="Regions, each with an RBF. 1 means no space partition.")
     rmp: float = Field(0.4, ge=0, le=1, description="Probability that parents of different tasks are crossed.")
     population: int = Field(100, ge=4, le=10_000, description="Individuals in G-MFEA.")
     generations: int = Field(50, ge=1, le=10_000, description="Generations of G-MFEA in each iteration.")
-    folds: int = Field(5, ge=2, le=100, description="Folds of the ensemble's cross-validation.")
-    initial_samples: int | None = Field(None, ge=1, description="Size of the initial design. Default: 2 D.")
-    local_samples: int | None = Field(None, ge=2, description="Best samples that train the ensemble. Default: 2 D.")
-    region_samples: int | None = Field(None, ge=2, description="Fewest samples for a region's RBF. Default: 2 D.")
-    ensemble: Literal["dses", "des", "fixed", "kriging"] = Field("dses", description="How the local model is chosen.")
     crossover_index: float = Field(2, gt=0, description="Distribution index of simulated binary crossover.")
     mutation_index: float = Field(5, gt=0, description="Distribution index of polynomial mutation.")
     translation_scale: float = Field(1.25, ge=0, description="Scale of G-MFEA's variable translation; 0 is none.")
     translation_start: float = Field(0.1, ge=0, le=1, description="Share of the generations before it starts.")
     translation_interval: float = Field(0.02, gt=0, le=1, description="Share of the generations between updates.")
     translation_elite: float = Field(0.4, gt=0, le=1, description="Share of a task's best that locates its optimum.")
+
+
+class PaperSettings(EvolutionSettings):
+    """MSAMT as published (Li et al. 2025)."""
+
+    name: Literal["paper"] = "paper"
+    clusters: int = Field(2, ge=1, le=100, description="Regions, each with an RBF. 1 means no space partition.")
+    folds: int = Field(5, ge=2, le=100, description="Folds of the ensemble's cross-validation.")
+    initial_samples: int | None = Field(None, ge=1, description="Size of the initial design. Default: 2 D.")
+    local_samples: int | None = Field(None, ge=2, description="Best samples that train the ensemble. Default: 2 D.")
+    region_samples: int | None = Field(None, ge=2, description="Fewest samples for a region's RBF. Default: 2 D.")
+    ensemble: Literal["dses", "des", "fixed", "kriging"] = Field("dses", description="How the local model is chosen.")
     average_individual: bool = Field(True, description="Let the average individual compete with each optimum.")
 
 

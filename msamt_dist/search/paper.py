@@ -1,0 +1,106 @@
+"""MSAMT as published (Algorithm 1). docs/method.md says which readings are ours."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from msamt_dist.search import tasks
+from msamt_dist.search.archive import Samples
+from msamt_dist.search.gmfea import Task, evolve, initial_population
+from msamt_dist.search.method import Problem, Proposal
+from msamt_dist.search.regions import MAX_TRAINING, partition
+from msamt_dist.search.sampling import design, fill_gaps
+from msamt_dist.search.settings import PaperSettings
+from msamt_dist.surrogates import ensemble
+from msamt_dist.surrogates.members import CubicRbf, Fitter, GaussianKriging, Model, Quadratic, SupportVectors
+
+_MEMBERS: dict[str, Fitter] = {"rbf": CubicRbf, "polynomial": Quadratic, "svr": SupportVectors}
+_SELECTIONS = {"dses": ensemble.select_dses, "des": ensemble.select_des, "fixed": ensemble.select_all}
+_FEWEST_SAMPLES = 4  # two folds of two
+_CROWDING = 0.05  # of the diagonal of a task's box
+
+
+class PaperMethod:
+    def __init__(self, problem: Problem, settings: PaperSettings) -> None:
+        self._problem, self._settings = problem, settings
+        self._usual = max(2 * len(problem.space.axes), _FEWEST_SAMPLES)
+        self.batch_size = settings.clusters + 1
+        self.memory: dict[str, Any] = {}
+
+    def propose(self, count: int, samples: Samples, rng: np.random.Generator) -> list[Proposal]:
+        if len(opening := self._opening(count, samples, rng)):
+            return [Proposal(point, {"source": "initial design"}) for point in opening]
+        # What is left of an iteration waits here, so that asking one by one is still the paper's loop.
+        queue = self.memory.get("queue") or [[p.point.tolist(), p.info] for p in self._iterate(samples, rng)]
+        self.memory = {"queue": queue[count:]}
+        return [Proposal(np.array(point), info) for point, info in queue[:count]]
+
+    def _opening(self, count: int, samples: Samples, rng: np.random.Generator) -> np.ndarray:
+        size = min(self._settings.initial_samples or self._usual, self._problem.budget)
+        if (done := len(samples.visited)) < size:
+            return design(self._problem, size, np.random.default_rng(self._problem.seed))[done : done + count]
+        if len(samples) < _FEWEST_SAMPLES:
+            return fill_gaps(self._problem, count, samples.visited, rng)
+        return samples.x[:0]
+
+    def _iterate(self, samples: Samples, rng: np.random.Generator) -> list[Proposal]:
+        """The local point, then one for each region."""
+        settings = self._settings
+        best = samples.order[: min(settings.local_samples or self._usual, MAX_TRAINING)]
+        model, name = self._local_model(samples.x[best], tasks.tamed(samples.y[best]), rng)
+        jobs = [(self._task(samples, best, model, []), best, {"source": "local", "ensemble": name})]
+        regions = partition(samples, settings.clusters, settings.region_samples or self._usual, rng)
+        for number, region in enumerate(regions, 1):
+            rows = region.training
+            task = self._task(samples, rows, CubicRbf(samples.x[rows], tasks.tamed(samples.y[rows])), [region.outside])
+            jobs.append((task, region.members, {"source": f"region {number}"}))
+
+        start = initial_population(samples.x[samples.order[: settings.population]], settings.population, rng)
+        populations = evolve([task for task, _, _ in jobs], start, settings, rng)
+        proposals = []
+        for (task, ranked, info), population in zip(jobs, populations, strict=True):
+            if settings.average_individual:
+                population = np.vstack([population, self._average_individual(samples, ranked, task, rng)])
+            point = self._fresh(task, samples, proposals).best_of(population)
+            proposals.append(Proposal(self._problem.space.snap(point[None])[0], info))
+        return proposals
+
+    def _local_model(self, x: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> tuple[Model, str]:
+        if self._settings.ensemble == "kriging":
+            return GaussianKriging(x, y), "kriging"
+        folds = ensemble.split_folds(len(x), self._settings.folds, rng)
+        model = ensemble.fit_ensemble(_MEMBERS, x, y, folds, _SELECTIONS[self._settings.ensemble])
+        return model, model.name
+
+    def _task(self, samples: Samples, rows: np.ndarray, model: Model, limits: list[tasks.Limit]) -> Task:
+        low, high = tasks.bounding_box(self._problem, samples.x[rows])
+        centre = samples.x[rows].mean(axis=0)
+        limits = [
+            *limits,
+            *tasks.constraint_limit(samples, rows),
+            *tasks.failure_limit(samples, centre),
+            *tasks.crowding_limit(samples.pending, centre, _CROWDING * float(np.linalg.norm(high - low))),
+        ]
+        return tasks.make_task(self._problem, model, (low, high), limits)
+
+    def _fresh(self, task: Task, samples: Samples, chosen: list[Proposal]) -> Task:
+        """The task, with points that all but repeat another ranked last."""
+        taken = np.vstack([samples.visited, *(proposal.point for proposal in chosen)])
+        radius = 1e-3 * float(np.linalg.norm((task.high - task.low)[self._problem.space.continuous])) + 1e-7
+        [repeats] = tasks.crowding_limit(taken, (task.low + task.high) / 2, radius)
+
+        def score(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            value, violation = task.score(x)
+            return value, violation + 1e3 * (repeats(self._problem.space.snap(x)) > 0)
+
+        return replace(task, score=score)
+
+    def _average_individual(
+        self, samples: Samples, ranked: np.ndarray, task: Task, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Eq. 15: the mean of the task's best samples, more of them as the run goes on, plus noise of their spread."""
+        progress = min(samples.asked / self._problem.budget, 1)
+        elite = samples.x[ranked[: 2 + round(progress * self._usual / 2)]]
+        point = elite.mean(axis=0) + elite.std(axis=0) * rng.standard_normal(elite.shape[1]) / np.sqrt(len(elite))
+        return np.clip(point, task.low, task.high)
