@@ -1,0 +1,91 @@
+"""Calls Python simulators: a study file's function, or the callable given to `minimize`."""
+
+import filecmp
+import importlib
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from msamt_dist.errors import suggest
+from msamt_dist.simulators.outcome import Failure, Outcome, Outputs
+from msamt_dist.simulators.outputs import named_outputs, numbers, single_number
+from msamt_dist.simulators.recipe import Function
+
+CONSTRAINTS_OUTPUT = "constraints"  # the output that holds the g of a callable's (value, g)
+LOG_TAIL = 4000
+
+
+def import_function(function: Function, study_folder: Path) -> Callable[..., Any]:
+    """Import from the user's own folder where this node has it unchanged, so that `__file__` is where they expect."""
+    unchanged = all(
+        os.path.isfile(origin) and filecmp.cmp(origin, study_folder / source, shallow=False)
+        for source, origin in function.modules.items()
+    )
+    roots = [origin if unchanged else str(study_folder / source) for source, origin in function.roots.items()]
+    sys.path[:0] = roots
+    sys.dont_write_bytecode = True
+    module_name, name = function.module, function.name
+    if any(Path(root, f"{module_name}.py").exists() for root in roots):
+        sys.modules.pop(module_name, None)  # The user's signal.py or random.py, not the one that is loaded.
+    try:
+        module = importlib.import_module(module_name)
+    except (Exception, SystemExit) as error:
+        print(user_traceback(error), file=sys.stderr)
+        raise Failure("setup", f"importing {module_name} failed: {describe(error)}") from None
+    found = getattr(module, name, None)
+    if not callable(found):
+        functions = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
+        raise Failure("setup", f"{module_name} has no function {name!r}; {suggest(name, functions)}")
+    return found
+
+
+def call_named(function: Callable[..., Any], variables: Mapping[str, Any]) -> Outputs:
+    return named_outputs(function(deepcopy(dict(variables))), variables)
+
+
+def call_objective(fun: Callable[..., Any], variables: Any, as_array: bool) -> Outputs:
+    """Call `minimize`'s `fun`, which returns a number or (number, g)."""
+    if as_array:
+        import numpy as np
+
+        returned = fun(np.array(variables, dtype=float))
+    else:
+        returned = fun(deepcopy(dict(variables)))
+    if isinstance(returned, tuple | list) and len(returned) == 2:
+        value, g = returned
+        outputs: Outputs = {"value": single_number("value", value)}
+        if g is not None and (values := numbers(CONSTRAINTS_OUTPUT, g)):
+            outputs[CONSTRAINTS_OUTPUT] = values
+        return outputs
+    return {"value": single_number("value", returned)}
+
+
+def call_in_process(fun: Callable[..., Any], variables: Any, as_array: bool) -> Outcome:
+    """One evaluation in the caller's process: no timeout, and no protection from a crash."""
+    start, began = time.time(), time.perf_counter()
+    try:
+        outcome = Outcome(outputs=call_objective(fun, variables, as_array))
+    except Failure as failure:
+        outcome = Outcome.from_failure(failure)
+    except Exception as error:
+        outcome = Outcome.from_failure(Failure("exception", describe(error)))
+        outcome.log = user_traceback(error)[-LOG_TAIL:]
+    outcome.start, outcome.seconds = start, time.perf_counter() - began
+    return outcome
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".rstrip(": ")
+
+
+def user_traceback(error: BaseException) -> str:
+    """The traceback without our frames and those of the import machinery."""
+    ours = (str(Path(__file__).parent), str(Path(importlib.__file__).parent), "<frozen importlib")
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
+    return "".join(report.format()).rstrip()

@@ -1,0 +1,134 @@
+"""From a study file to a checked Study, or to an error that names the file, the line, the key and the mend."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from msamt_dist.encoding import decode_text, decode_unicode
+from msamt_dist.errors import InputError
+from msamt_dist.problems import Problem
+from msamt_dist.space import Rules
+from msamt_dist.study.document import MAX_STUDY_BYTES, DocumentError, Node, parse_document, plain_data
+from msamt_dist.study.faults import faults_of
+from msamt_dist.study.files import read_limited, require_file
+from msamt_dist.study.packing import Survey
+from msamt_dist.study.schema import Study
+from msamt_dist.study.section import KeyFault, unknown_key
+from msamt_dist.study.simulator import Simulator
+
+_MOST_FAULTS = 5
+
+
+def load_study(path: str | os.PathLike[str], *, local: bool = True) -> Study:
+    """`local` says that evaluations run on this machine, so that a command's programs must be installed here."""
+    path = Path(path).expanduser()
+    if (path / "study.yaml").is_file():
+        path /= "study.yaml"
+    data = read_limited(path, MAX_STUDY_BYTES, "study file")
+    try:
+        root = parse_document(decode_text(data))
+    except DocumentError as error:
+        raise InputError(f"{path}, line {error.line}: {error.message}") from None
+
+    def located(faults: list[KeyFault]) -> list[str]:
+        faults = sorted(faults, key=lambda fault: root.line_of(fault.path))
+        return [f"{path}, line {root.line_of(fault.path)}: {fault}" for fault in faults]
+
+    try:
+        study, warnings = _resolve(plain_data(root), path.absolute(), local and not os.environ.get("RAY_ADDRESS"))
+    except KeyFault as fault:
+        raise InputError(located([fault])[0]) from None
+    except ValidationError as error:
+        raise InputError("\n".join(located(faults_of(error))[:_MOST_FAULTS])) from None
+    if decode_unicode(data) is None and (place := _first_non_ascii(root)):
+        warnings.append(KeyFault(place, "the file is not UTF-8, so this was read as Windows-1252; save it as UTF-8"))
+    study.warnings.extend(located(warnings))
+    return study
+
+
+def _resolve(given: dict[str, Any], source: Path, local: bool) -> tuple[Study, list[KeyFault]]:
+    for key in ("source", "warnings"):
+        if key in given:
+            raise KeyFault((key,), unknown_key(key, ["variables", "simulator", "objective", "warm_start"]))
+    name = source.resolve().parent.name if source.stem == "study" else source.stem
+    data = {"name": name or "study", "source": str(source)} | _without_blanks(given)
+    problem = None
+    if isinstance(data.get("simulator"), dict):
+        data["simulator"] = _without_blanks(data["simulator"])
+        if "callable" in data["simulator"]:
+            raise KeyFault(("simulator", "callable"), "unknown key; did you mean `function`?")
+        if "builtin" in data["simulator"]:
+            problem = _builtin(data["simulator"]["builtin"])
+            data = _merged(problem, data)
+    study = Study.model_validate(data)
+    if problem is not None:
+        study.require_outputs(list(problem.outputs))
+    _check_rules(study)
+    if study.warm_start is not None:
+        require_file(study.folder, study.warm_start, ("warm_start",))
+    return study, Survey(study).check(local)
+
+
+def _without_blanks(section: dict[str, Any]) -> dict[str, Any]:
+    """A key left blank, often because its entries are commented out, takes its default."""
+    return {key: value for key, value in section.items() if value is not None}
+
+
+def _builtin(given: Any) -> Problem:
+    try:
+        builtin = Simulator.model_validate({"builtin": given}).builtin
+        assert builtin is not None
+        return builtin.problem()
+    except ValidationError:
+        raise KeyFault(("simulator", "builtin"), f"found {given!r:.80}; write a name such as truss72") from None
+    except InputError as error:
+        raise KeyFault(("simulator", "builtin"), str(error)) from None
+
+
+def _merged(problem: Problem, data: dict[str, Any]) -> dict[str, Any]:
+    """The file's entries over the built-in's. A variable changes key by key, a constraint as a whole."""
+    variables, constraints = data.get("variables", {}), data.get("constraints", {})
+    if not isinstance(variables, dict) or not isinstance(constraints, dict):
+        return data
+    merged: dict[str, Any] = dict(problem.variables)
+    for name, entry in variables.items():
+        if name not in merged:
+            raise KeyFault(("variables", name), f"the built-in has no such variable; it has {', '.join(merged)}")
+        if isinstance(entry, dict):
+            size = merged[name].get("size")
+            if entry.get("size", size) != size:
+                raise KeyFault(("variables", name, "size"), f"the built-in's `{name}` has size {size}; remove `size`")
+            entry = ({"size": size} if entry.keys() & {"values", "choices"} else merged[name]) | entry
+        merged[name] = entry
+    dropped = [name for name in problem.constraints if constraints.get(name, {}) is None]
+    limits = {name: entry for name, entry in (problem.constraints | constraints).items() if name not in dropped}
+    return {"objective": problem.objective} | data | {"variables": merged, "constraints": limits}
+
+
+def _check_rules(study: Study) -> None:
+    space = study.space()
+    for index, text in enumerate(study.rules):
+        try:
+            Rules([text], space)
+        except InputError as error:
+            raise KeyFault(("rules", index), str(error)) from None
+    rules = Rules(study.rules, space)
+    try:
+        rules.check_satisfiable()
+    except InputError as error:
+        raise KeyFault(("rules",), str(error)) from None
+    complete = all(variable.initial is not None for variable in study.variables.values())
+    if complete and (broken := rules.broken(space.initial())):
+        message = f"the `initial` values break the rule {broken[0]!r}; change them or the rule"
+        raise KeyFault(("rules", study.rules.index(broken[0])), message)
+
+
+def _first_non_ascii(node: Node) -> tuple[str | int, ...] | None:
+    if isinstance(node.value, str):
+        return None if node.value.isascii() else ()
+    for key, child in node.value.items() if isinstance(node.value, dict) else enumerate(node.value):
+        if (place := _first_non_ascii(child) if str(key).isascii() else ()) is not None:
+            return (key, *place)
+    return None

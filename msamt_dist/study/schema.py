@@ -1,0 +1,184 @@
+"""A study, resolved: what the journal records and the driver runs."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from msamt_dist.errors import InputError, suggest
+from msamt_dist.search.settings import AdaptiveSettings, MethodSettings, default_budget, parse_method
+from msamt_dist.simulators.function import CONSTRAINTS_OUTPUT
+from msamt_dist.simulators.outcome import Failure
+from msamt_dist.simulators.outputs import RESERVED_PREFIX, numbers, single_number
+from msamt_dist.space import Space, Variable
+from msamt_dist.study.faults import faults_of
+from msamt_dist.study.goals import Budget, Constraint, Objective
+from msamt_dist.study.section import KeyFault, KeyPath, Section
+from msamt_dist.study.simulator import Simulator, listed
+
+MAX_WORKERS = 10_000
+
+
+def _method(given: Any) -> MethodSettings:
+    try:
+        return parse_method(given)
+    except InputError as error:
+        message = str(error).partition(": ")[2]
+        named = [key for key in given if f"`{key}`" in message] if isinstance(given, Mapping) else []
+        raise KeyFault(tuple(named[:1]), message) from None
+
+
+class Study(Section):
+    """What to vary, what to run, and what makes a design good."""
+
+    name: str = Field("study", min_length=1, description="Names the run's folder and report. Default: the file's.")
+    variables: dict[str, Variable] = Field({}, description="The inputs to search, by name.")
+    simulator: Simulator = Field(description="What is run for each design.")
+    objective: Objective = Field(Objective(minimize="value"), description="The output to improve.")
+    constraints: Annotated[
+        dict[str, Constraint], BeforeValidator(lambda given: given, json_schema_input_type=dict[str, Constraint | None])
+    ] = Field({}, description="Limits on outputs, by name. `null` drops a built-in's.")
+    rules: Annotated[list[str], BeforeValidator(listed, json_schema_input_type=str | list[str])] = Field(
+        [], description="Conditions on the variables alone, which no simulated design breaks."
+    )
+    budget: Annotated[Budget, BeforeValidator(Budget.expand, json_schema_input_type=int | Budget)] = Field(
+        Budget(), description="When the run ends."
+    )
+    workers: int | None = Field(
+        None, ge=1, le=MAX_WORKERS, description="Evaluations at once. Default: what the machine or cluster holds."
+    )
+    schedule: Literal["async", "sync"] = Field(
+        "async", description="`async` refills a worker at once; `sync` runs whole batches, reproducibly."
+    )
+    batch: int | None = Field(None, ge=1, le=MAX_WORKERS, description="Points in each batch of `schedule: sync`.")
+    method: Annotated[
+        MethodSettings, BeforeValidator(_method, json_schema_input_type=Literal["adaptive", "paper"] | MethodSettings)
+    ] = Field(AdaptiveSettings(), description="The search method, alone or with its options.")
+    seed: int | None = Field(None, ge=0, description="Source of all randomness. Default: drawn, and recorded.")
+    warm_start: str | None = Field(None, description="A CSV table of earlier results, or of designs to try first.")
+    # The study file's absolute path, to which its other paths are relative.
+    source: SkipJsonSchema[str | None] = None
+    warnings: SkipJsonSchema[list[str]] = Field([], exclude=True, repr=False)
+
+    @classmethod
+    def for_callable(cls, bounds: Any, **fields: Any) -> "Study":
+        """The study behind `minimize`. Its outputs are `value` and, if the function gives any, `constraints`."""
+        space = Space.from_bounds(bounds)
+        simulator = {**fields.pop("simulator", {}), "callable": "array" if space.is_array else "dict"}
+        constraints = {CONSTRAINTS_OUTPUT: {"max": 0}}
+        return cls._checked({"variables": space.variables, "simulator": simulator, "constraints": constraints} | fields)
+
+    def changed(self, **fields: Any) -> "Study":
+        """A checked copy. None leaves a field as it is, and a mapping changes only the keys that it has."""
+        data = self.model_dump() | {"warnings": self.warnings}
+        for name, value in fields.items():
+            if isinstance(value, Mapping) and name in ("budget", "simulator"):
+                data[name] |= {key: entry for key, entry in value.items() if entry is not None}
+            elif value is not None:
+                data[name] = value
+        return self._checked(data)
+
+    @classmethod
+    def _checked(cls, data: dict[str, Any]) -> "Study":
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError(str(faults_of(error)[0])) from None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            self.space()
+        except InputError as error:
+            raise KeyFault(("variables",), str(error)) from None
+        outputs: dict[str, KeyPath] = {self.objective.output: ("objective",)}
+        outputs |= {name: ("constraints", name) for name in self.constraints}
+        outputs |= {name: ("simulator", "outputs", name) for name in self.simulator.outputs}
+        self._check_names([(name, ("variables", name)) for name in self.variables] + list(outputs.items()))
+        if offered := list(self.simulator.outputs):
+            self.require_outputs(offered)
+        if self.batch is not None and self.schedule != "sync":
+            raise KeyFault(("batch",), "only `schedule: sync` has batches; add that, or remove `batch`")
+        return self
+
+    def _check_names(self, names: list[tuple[str, KeyPath]]) -> None:
+        taken: dict[str, KeyPath] = {}
+        for name, path in names:
+            if name.lower().startswith(RESERVED_PREFIX):
+                raise KeyFault(path, f"names that start with `{RESERVED_PREFIX}` are msamt's own; rename `{name}`")
+            has_brackets = "[" in name and self.simulator.callable is None
+            if not name or name != name.strip() or not name.isprintable() or has_brackets:
+                raise KeyFault(path, f"{name!r} cannot head a column; use letters, digits and _ (a vector has `size`)")
+            if (other := taken.setdefault(name, path)) != path:
+                raise KeyFault(path, f"`{name}` is both an output and one of the {other[0]}; rename one")
+
+    def require_outputs(self, offered: list[str]) -> None:
+        """Refuse an objective or a constraint on an output that the simulator is known not to give."""
+        wanted: list[tuple[str, KeyPath]] = [(self.objective.output, ("objective",))]
+        for name, path in wanted + [(name, ("constraints", name)) for name in self.constraints]:
+            if name not in offered:
+                raise KeyFault(path, f"the simulator has no output `{name}`; {suggest(name, offered)}")
+
+    @cached_property
+    def _space(self) -> Space:
+        return Space(self.variables, is_array=self.simulator.callable == "array")
+
+    def space(self) -> Space:
+        return self._space
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.source).parent if self.source else Path.cwd()
+
+    @property
+    def max_evals(self) -> int:
+        return self.budget.evaluations or default_budget(len(self.space().axes))
+
+    def score(self, outputs: Mapping[str, Any], like: Mapping[str, Any] | None = None) -> tuple[float, list[float]]:
+        """(the value to minimise, every g <= 0). `like` holds an earlier evaluation's outputs, to compare lengths.
+
+        Raises Failure if an output is missing, is not finite or has changed its length.
+        """
+        if like is not None:
+            for name in [*outputs, *self.constraints]:
+                if name in self.constraints or name in like:
+                    now, before = _length(outputs.get(name, [])), _length(like.get(name, []))
+                    if now != before and (name in outputs or self.simulator.callable):
+                        raise Failure("output", f"the output {name!r} changed its length from {before} to {now}")
+        value = _output(outputs, self.objective.output)
+        if type(value) is not float or not math.isfinite(value):
+            value = single_number(self.objective.output, value)
+        g: list[float] = []
+        for name, constraint in self.constraints.items():
+            if name in outputs or not self.simulator.callable:
+                if not (values := _finite(name, _output(outputs, name))):
+                    raise Failure("output", f"the output {name!r} is empty")
+                g += constraint.excesses(values)
+        return self.objective.sign * value, g
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of a study file, for editors."""
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Study.model_json_schema()}
+
+
+def _output(outputs: Mapping[str, Any], name: str) -> Any:
+    if name not in outputs:
+        raise Failure(
+            "output", f"the output {name!r} is missing; the simulator gave {', '.join(outputs) or 'none':.300}"
+        )
+    return outputs[name]
+
+
+def _length(value: Any) -> int:
+    return len(value) if isinstance(value, list) else 1
+
+
+def _finite(name: str, raw: Any) -> list[float]:
+    if isinstance(raw, list) and all(type(value) is float for value in raw) and math.isfinite(sum(raw)):
+        return raw  # Nearly always, and a whole journal is scored when it is read.
+    return numbers(name, raw)

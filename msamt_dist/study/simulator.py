@@ -1,0 +1,191 @@
+"""The `simulator` section of a study file."""
+
+import os
+import re
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import PurePosixPath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from msamt_dist.problems import Problem, get_problem, problem_names
+from msamt_dist.simulators.readers import compile_pattern
+from msamt_dist.simulators.recipe import PARAMS_FILE, RESULTS_FILE
+from msamt_dist.study.section import Delay, Duration, KeyFault, Section, Size
+
+_SHELL_WORDS = {"<", ">", ">>", "|", "&&", "||", "2>", "2>&1", "&"}
+
+
+def _inside_folder(name: str) -> str:
+    path = PurePosixPath(os.path.normpath(name))
+    if path.is_absolute() or not path.parts or path.parts[0] == "..":
+        raise ValueError(f"{name!r} is not a file in the evaluation's folder; give a name such as model.dat")
+    return str(path)
+
+
+def listed(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+LocalName = Annotated[str, AfterValidator(_inside_folder)]
+Word = Annotated[str, BeforeValidator(lambda word: word, json_schema_input_type=str | float | bool)]
+
+
+class Builtin(BaseModel):
+    """A built-in problem and its options."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+    name: str = Field(description="The problem.", examples=problem_names())
+
+    def problem(self) -> Problem:
+        return get_problem(**self.model_dump())
+
+
+class Resources(Section):
+    """What one evaluation holds while it runs. Any other key is a custom Ray resource, such as a licence."""
+
+    model_config = ConfigDict(json_schema_extra={"additionalProperties": {"type": "number"}})
+
+    cpus: float = Field(1, ge=0, description="Cores. Thread counts such as OMP_NUM_THREADS follow it.")
+    gpus: float = Field(0, ge=0, description="GPUs, or a share of one.")
+    memory: Size | None = Field(None, description="Memory to reserve: bytes, or a size such as 4GB.")
+    custom: dict[str, Annotated[float, Field(gt=0)]] = Field({}, description="Custom Ray resources, by name.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or not isinstance(given.get("custom", {}), Mapping):
+            return given
+        custom = {key: amount for key, amount in given.items() if key not in cls.model_fields}
+        for key in custom:
+            word = {"cores": "cpus", "mem": "memory", "ram": "memory"}.get(key.lower(), key.lower())
+            if close := get_close_matches(word.removeprefix("num_"), ("cpus", "gpus", "memory"), n=1, cutoff=0.75):
+                raise KeyFault((key,), f"did you mean `{close[0]}`? If it is a custom resource, put it under `custom`")
+        known = {key: amount for key, amount in given.items() if key not in custom}
+        return known | {"custom": {**given.get("custom", {}), **custom}}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, amount in {"cpus": self.cpus, "gpus": self.gpus, **self.custom}.items():
+            if amount > 1 and amount != int(amount):
+                raise KeyFault((key,), f"above 1, Ray takes whole numbers only; round {amount:g}")
+        return self
+
+
+class Step(Section):
+    """One program of a command."""
+
+    run: list[Word] = Field(min_length=1, description="The program and its arguments. Each may be a template.")
+    stdin: LocalName | None = Field(None, description="A file to use as its standard input.")
+    stdout: LocalName | None = Field(None, description="A file that takes its standard output.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return {"run": given} if isinstance(given, list) else given
+
+    @field_validator("run")
+    @classmethod
+    def _no_shell(cls, words: list[str]) -> list[str]:
+        if not words[0].strip():
+            raise ValueError("the program's name is empty")
+        if word := next((word for word in words if word in _SHELL_WORDS), None):
+            raise ValueError(
+                f"no shell is involved, so {word!r} would be an argument. Write a list of steps, each a list "
+                "or {run: [solver, -b], stdin: in.txt, stdout: out.txt}"
+            )
+        return words
+
+
+class Output(Section):
+    """Where one output is read."""
+
+    file: LocalName | None = Field(None, description="The file to read. Default: standard output.")
+    pattern: str | None = Field(
+        None, description="A regular expression whose groups are numbers. Without it, `file` is JSON."
+    )
+    take: Literal["last", "first", "all", "max", "min", "sum", "absmax"] = Field(
+        "last", description="Which of several matches counts, or how they combine. `all` gives a vector."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.pattern and not (self.file or "").lower().endswith(".json"):
+            raise ValueError(r"`pattern` is missing; give one such as 'mass\s*=\s*(\S+)'")
+        try:
+            compile_pattern(self.pattern or "")
+        except (re.error, RecursionError, OverflowError) as error:
+            raise KeyFault(("pattern",), f"{self.pattern!r:.200} is not a regular expression: {error}") from None
+        return self
+
+
+def _steps(given: Any) -> Any:
+    if isinstance(given, str):
+        raise ValueError(f"no shell is involved, so write it as a list: [{', '.join(given.split()):.200}]")
+    if isinstance(given, Mapping):
+        return [given]
+    return [given] if isinstance(given, list) and given and isinstance(given[0], str) else given
+
+
+def _named(given: Any) -> Any:
+    return {"name": given} if isinstance(given, str) else given
+
+
+class Simulator(Section):
+    """What is run for each design: exactly one of `builtin`, `function` and `command`."""
+
+    builtin: Annotated[Builtin | None, BeforeValidator(_named, json_schema_input_type=str | Builtin)] = Field(
+        None, description="A built-in problem. It brings its own variables, objective and constraints."
+    )
+    function: str | None = Field(
+        None, description="`model.py:evaluate`: takes a dict of variables, returns a number or a dict of outputs."
+    )
+    command: Annotated[
+        Annotated[list[Step], Field(min_length=1)] | None,
+        BeforeValidator(_steps, json_schema_input_type=list[Word] | list[list[Word] | Step] | Step),
+    ] = Field(None, description="A program and its arguments, or a list of such steps. No shell is involved.")
+    # Set by `minimize`, whose function is no file: what that function takes.
+    callable: SkipJsonSchema[Literal["array", "dict"] | None] = None
+
+    templates: dict[LocalName, str] = Field({}, description="File to write -> its Jinja2 template.")
+    files: Annotated[list[str], BeforeValidator(listed, json_schema_input_type=str | list[str])] = Field(
+        [], description="Files, folders or glob patterns to copy into each evaluation's folder."
+    )
+    outputs: dict[str, Output] = Field({}, description="Where each output is read. Default: results.json.")
+    env: dict[str, Word] = Field({}, description="Environment variables. For a command, each may be a template.")
+    timeout: Duration | None = Field(None, description="Longest time for one evaluation: seconds, or 10m, 2h.")
+    resources: Resources = Field(Resources(), description="What one evaluation needs.")
+    keep: Literal["all", "failed", "none"] = Field(
+        "failed", description="Which evaluations' folders are kept. The best one's is, unless `none`."
+    )
+    keep_size: Size = Field(50_000_000, description="The most that is kept of one folder, smallest files first.")
+    retries: int = Field(0, ge=0, le=100, description="Further attempts at a failed evaluation, free of budget.")
+    retry_delay: Delay = Field(1, description="The pause before each further attempt.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        kinds = [key for key in ("builtin", "function", "command", "callable") if getattr(self, key) is not None]
+        if len(kinds) != 1:
+            found = " and ".join(f"`{kind}`" for kind in kinds) or "none"
+            raise ValueError(f"give exactly one of `builtin`, `function` and `command`; found {found}")
+        for key in ("templates", "outputs"):
+            if getattr(self, key) and self.command is None:
+                raise KeyFault((key,), f"only a `command` has `{key}`; remove it")
+        if self.function is not None and not re.fullmatch(r".+:[^\W\d]\w*", self.function):
+            raise KeyFault(("function",), f"{self.function!r} names no function; write it like model.py:evaluate")
+        for name in self.env:
+            if not name or "=" in name:
+                raise KeyFault(("env", name), "write each variable as NAME: value")
+        for target in self.templates:
+            if target == PARAMS_FILE or target in self.result_files:
+                role = "is written by msamt" if target == PARAMS_FILE else "would be read as a result"
+                raise KeyFault(("templates", target), f"{target} {role}; give the template's file another name")
+        return self
+
+    @property
+    def result_files(self) -> set[str]:
+        """The files that a command must write itself."""
+        if self.command is None:
+            return set()
+        return {output.file for output in self.outputs.values() if output.file} if self.outputs else {RESULTS_FILE}
