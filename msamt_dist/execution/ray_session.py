@@ -8,6 +8,7 @@ import logging
 import os
 import secrets
 import shutil
+import socket
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -16,11 +17,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
+from urllib.parse import urlsplit
 
 import ray
 from ray._private import ray_constants
 from ray._private.node import Node
-from ray._raylet import AuthenticationTokenLoader
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from msamt_dist.errors import RunError
 
@@ -28,6 +30,7 @@ from msamt_dist.errors import RunError
 _LONGEST_TEMP_ROOT = 20
 # Only references and small messages pass through the object store; Ray's default takes 30% of the memory.
 _OBJECT_STORE_BYTES = 512 * 2**20
+_CONNECT_SECONDS = 20
 _LOCAL_SETTINGS = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on every system
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -86,6 +89,7 @@ def _connect(address: str) -> _Connection:
                 closing.callback(AuthenticationTokenLoader.instance().reset_cache)
                 started = owner.submit(_start_private, folder)
             else:
+                _require_listener(address)
                 started = owner.submit(_init, address, {})
             closing.callback(_shut_down, owner)
             started.result()
@@ -93,6 +97,15 @@ def _connect(address: str) -> _Connection:
             what = "start Ray on this machine" if is_private else f"join the Ray cluster at {address}"
             raise RunError(f"Could not {what}: {error}") from error
         return _Connection(is_private, closing.pop_all())
+
+
+def _require_listener(address: str) -> None:
+    """Ray would try a wrong address again and again for many minutes."""
+    place = urlsplit(address if "://" in address else f"//{address}")
+    if place.scheme in ("http", "https"):
+        raise ValueError("that is the dashboard's address; give the head node's HOST:PORT, usually port 6379")
+    if place.port is not None:
+        socket.create_connection((place.hostname, place.port), timeout=_CONNECT_SECONDS).close()
 
 
 def _start_private(folder: Path) -> None:

@@ -1,0 +1,3 @@
+from msamt_dist.cli import main
+
+main()

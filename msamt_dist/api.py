@@ -1,0 +1,166 @@
+"""`minimize` and `run_study`."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, Literal
+
+from scipy.optimize import OptimizeResult
+
+from msamt_dist.errors import InputError
+from msamt_dist.execution.driver import Callback
+from msamt_dist.execution.session import Interrupted, Options, resume_run, start_run
+from msamt_dist.result import final_result, intermediate_result
+from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.history import History
+from msamt_dist.runs.records import Result
+from msamt_dist.study.load import load_study
+from msamt_dist.study.schema import Study
+
+UserCallback = Callable[[OptimizeResult], object]
+PathLike = str | os.PathLike[str]
+
+
+def minimize(
+    fun: Callable[[Any], Any],
+    bounds: Any,
+    max_evals: int | None = None,
+    seed: int | None = None,
+    workers: int = 1,
+    method: str | Mapping[str, Any] = "adaptive",
+    x0: Any = None,
+    run_dir: PathLike | None = None,
+    *,
+    rules: Iterable[str] = (),
+    target: float | None = None,
+    max_time: float | str | None = None,
+    timeout: float | str | None = None,
+    schedule: Literal["async", "sync"] = "async",
+    batch: int | None = None,
+    callback: UserCallback | None = None,
+    progress: bool = False,
+    resume: bool = False,
+) -> OptimizeResult:
+    """Minimise an expensive function within bounds.
+
+    Args:
+        fun: Takes a point; returns a number, or `(number, g)` where every `g <= 0` is feasible. An exception or a NaN
+            fails that one evaluation.
+        bounds: `(low, high)` pairs or `scipy.optimize.Bounds` (points are 1-D arrays), or a mapping like a study
+            file's `variables` (points are dicts).
+        max_evals: The budget. Default: 11 for each variable, and at least 100.
+        seed: Default: a random one, which the result gives.
+        workers: 1 runs `fun` in this process. More use Ray: yours if it is running, else one started for this call.
+        method: "adaptive", "paper", or a mapping of `name` and options.
+        x0: A point, or several, to evaluate first.
+        run_dir: A folder in which every evaluation is recorded as it ends. Default: nothing is written.
+        rules: Expressions of the variables that every point keeps, such as "x[0] + 2 <= x[1]".
+        target: Stop at a feasible value this low.
+        max_time: Start no evaluation after this many seconds, or a time such as "2h".
+        timeout: Fail an evaluation that takes longer. With it, even one worker runs on Ray.
+        schedule: "async" refills a worker as soon as it is free. "sync" evaluates `batch` points at a time, and
+            gives the same history for the same seed with any number of workers.
+        callback: Called after each evaluation with the best so far and `latest`, that evaluation. It stops the run
+            by returning True or raising StopIteration.
+        progress: Show progress on standard error.
+        resume: Go on with the run in `run_dir`, if there is one.
+
+    Returns:
+        `x`, `fun`, `feasible` and `outputs` of the best point; `nfev`, `success`, `message`, `seed`, `run_dir`, and
+        `history`, a list of all evaluations with a `to_dataframe()` method.
+
+    Raises:
+        InputError: An argument is wrong.
+        RunError: Ray or the run folder failed.
+        KeyboardInterrupt: The run was interrupted. Its `result` attribute holds what was found.
+    """
+    if not callable(fun):
+        raise InputError(f"fun must be a function, found {fun!r:.80}")
+    study = Study.for_callable(
+        bounds,
+        name=getattr(fun, "__name__", "").strip("<>") or "minimize",
+        rules=[rules] if isinstance(rules, str) else list(rules),
+        budget={"evaluations": max_evals, "target": target, "time": max_time},
+        simulator={"timeout": timeout},
+        workers=workers,
+        schedule=schedule,
+        batch=batch,
+        method=method,
+        seed=seed,
+    )
+    options = Options(progress=progress, callback=_adapt(callback), fun=fun)
+    folder = None if run_dir is None else RunFolder(run_dir)
+    if resume and _holds_run(folder):
+        assert folder is not None
+        return _conclude(partial(resume_run, folder, options, study), folder)
+    return _conclude(partial(start_run, study, folder, options, x0), folder)
+
+
+def run_study(
+    study: PathLike,
+    run_dir: PathLike | None = None,
+    *,
+    evaluations: int | None = None,
+    workers: int | None = None,
+    seed: int | None = None,
+    address: str | None = None,
+    callback: UserCallback | None = None,
+    progress: bool = False,
+    resume: bool = False,
+    retry_failed: bool = False,
+    accept_changes: bool = False,
+) -> OptimizeResult:
+    """Run a study file as `msamt run` does, or with `resume`, as `msamt resume` does if `run_dir` holds a run.
+
+    `run_dir` defaults to a new folder under `runs/`. `evaluations`, `workers` and `seed` replace the file's values.
+    `callback`, the result and the errors are those of `minimize`; `fun` is the objective in the study's own sign.
+    """
+    written = load_study(study, local=address is None)
+    settings = {"evaluations": evaluations, "workers": workers, "seed": seed}
+    options = Options(settings, address, progress, _adapt(callback))
+    folder = None if run_dir is None else RunFolder(run_dir)
+    if resume and _holds_run(folder):
+        assert folder is not None
+        again = partial(resume_run, folder, options, written, retry_failed=retry_failed, accept_changes=accept_changes)
+        return _conclude(again, folder)
+    folder = folder or RunFolder.fresh(written.name)
+    return _conclude(partial(start_run, written, folder, options), folder)
+
+
+def _holds_run(folder: RunFolder | None) -> bool:
+    if folder is None:
+        raise InputError("resume=True needs the run_dir of the run")
+    return folder.journal.exists()
+
+
+def _adapt(callback: UserCallback | None) -> Callback | None:
+    if callback is None:
+        return None
+    if not callable(callback):
+        raise InputError(f"callback must be a function, found {callback!r:.80}")
+
+    def call(history: History, latest: Result) -> bool:
+        try:
+            return bool(callback(intermediate_result(history, latest)))
+        except StopIteration:
+            return True
+
+    return call
+
+
+def _conclude(run: Callable[[], History], folder: RunFolder | None) -> OptimizeResult:
+    try:
+        history = run()
+    except Interrupted as interruption:
+        history = interruption.history
+    assert history.end is not None
+    result = final_result(history, folder)
+    if history.end.state == "interrupted":
+        # Not a plain return: a loop over many runs must stop too.
+        error = KeyboardInterrupt(history.end.message)
+        error.result = result  # type: ignore[attr-defined]
+        raise error
+    if history.end.state == "failed":
+        warnings.warn(history.end.message, RuntimeWarning, stacklevel=3)
+    return result

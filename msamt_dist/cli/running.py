@@ -1,0 +1,107 @@
+"""`msamt run`, `resume` and `stop`."""
+
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from msamt_dist.cli.reading import RunArgument
+from msamt_dist.errors import RunError
+
+if TYPE_CHECKING:
+    from msamt_dist.runs.folder import RunFolder
+    from msamt_dist.runs.history import History
+
+_STOP_WAIT_SECONDS = 60
+
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Evaluations at a time, in place of the study's.")
+]
+Address = Annotated[
+    str | None,
+    typer.Option(metavar="A", help="A Ray cluster: auto, or HOST:PORT. Default: Ray starts on this machine."),
+]
+
+
+def run(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")
+    ] = None,
+    workers: Workers = None,
+    evaluations: Annotated[int | None, typer.Option(min=1, metavar="N", help="In place of the study's budget.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="In place of the study's seed.")] = None,
+    address: Address = None,
+) -> None:
+    """Optimise a study, and print the best design."""
+    from msamt_dist.study.load import load_study
+
+    written = load_study(study, local=address is None)  # a mistake in it shows before the slow imports
+
+    from msamt_dist.execution.session import Options, start_run
+    from msamt_dist.runs.folder import RunFolder
+
+    folder = RunFolder.fresh(written.name) if out is None else RunFolder(out)
+    options = Options({"evaluations": evaluations, "workers": workers, "seed": seed}, address, progress=True)
+    _conclude(folder, start_run(written, folder, options))
+
+
+def resume(
+    directory: RunArgument,
+    evaluations: Annotated[int | None, typer.Option(min=1, metavar="N", help="The new total budget.")] = None,
+    workers: Workers = None,
+    address: Address = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run failed designs again, at no cost to the budget.")
+    ] = False,
+    accept_changes: Annotated[
+        bool, typer.Option("--accept-changes", help="Go on although the simulator has changed.")
+    ] = False,
+    study: Annotated[Path | None, typer.Option(metavar="FILE", help="The study file, if it has moved.")] = None,
+) -> None:
+    """Go on with a run that was stopped, killed or finished."""
+    from msamt_dist.execution.session import Options, resume_run
+    from msamt_dist.runs.folder import RunFolder
+    from msamt_dist.study.load import load_study
+
+    folder = RunFolder(directory)
+    options = Options({"evaluations": evaluations, "workers": workers}, address, progress=True)
+    written = None if study is None else load_study(study, local=address is None)
+    _conclude(folder, resume_run(folder, options, written, retry_failed=retry_failed, accept_changes=accept_changes))
+
+
+def stop(
+    directory: RunArgument,
+    now: Annotated[bool, typer.Option("--now", help="End the running evaluations; a resume runs them again.")] = False,
+) -> None:
+    """Stop a live run when its running evaluations have finished. A second stop ends them."""
+    from msamt_dist.runs.folder import RunFolder, Stop
+
+    folder = RunFolder(directory)
+    folder.require_run()
+    if not folder.is_live():
+        print(f"{folder.name} is not running.", file=sys.stderr)
+    elif now or folder.stop_requested():
+        folder.request_stop(Stop.NOW)
+        deadline = time.monotonic() + _STOP_WAIT_SECONDS
+        while folder.is_live() and folder.stop_requested():
+            if time.monotonic() > deadline:
+                raise RunError(f"{folder.name} was asked to stop, but its driver has not answered yet.")
+            time.sleep(0.1)
+        print(f"{folder.name} has stopped.", file=sys.stderr)
+    else:
+        folder.request_stop(Stop.AFTER_RUNNING)
+        print(f"{folder.name} will stop when its running evaluations have finished.", file=sys.stderr)
+
+
+def _conclude(folder: "RunFolder", history: "History") -> None:
+    from msamt_dist.runs.summary import printable, summary
+
+    assert history.end is not None
+    print(summary(folder, history, history.end.state), flush=True)
+    if history.end.state == "failed":
+        raise RunError(printable(history.end.message))
+    if history.end.state == "interrupted":
+        raise typer.Exit(130)

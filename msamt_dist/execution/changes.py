@@ -1,0 +1,58 @@
+"""Which study a resumed run goes on with: what may change since the last driver, and what may not."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from msamt_dist.errors import InputError
+from msamt_dist.runs.records import Start
+from msamt_dist.study.schema import Study
+
+Settings = Mapping[str, int | None]
+"""Those that the command line can replace: evaluations, workers and seed."""
+
+
+def settings_of(study: Study) -> dict[str, int | None]:
+    return {"evaluations": study.budget.evaluations, "workers": study.workers, "seed": study.seed}
+
+
+def with_settings(study: Study, settings: Settings) -> Study:
+    """A setting of None leaves the study's own."""
+    budget = {"evaluations": settings.get("evaluations")}
+    return study.changed(budget=budget, workers=settings.get("workers"), seed=settings.get("seed"))
+
+
+def carried_over(written: Study, last: Start) -> Study:
+    """What the command line set, and the seed that was drawn, hold until the file's own value is edited."""
+    in_force, now = settings_of(Study.model_validate(last.study)), settings_of(written)
+    untouched = [name for name in now if now[name] == last.as_written.get(name) or (name, now[name]) == ("seed", None)]
+    return with_settings(written, {name: in_force[name] for name in untouched})
+
+
+def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
+    old, new = before.variables, now.variables
+    if list(old.items()) != list(new.items()):
+        names = [name for name in {**old, **new} if old.get(name) != new.get(name)]
+        what = f"variables changed ({', '.join(names) or 'their order':.200})"
+    elif before.objective != now.objective:
+        what = "objective changed"
+    elif list(before.constraints.items()) != list(now.constraints.items()):
+        what = "constraints changed"
+    else:
+        return
+    raise InputError(
+        f"{now.source or 'The problem'}: the {what} since {folder_name} began, so that run cannot go on. Undo the "
+        f"change, or start a new run that learns from it: `msamt export {folder_name} > earlier.csv`, and "
+        "`warm_start: earlier.csv`."
+    )
+
+
+def describe_changes(before: Study, now: Study) -> list[str]:
+    old, new = _flat(before), _flat(now)
+    return [f"{key} is now {new.get(key)} (was {old.get(key)})." for key in new if old.get(key) != new[key]]
+
+
+def _flat(study: Study) -> dict[str, Any]:
+    plain = study.model_dump(mode="json")
+    flat = {key: plain[key] for key in ("workers", "schedule", "batch", "method", "seed", "rules")}
+    flat |= {f"budget.{key}": value for key, value in plain["budget"].items()}
+    return flat | {f"simulator.{key}": plain["simulator"][key] for key in ("timeout", "resources", "keep", "retries")}

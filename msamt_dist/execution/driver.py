@@ -1,0 +1,202 @@
+"""The driver loop: one for every pool, schedule and source of points.
+
+A point is journaled before it is submitted, and its result before anything else is done. So after any kill, the
+journal's pending points are exactly the work that is left, and no evaluation counts twice.
+"""
+
+import math
+import statistics
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from msamt_dist.execution.pool import Event, Finished, Lost, Notice, Pool
+from msamt_dist.execution.progress import Progress, View
+from msamt_dist.execution.recorder import Recorder
+from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.runs.folder import Stop
+from msamt_dist.runs.history import History
+from msamt_dist.runs.records import Points, Result
+from msamt_dist.simulators.outcome import Failure, Outcome
+from msamt_dist.study.schema import Study
+
+if TYPE_CHECKING:
+    from msamt_dist.execution.searcher import PointSource
+
+FAILURES_IN_A_ROW = 20
+LOSSES_OF_ONE_DESIGN = 3
+_TICK_SECONDS = 0.2
+_TOLERATED_IDLE_SHARE = 0.02
+
+Callback = Callable[[History, Result], bool]
+"""Called with each result once it is journaled. True stops the run."""
+
+
+@dataclass(frozen=True)
+class Ending:
+    state: Literal["finished", "interrupted", "failed"]
+    message: str
+
+
+def goal_reached(study: Study, history: History, seconds: float) -> Ending | None:
+    """Whether any of the study's budgets says that the run is over, `seconds` into it."""
+    budget, best = study.budget, history.best
+    if history.spent >= history.start.budget:
+        return Ending("finished", f"The budget of {history.start.budget:,} evaluations is used.")
+    # A sync batch is finished first, so that the history does not depend on the order of arrival.
+    mid_batch = study.schedule == "sync" and history.pending
+    may_hit_target = budget.target is not None and not mid_batch and best is not None and best.feasible
+    if may_hit_target and best.value <= study.objective.sign * budget.target:  # type: ignore[union-attr, operator]
+        return Ending("finished", f"The target of {budget.target:g} is reached.")
+    if budget.time is not None and seconds >= budget.time:
+        return Ending("finished", f"The time budget of {budget.time:g} s is used.")
+    return None
+
+
+def points_ahead(workers: int, search_seconds: float, evaluation_seconds: float) -> int:
+    """How many points to have ready beyond those for idle workers: enough to cover the search's latency, no more.
+
+    Workers come free at a rate of workers / evaluation_seconds. The stock must last through the request that is
+    under way and the one that follows it. A single worker always gets a point that knows every result.
+    """
+    if search_seconds <= _TOLERATED_IDLE_SHARE * evaluation_seconds:
+        return 0
+    return min(workers - 1, math.ceil(2 * workers * search_seconds / max(evaluation_seconds, 1e-9)))
+
+
+class Driver:
+    def __init__(
+        self,
+        study: Study,
+        recorder: Recorder,
+        source: "PointSource",
+        pool: Pool,
+        switch: StopSwitch,
+        view: View,
+        callback: Callback | None = None,
+    ) -> None:
+        self._study, self._recorder, self._source, self._pool = study, recorder, source, pool
+        self._switch, self._view, self._callback = switch, view, callback
+        self._history = recorder.history
+        self._queue = deque(sorted(self._history.pending))
+        self._running: dict[int, int] = {}  # id -> its place in the order of submission
+        self._submitted = 0
+        self._failed_places: set[int] = set()
+        self._losses: Counter[int] = Counter()
+        self._durations: deque[float] = deque(maxlen=32)
+        self._ending: Ending | None = None
+
+    def run(self) -> Ending:
+        while True:
+            stop = self._switch.level()
+            self._take_points()
+            self._ending = self._ending or self._reason_to_end(stop)
+            if self._ending is None:
+                self._submit()
+                self._request_points()
+                self._take_points()  # a source without a thread has them already
+                self._submit()
+            elif not self._running:
+                return self._ending
+            elif stop == Stop.NOW:
+                return self._interrupted()
+            self._view.show(Progress(self._history, len(self._running), self._pool.size, self._seconds()))
+            self._handle(self._pool.wait(_TICK_SECONDS))
+
+    def _seconds(self) -> float:
+        return self._history.earlier_seconds + self._pool.now() - self._history.start.time
+
+    def _interrupted(self) -> Ending:
+        return Ending("interrupted", f"Stopped by {self._switch.cause}.")
+
+    def _reason_to_end(self, stop: Stop) -> Ending | None:
+        if ending := goal_reached(self._study, self._history, self._seconds()):
+            return ending
+        if self._source.exhausted and not self._history.pending:
+            return Ending("finished", "Every possible design has been evaluated: the space is used up.")
+        if stop == Stop.AFTER_RUNNING and self._running:
+            self._view.notify(
+                f"Stopping when the {len(self._running)} running evaluation(s) end. "
+                "Ctrl-C again, or `msamt stop --now`, ends them."
+            )
+        return self._interrupted() if stop else None
+
+    def _take_points(self) -> None:
+        # Once the run is ending, new points would only go stale; the search proposes again after a resume.
+        if self._ending is None and (points := self._source.collect()):
+            self._recorder.write([Points(time=self._pool.now(), points=points)])
+            self._queue.extend(point.id for point in points)
+
+    def _submit(self) -> None:
+        history = self._history
+        while self._queue and self._pool.idle and history.spent + len(self._running) < history.start.budget:
+            number = self._queue.popleft()
+            self._running[number] = self._submitted
+            self._submitted += 1
+            self._pool.submit(number, history.pending[number].x)
+
+    def _request_points(self) -> None:
+        history, source, pool = self._history, self._source, self._pool
+        if source.busy or source.exhausted:
+            return
+        if self._study.schedule == "sync":
+            wanted = 0 if history.pending else source.batch_size
+        elif self._durations:
+            ahead = points_ahead(pool.size, source.latency, statistics.fmean(self._durations))
+            wanted = pool.idle + ahead - len(self._queue)
+        else:  # workers are still starting
+            wanted = pool.size - len(history.pending)
+        wanted = min(wanted, history.start.budget - history.spent - len(history.pending))
+        if wanted > 0:
+            source.request(wanted, pool.wake)
+
+    def _handle(self, events: list[Event]) -> None:
+        finished = []
+        for event in events:
+            if isinstance(event, Notice):
+                self._view.notify(event.text)
+            elif evaluation := self._settle(event):
+                finished.append(evaluation)
+            else:
+                del self._running[event.id]
+                self._queue.appendleft(event.id)
+        if not finished:
+            return
+        for result in self._recorder.finish(finished, self._pool.now()):
+            self._source.tell(result)
+            self._durations.append(result.seconds or 0.0)
+            place = self._running.pop(result.id)
+            if not result.ok:
+                self._count_failure(place, result)
+            if self._callback is not None and self._callback(self._history, result):
+                self._ending = self._ending or Ending("finished", "The callback stopped the run.")
+
+    def _settle(self, event: Finished | Lost) -> Finished | None:
+        """The event as the design's result; None if it says nothing about the design, which then stays pending."""
+        if self._switch.level() == Stop.NOW and (isinstance(event, Lost) or event.outcome.status != "ok"):
+            return None  # a batch system signals every process of the job: the simulator died of that
+        if isinstance(event, Finished):
+            if event.outcome.kind != "setup":
+                return event
+            cause = "\n".join(filter(None, [event.outcome.error, event.outcome.log]))
+            self._ending = self._ending or Ending("failed", f"The simulator cannot run on {event.node}: {cause}")
+            return None
+        self._losses[event.id] += 1
+        if self._losses[event.id] < LOSSES_OF_ONE_DESIGN:
+            self._view.notify(f"The worker of evaluation {event.id} was lost; it will run again. {event.reason}")
+            return None
+        message = f"its worker was lost {LOSSES_OF_ONE_DESIGN} times; it may need more memory. {event.reason}"
+        return Finished(event.id, Outcome.from_failure(Failure("lost", message)), node="", worker=-1)
+
+    def _count_failure(self, place: int, result: Result) -> None:
+        """In the order of submission, since failures often come back sooner than the successes between them."""
+        self._failed_places.add(place)
+        first = last = place
+        while first - 1 in self._failed_places:
+            first -= 1
+        while last + 1 in self._failed_places:
+            last += 1
+        if last - first + 1 >= FAILURES_IN_A_ROW and self._ending is None:
+            message = f"{last - first + 1} evaluations failed in a row. The last cause: {result.error}"
+            self._ending = Ending("failed", message)

@@ -1,0 +1,75 @@
+"""How many workers fit on the nodes, and what each asks Ray for."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from msamt_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from msamt_dist.study.schema import Study
+
+Amounts = Mapping[str, float]  # by Ray's names: CPU, GPU, memory, or that of a custom resource
+
+
+@dataclass(frozen=True)
+class Placement:
+    workers: int
+    request: Amounts
+    """For each actor."""
+    shortage: str | None = None
+    """Why some of the workers cannot start on the nodes that are there now."""
+
+    def actor_options(self) -> dict[str, Any]:
+        custom = dict(self.request)
+        cpus, gpus, memory = (custom.pop(name, 0) for name in ("CPU", "GPU", "memory"))
+        return {"num_cpus": cpus, "num_gpus": gpus, "memory": int(memory) or None, "resources": custom}
+
+
+def needs_of(study: "Study") -> Amounts:
+    resources = study.simulator.resources
+    needs = {"CPU": resources.cpus, "GPU": resources.gpus, "memory": resources.memory, **resources.custom}
+    return {name: amount for name, amount in needs.items() if amount}
+
+
+def place_locally(needs: Amounts, wanted: int | None, machine: Amounts) -> Placement:
+    """On a Ray of our own the user's count holds, whatever the cores, and custom resources are the user's affair.
+
+    So that the same study runs on a laptop, only GPUs are really requested: Ray gives each worker its own.
+    """
+    request = {name: amount for name, amount in needs.items() if name == "GPU"}
+    with_gpu = _capacity(request, [machine]) if request else None
+    if with_gpu == 0:
+        raise InputError(f"simulator.resources: {_shortage(request, [machine])}. Lower it, or run on a cluster.")
+    own = {name: amount for name, amount in needs.items() if name in ("CPU", "GPU", "memory")}
+    workers = wanted or max(1, _capacity(own, [machine]))
+    if with_gpu is not None and with_gpu < workers:
+        return Placement(with_gpu, request, f"Using {with_gpu} of {workers} workers: {_shortage(request, [machine])}.")
+    return Placement(workers, request)
+
+
+def place_on_cluster(needs: Amounts, wanted: int | None, nodes: Sequence[Amounts]) -> Placement:
+    """Actors that do not fit yet stay requested: an autoscaler, or a node that joins, can still place them."""
+    fitting = _capacity(needs, nodes)
+    workers = wanted or max(1, fitting)
+    if fitting >= workers:
+        return Placement(workers, needs)
+    shortage = f"Only {fitting} of {workers} workers fit: {_shortage(needs, nodes)}. The others wait for more nodes."
+    return Placement(workers, needs, shortage)
+
+
+def _capacity(needs: Amounts, nodes: Sequence[Amounts]) -> int:
+    needs = needs or {"CPU": 1}
+    # The margin makes ten tenths of a CPU fit into one.
+    return sum(min(math.floor(node.get(name, 0) / need + 1e-9) for name, need in needs.items()) for node in nodes)
+
+
+def _shortage(needs: Amounts, nodes: Sequence[Amounts]) -> str:
+    needs = needs or {"CPU": 1}
+    name = min(needs, key=lambda name: _capacity({name: needs[name]}, nodes))
+    amounts = [node.get(name, 0) for node in nodes]
+    have = f"the machine has {sum(amounts):g}"
+    if len(nodes) != 1:
+        have = f"the cluster has {sum(amounts):g}, at most {max(amounts, default=0):g} on one node"
+    return f"an evaluation needs {needs[name]:g} of the resource {name!r}, and {have}"

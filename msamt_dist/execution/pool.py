@@ -1,0 +1,93 @@
+"""What the driver needs of a pool of workers, and the pool that is the caller's own process."""
+
+import socket
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from msamt_dist.simulators.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The simulator ran to an end, good or bad."""
+
+    id: int
+    outcome: Outcome
+    node: str
+    worker: int
+
+
+@dataclass(frozen=True)
+class Lost:
+    """The worker went away, so nothing is known about the design."""
+
+    id: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the user should read."""
+
+    text: str
+
+
+Event = Finished | Lost | Notice
+
+
+class Pool(Protocol):
+    """Each submitted evaluation comes back from `wait` exactly once, as Finished or as Lost.
+
+    The pool is also the driver's only clock and the only place where it blocks, so a pool can simulate time.
+    """
+
+    @property
+    def size(self) -> int:
+        """How many workers there are or soon will be. It may change."""
+
+    @property
+    def idle(self) -> int:
+        """How many evaluations could start now."""
+
+    def submit(self, number: int, x: Any) -> None: ...
+
+    def wait(self, timeout: float) -> list[Event]:
+        """All that has happened, as soon as there is something, `wake` is called or a worker becomes ready."""
+
+    def wake(self) -> None:
+        """May be called from any thread."""
+
+    def now(self) -> float:
+        """Seconds since the epoch."""
+
+
+class InProcessPool:
+    """One worker, which evaluates when the driver waits."""
+
+    size = 1
+
+    def __init__(self, evaluate: Callable[[Any], Outcome]) -> None:
+        self._evaluate = evaluate
+        self._node = socket.gethostname()
+        self._job: tuple[int, Any] | None = None
+
+    @property
+    def idle(self) -> int:
+        return int(self._job is None)
+
+    def submit(self, number: int, x: Any) -> None:
+        self._job = number, x
+
+    def wait(self, timeout: float) -> list[Event]:
+        if self._job is None:
+            return []
+        (number, x), self._job = self._job, None
+        return [Finished(number, self._evaluate(x), self._node, 0)]
+
+    def wake(self) -> None:
+        """It never sleeps."""
+
+    def now(self) -> float:
+        return time.time()

@@ -1,0 +1,121 @@
+"""The search beside the driver loop: it takes results and gives points, and never keeps the loop waiting."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any, Protocol
+
+from msamt_dist.execution.recorder import writing_to
+from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.history import History
+from msamt_dist.runs.records import Point, Result
+from msamt_dist.runs.snapshot import Snapshot
+from msamt_dist.search.optimizer import Optimizer
+from msamt_dist.study.schema import Study
+
+_CLOSING_SECONDS = 5.0
+
+
+class PointSource(Protocol):
+    """Where the driver gets new points. It makes one request at a time."""
+
+    batch_size: int
+    latency: float
+    """Seconds that a request lately took."""
+    exhausted: bool
+    """No request will give another point."""
+
+    @property
+    def busy(self) -> bool:
+        """A request has been made and not yet collected."""
+
+    def tell(self, result: Result) -> None: ...
+
+    def request(self, count: int, when_ready: Callable[[], None]) -> None: ...
+
+    def collect(self) -> list[Point]:
+        """The points of the last request, once they are ready; until then, none."""
+
+
+class Searcher:
+    """The Optimizer as a PointSource. From a request until its points are ready, only its thread touches it."""
+
+    def __init__(
+        self, optimizer: Optimizer, study: Study, history: History, folder: RunFolder | None, *, threaded: bool
+    ) -> None:
+        self.batch_size = study.batch or optimizer.batch_size
+        self.latency = 0.0
+        self.exhausted = False
+        self._optimizer, self._study, self._folder, self._threaded = optimizer, study, folder, threaded
+        self._untold = history.in_order()
+        self._request: tuple[int, Future[list[Point]]] | None = None
+        known = sorted([*self._untold, *history.pending.values()], key=lambda point: point.id)
+        self._trials = {point.id: optimizer._adopt(point.id, point.x, point.info) for point in known}
+        self._pass_on(self._take_untold())
+        self._snapshot = None
+        if folder is not None:
+            with writing_to(folder):
+                self._snapshot = Snapshot(folder.snapshot, history.next_id, sync=study.schedule == "sync")
+            optimizer._recall(self._snapshot.memory)
+
+    @property
+    def busy(self) -> bool:
+        return self._request is not None
+
+    def tell(self, result: Result) -> None:
+        self._untold.append(result)
+
+    def request(self, count: int, when_ready: Callable[[], None]) -> None:
+        answer: Future[list[Point]] = Future()
+        answer.add_done_callback(lambda _: when_ready())
+        self._request = count, answer
+        job = count, self._take_untold(), answer
+        if self._threaded:
+            # A daemon, so that a run which is told to stop now need not sit out a long ask.
+            threading.Thread(target=self._answer, args=job, name="msamt-search", daemon=True).start()
+        else:
+            self._answer(*job)
+
+    def collect(self) -> list[Point]:
+        if self._request is None or not self._request[1].done():
+            return []
+        (count, answer), self._request = self._request, None
+        points = answer.result()
+        self.exhausted = len(points) < count
+        return points
+
+    def close(self) -> None:
+        if self._request is not None and self._threaded:
+            wait([self._request[1]], timeout=_CLOSING_SECONDS)
+        if self._snapshot is not None:
+            self._snapshot.close()
+
+    def _take_untold(self) -> list[Result]:
+        results, self._untold = self._untold, []
+        return results
+
+    def _pass_on(self, results: list[Result]) -> None:
+        for result in results:
+            value, constraints = self._study.score(result.outputs) if result.ok else (None, None)
+            self._optimizer.tell(self._trials.pop(result.id), value, constraints=constraints)
+
+    def _answer(self, count: int, results: list[Result], answer: Future[list[Point]]) -> None:
+        try:
+            began = time.perf_counter()
+            self._pass_on(results)
+            trials = self._optimizer.ask(count)
+            self._trials.update((trial.id, trial) for trial in trials)
+            if trials and self._snapshot is not None:
+                with writing_to(self._folder):
+                    self._snapshot.save(trials[-1].id + 1, self._optimizer._memory())
+            # It rises at once and falls slowly: a late point idles a worker, an early one is only a little stale.
+            seconds = time.perf_counter() - began
+            self.latency = max(seconds, (seconds + 3 * self.latency) / 4)
+            answer.set_result([Point(id=trial.id, x=_plain(trial.x), info=trial.info) for trial in trials])
+        except Exception as error:
+            answer.set_exception(error)
+
+
+def _plain(x: Any) -> Any:
+    return x if isinstance(x, dict) else x.tolist()

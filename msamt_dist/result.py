@@ -1,0 +1,79 @@
+"""A run's history as the Python API returns it."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from msamt_dist.runs.export import export_rows, space_of
+from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.history import History
+from msamt_dist.runs.records import Result
+from msamt_dist.runs.status import objective_value
+from msamt_dist.study.export import export_table
+
+
+class Evaluations(list[dict[str, Any]]):
+    """Every finished evaluation, in order of id, as a dict."""
+
+    def __init__(self, history: History) -> None:
+        super().__init__(_entry(history, result) for result in history.in_order())
+        self._history = history
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame with the columns of `msamt export`."""
+        try:
+            import pandas as pd
+        except ImportError:
+            raise ImportError("to_dataframe needs pandas: pip install pandas") from None
+        header, rows = export_table(space_of(self._history), export_rows(self._history))
+        frame = pd.DataFrame(rows, columns=header)
+        return frame.assign(eval_start=pd.to_datetime(frame["eval_start"], utc=True))
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} evaluations>"
+
+
+def intermediate_result(history: History, latest: Result) -> OptimizeResult:
+    return OptimizeResult(**_best_so_far(history), latest=_entry(history, latest))
+
+
+def final_result(history: History, folder: RunFolder | None) -> OptimizeResult:
+    assert history.end is not None
+    best = _best_so_far(history)
+    finished = history.end.state == "finished"
+    caveat = " No feasible point was found." if finished and not best["feasible"] else ""
+    return OptimizeResult(
+        **best,
+        success=finished and best["feasible"],
+        message=history.end.message + caveat,
+        seed=history.start.study["seed"],
+        run_dir=folder and folder.path,
+        history=Evaluations(history),
+    )
+
+
+def _best_so_far(history: History) -> dict[str, Any]:
+    if history.best is None:
+        return {"x": None, "fun": math.nan, "feasible": False, "outputs": None, "nfev": history.spent}
+    best = _entry(history, history.best)
+    return {"fun": best["value"], "nfev": history.spent} | {key: best[key] for key in ("x", "feasible", "outputs")}
+
+
+def _entry(history: History, result: Result) -> dict[str, Any]:
+    """A copy, so that a callback cannot change the run's own record."""
+    return {
+        "id": result.id,
+        "status": result.status,
+        "x": copy.deepcopy(result.x) if isinstance(result.x, dict) else np.array(result.x, dtype=float),
+        "value": objective_value(history, result),
+        "feasible": result.feasible,
+        "outputs": copy.deepcopy(result.outputs),
+        "source": result.source,
+        "node": result.node,
+        "start": result.start,
+        "seconds": result.seconds,
+        "error": result.error,
+    }

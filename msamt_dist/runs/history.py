@@ -1,0 +1,106 @@
+"""The state of a run, by replay of its facts. The driver and every reader use this one replay."""
+
+from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Point, Points, Result, Retry, Start
+
+
+class History:
+    def __init__(self, start: Start) -> None:
+        self.start = start
+        """The latest start: the study in force."""
+        self.end: End | None = None
+        self.pending: dict[int, Point] = {}
+        self.results: dict[int, Result] = {}
+        self.best: Result | None = None
+        self.last_failure: Result | None = None
+        self.next_id = 0
+        self.ok = self.failed = self.imported = 0
+        """`ok` and `failed` count against the budget; `imported` does not."""
+        self.damaged_lines: list[int] = []
+        self.earlier_seconds = 0.0
+        """How long the drivers before the latest one ran."""
+        self._latest_time = start.time
+        self._busy_seconds = 0.0
+        self._shifts: dict[tuple[float, int], tuple[float, float]] = {}
+
+    @property
+    def spent(self) -> int:
+        return self.ok + self.failed
+
+    @property
+    def seconds(self) -> float:
+        """Wall time of all drivers, up to the latest fact."""
+        return self.earlier_seconds + self._latest_time - self.start.time
+
+    @property
+    def utilisation(self) -> float:
+        """The share of their time that workers spent evaluating, each from its first evaluation to its last."""
+        on_duty = sum(last - first for first, last in self._shifts.values())
+        return min(1.0, self._busy_seconds / on_duty) if on_duty > 0 else 0.0
+
+    def in_order(self) -> list[Result]:
+        return [self.results[number] for number in sorted(self.results)]
+
+    def would_be_best(self, result: Result) -> bool:
+        if not result.ok:
+            return False
+        rank = result.rank()
+        return self.best is None or rank < self.best.rank()
+
+    def apply(self, fact: Fact) -> None:
+        match fact:
+            case Result():
+                self._finish(fact)
+            case Points():
+                for point in fact.points:
+                    if point.id not in self.results:
+                        self.pending[point.id] = point
+                    self.next_id = max(self.next_id, point.id + 1)
+            case Start():
+                self.earlier_seconds = self.seconds
+                self.start, self.end, self._latest_time = fact, None, fact.time
+            case Retry():
+                for result in filter(None, map(self._withdraw_failure, fact.ids)):
+                    self.pending[result.id] = Point(id=result.id, x=result.x, info=result.info)
+            case Drop():
+                for number in fact.ids:
+                    self.pending.pop(number, None)
+            case End():
+                self.end = fact
+        self._latest_time = max(self._latest_time, fact.time)
+
+    def _finish(self, result: Result) -> None:
+        is_best = self.would_be_best(result)
+        self._withdraw_failure(result.id)  # its retry line may be the damaged one
+        if result.id in self.results:
+            return
+        self.pending.pop(result.id, None)
+        self.results[result.id] = result
+        self.next_id = max(self.next_id, result.id + 1)
+        self._count(result, +1)
+        if is_best:
+            self.best = result
+        if not result.ok and result.source != IMPORTED:
+            self.last_failure = result
+        if result.worker is not None and result.start is not None and result.seconds is not None:
+            shift = self.start.time, result.worker
+            first, _ = self._shifts.get(shift, (result.start, 0.0))
+            self._shifts[shift] = first, result.start + result.seconds
+            self._busy_seconds += result.seconds
+
+    def _withdraw_failure(self, number: int) -> Result | None:
+        result = self.results.get(number)
+        if result is None or result.ok:
+            return None
+        del self.results[number]
+        self._count(result, -1)
+        if result is self.last_failure:
+            self.last_failure = None
+        return result
+
+    def _count(self, result: Result, step: int) -> None:
+        if result.source == IMPORTED:
+            self.imported += step
+        elif result.ok:
+            self.ok += step
+        else:
+            self.failed += step

@@ -1,0 +1,111 @@
+"""The facts that a journal holds, one to a line. docs/run-folder.md describes the format.
+
+A later release may add kinds of record and fields with defaults; readers pass over those that they do not know.
+FORMAT changes only when an older reader would misread the journal.
+"""
+
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, Field, TypeAdapter
+
+from msamt_dist.ranking import rank_key
+
+FORMAT = 1
+IMPORTED = "imported"
+
+
+class Start(BaseModel):
+    """A driver took the folder: `run` or a `resume`."""
+
+    type: Literal["start"] = "start"
+    format: int = FORMAT
+    version: str
+    time: float
+    study: dict[str, Any]
+    """The resolved study that is in force from here on."""
+    as_written: dict[str, Any] = {}
+    """What the study file said for the settings that the command line replaced."""
+    budget: int
+    fingerprint: str
+    first: list[Any] = []
+    """Points that the user wants evaluated before any other."""
+
+
+class Point(BaseModel):
+    id: int
+    x: dict[str, Any] | list[Any]
+    info: dict[str, Any]
+
+    @property
+    def source(self) -> str:
+        return str(self.info.get("source", ""))
+
+
+class Points(BaseModel):
+    """All the points of one ask. They share a line, so that a batch is there whole or not at all."""
+
+    type: Literal["points"] = "points"
+    time: float
+    points: list[Point]
+
+
+class Result(Point):
+    """A finished evaluation. It repeats its point, so that no damaged line can cost another line's result."""
+
+    type: Literal["result"] = "result"
+    time: float
+    status: Literal["ok", "failed", "timeout"]
+    outputs: dict[str, Any] = {}
+    value: float | None = None
+    """The objective as the search minimises it: negated if the study maximises."""
+    violation: float | None = None
+    error: str | None = None
+    kind: str | None = None
+    node: str | None = None
+    worker: int | None = None
+    start: float | None = None
+    seconds: float | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "ok"
+
+    @property
+    def feasible(self) -> bool:
+        return self.ok and self.violation == 0
+
+    def rank(self) -> tuple[float, ...]:
+        """Smaller is better, and the earlier of two equals. Only an ok result has a rank."""
+        if self.value is None or self.violation is None:
+            raise ValueError(f"evaluation {self.id} has no value")
+        return *rank_key(self.value, [self.violation]), self.id
+
+
+class Retry(BaseModel):
+    """These failed evaluations are pending again."""
+
+    type: Literal["retry"] = "retry"
+    time: float
+    ids: list[int]
+
+
+class Drop(BaseModel):
+    """These pending points will never be evaluated: they break a rule that was added later."""
+
+    type: Literal["drop"] = "drop"
+    time: float
+    ids: list[int]
+
+
+class End(BaseModel):
+    """The driver let go of the folder. A killed one writes none."""
+
+    type: Literal["end"] = "end"
+    time: float
+    state: Literal["finished", "interrupted", "failed"]
+    message: str
+
+
+Fact = Start | Points | Result | Retry | Drop | End
+FACT_TYPES = tuple(kind.model_fields["type"].default for kind in get_args(Fact))
+parse_fact = TypeAdapter[Fact](Annotated[Fact, Field(discriminator="type")]).validate_python

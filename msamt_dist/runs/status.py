@@ -1,0 +1,64 @@
+"""A run's state as plain data: what `msamt status --json` prints."""
+
+from typing import Any
+
+from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.history import History
+from msamt_dist.runs.records import Result
+
+
+def read_with_state(folder: RunFolder) -> tuple[History, str]:
+    """The history, and one of running, finished, interrupted and failed."""
+    # Asked before and after, or a driver that ended or started during the read would look as if it was killed.
+    was_live = folder.is_live()
+    history = folder.read()
+    if was_live or folder.is_live():
+        return history, "running"
+    return history, history.end.state if history.end else "interrupted"
+
+
+def objective_of(history: History) -> tuple[str, float]:
+    """The output's name, and the sign that turns it into the minimised value."""
+    objective = history.start.study["objective"]
+    return (objective["maximize"], -1.0) if objective.get("maximize") else (objective["minimize"], 1.0)
+
+
+def objective_value(history: History, result: Result) -> float | None:
+    """In the user's own sign."""
+    return None if result.value is None else objective_of(history)[1] * result.value
+
+
+def end_message(history: History, state: str) -> str | None:
+    if state == "running":
+        return None
+    return history.end.message if history.end else "The driver was killed, or its machine went down."
+
+
+def status_of(history: History, state: str) -> dict[str, Any]:
+    best, failure = history.best, history.last_failure
+    return {
+        "name": history.start.study["name"],
+        "state": state,
+        "message": end_message(history, state),
+        "seed": history.start.study["seed"],
+        "seconds": history.seconds,
+        "evaluations": {
+            "ok": history.ok,
+            "failed": history.failed,
+            # Points that were made ready and that a target or time budget overtook are not waiting for anything.
+            "pending": 0 if state == "finished" else len(history.pending),
+            "budget": history.start.budget,
+            "imported": history.imported,
+        },
+        "best": best
+        and {
+            "id": best.id,
+            "value": objective_value(history, best),
+            "feasible": best.feasible,
+            "variables": best.x,
+            "outputs": best.outputs,
+        },
+        "last_failure": failure and {"id": failure.id, "kind": failure.kind, "error": failure.error},
+        "utilisation": history.utilisation,
+        "damaged_lines": history.damaged_lines,
+    }

@@ -1,0 +1,118 @@
+"""A run in words: what `run` and `resume` print at the end, and `status` at any time."""
+
+import re
+import shlex
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.history import History
+from msamt_dist.runs.status import end_message, objective_of, objective_value
+
+_WIDTH = 100
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def summary(folder: RunFolder, history: History, state: str) -> str:
+    counts = f"{history.ok:,} ok, {history.failed:,} failed"
+    if history.pending and state != "finished":
+        counts += f", {len(history.pending):,} pending"
+    counts += f" of {history.start.budget:,}" + (f"; {history.imported:,} imported" if history.imported else "")
+    lines = [
+        f"{history.start.study['name']}: {state}. {end_message(history, state) or ''}".rstrip(),
+        f"Evaluations: {counts}. Time: {duration(history.seconds)}. Workers busy: {history.utilisation:.0%}.",
+    ]
+    if failure := history.last_failure:
+        lines.append(f"Last failure (evaluation {failure.id}): {one_line(failure.error)}")
+        if folder.log(failure.id).exists():
+            lines.append(f"  Its log: {_shown(folder, folder.log(failure.id))}")
+    if best := history.best:
+        lines += ["", f"Best design: {best_line(history)}"]
+        variables = best.x if isinstance(best.x, dict) else {"x": best.x}
+        lines += _table({name: _values(value) for name, value in variables.items()})
+        constraints = history.start.study["constraints"].items()
+        if shown := {name: _constraint(best.outputs.get(name), limits) for name, limits in constraints}:
+            lines += ["Constraints:", *_table(shown)]
+        if folder.kept_folder(best.id).exists():
+            lines.append(f"Its files: {_shown(folder, folder.kept_folder(best.id))}")
+    lines += ["", f"Run folder: {folder.name}", "Next:", *_table(_next_commands(folder, history, state))]
+    return printable("\n".join(lines))
+
+
+def best_line(history: History) -> str:
+    if (best := history.best) is None:
+        return "none yet"
+    verdict = "feasible" if best.feasible else "NOT feasible"
+    return f"{objective_of(history)[0]} = {objective_value(history, best):.8g} ({verdict}, evaluation {best.id})"
+
+
+def duration(seconds: float) -> str:
+    minutes, whole_seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    if hours:
+        return f"{hours} h {minutes:02} min"
+    return f"{minutes} min {whole_seconds:02} s" if minutes else f"{whole_seconds} s"
+
+
+def printable(text: str) -> str:
+    """A simulator's messages may hold escape sequences, which a terminal would obey."""
+    return _CONTROL_CHARACTERS.sub("?", text)
+
+
+def one_line(text: str | None, most: int = 200) -> str:
+    line = printable(" ".join((text or "").split()))
+    return line if len(line) <= most else f"{line[: most - 3]}..."
+
+
+def _shown(folder: RunFolder, path: Path) -> Path:
+    return folder.name / path.relative_to(folder.path)
+
+
+def _table(rows: Mapping[str, str]) -> list[str]:
+    width = max(map(len, rows), default=0)
+    lines = []
+    for name, text in rows.items():
+        first, *rest = textwrap.wrap(text, max(_WIDTH - width - 4, 60), break_on_hyphens=False) or [""]
+        lines += [f"  {name:{width}}  {first}", *(f"  {'':{width}}  {line}" for line in rest)]
+    return lines
+
+
+def _values(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_values, value))}]"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _constraint(output: Any, limits: Mapping[str, Any]) -> str:
+    values = output if isinstance(output, list) else [output]
+    if output is None or not values:
+        return "none"
+    low, high = limits.get("min"), limits.get("max")
+    wanted = ", ".join(f"{key} {limits[key]:g}" for key in ("min", "max") if limits.get(key) is not None)
+    if limits.get("equals") is not None:
+        wanted = f"equals {limits['equals']:g}"
+        low = high = limits["equals"]
+    if tolerance := limits.get("tolerance") or 0:
+        wanted += f", tolerance {tolerance:g}"
+    least, most = min(values), max(values)
+    broken = (low is not None and low - tolerance - least > 0) or (high is not None and most - (high + tolerance) > 0)
+    found = f"{least:.6g}" if len(values) == 1 else f"{least:.6g} to {most:.6g} over {len(values)} values"
+    return f"{found} ({wanted}): {'BROKEN' if broken else 'met'}"
+
+
+def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str, str]:
+    name = shlex.quote(folder.name)
+    commands = {}
+    if state == "running":
+        commands[f"msamt stop {name}"] = "stops when the running evaluations end"
+    elif history.start.study["simulator"].get("callable"):
+        commands["minimize(..., resume=True)"] = "goes on"
+    elif state == "failed" and history.failed:
+        commands[f"msamt resume {name} --retry-failed"] = "goes on, once the cause is mended"
+    elif state != "finished":
+        commands[f"msamt resume {name}"] = "goes on"
+    elif history.spent >= history.start.budget:
+        commands[f"msamt resume {name} --evaluations {2 * history.spent}"] = "searches further"
+    return commands | {f"msamt export {name} > results.csv": "writes every evaluation as a table"}
