@@ -53,7 +53,7 @@ def _resolve(given: dict[str, Any], source: Path, local: bool) -> tuple[Study, l
         if key in given:
             raise KeyFault((key,), unknown_key(key, ["variables", "simulator", "objective", "warm_start"]))
     name = source.resolve().parent.name if source.stem == "study" else source.stem
-    data = {"name": name or "study", "source": str(source)} | _without_blanks(given)
+    data: dict[str, Any] = {"name": name or "study", "source": str(source)} | _without_blanks(given)
     problem = None
     if isinstance(data.get("simulator"), dict):
         data["simulator"] = _without_blanks(data["simulator"])

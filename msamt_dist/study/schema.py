@@ -38,7 +38,7 @@ class Study(Section):
     name: str = Field("study", min_length=1, description="Names the run's folder and report. Default: the file's.")
     variables: dict[str, Variable] = Field({}, description="The inputs to search, by name.")
     simulator: Simulator = Field(description="What is run for each design.")
-    objective: Objective = Field(Objective(minimize="value"), description="The output to improve.")
+    objective: Objective = Field(Objective(minimize="value", maximize=None), description="The output to improve.")
     constraints: Annotated[
         dict[str, Constraint], BeforeValidator(lambda given: given, json_schema_input_type=dict[str, Constraint | None])
     ] = Field({}, description="Limits on outputs, by name. `null` drops a built-in's.")
@@ -46,7 +46,7 @@ class Study(Section):
         [], description="Conditions on the variables alone, which no simulated design breaks."
     )
     budget: Annotated[Budget, BeforeValidator(Budget.expand, json_schema_input_type=int | Budget)] = Field(
-        Budget(), description="When the run ends."
+        Budget.model_validate({}), description="When the run ends."
     )
     workers: int | None = Field(
         None, ge=1, le=MAX_WORKERS, description="Evaluations at once. Default: what the machine or cluster holds."
@@ -74,7 +74,7 @@ class Study(Section):
 
     def changed(self, **fields: Any) -> "Study":
         """A checked copy. None leaves a field as it is, and a mapping changes only the keys that it has."""
-        data = self.model_dump() | {"warnings": self.warnings}
+        data: dict[str, Any] = self.model_dump() | {"warnings": self.warnings}
         for name, value in fields.items():
             if isinstance(value, Mapping) and name in ("budget", "simulator"):
                 data[name] |= {key: entry for key, entry in value.items() if entry is not None}

@@ -155,7 +155,7 @@ class Simulator(Section):
     outputs: dict[str, Output] = Field({}, description="Where each output is read. Default: results.json.")
     env: dict[str, Word] = Field({}, description="Environment variables. For a command, each may be a template.")
     timeout: Duration | None = Field(None, description="Longest time for one evaluation: seconds, or 10m, 2h.")
-    resources: Resources = Field(Resources(), description="What one evaluation needs.")
+    resources: Resources = Field(Resources.model_validate({}), description="What one evaluation needs.")
     keep: Literal["all", "failed", "none"] = Field(
         "failed", description="Which evaluations' folders are kept. The best one's is, unless `none`."
     )

@@ -1,0 +1,90 @@
+"""What `msamt check` shows of a study and of its one evaluation."""
+
+import re
+import shlex
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from msamt_dist.errors import RunError
+from msamt_dist.ranking import violation
+from msamt_dist.simulators.folders import unpack
+from msamt_dist.simulators.outcome import Failure, Notes, Outcome
+from msamt_dist.study.files import locate
+from msamt_dist.study.schema import Study
+from msamt_dist.study.tables import read_points
+
+_MOST_LINES = 30
+_MOST_VALUES = 6
+
+
+def describe_study(study: Study, point: dict[str, Any]) -> Iterator[str]:
+    goal = f"{'minimize' if study.objective.minimize else 'maximize'} {study.objective.output}"
+    limits = f", within limits on {', '.join(study.constraints)}" if study.constraints else ""
+    yield f"{study.name}: {goal}{limits}"
+    yield f"{len(study.space().columns)} variable(s), {study.max_evals} evaluations, method {study.method.name}"
+    if study.warm_start is not None:
+        rows = read_points(locate(study.folder, study.warm_start), study)
+        known, failed = sum(row.outputs is not None for row in rows), sum(row.failed for row in rows)
+        yield f"{study.warm_start}: {known} with results, {failed} failed, {len(rows) - known - failed} to evaluate"
+    yield from _section("Design", [f"{name} = {_shown(value)}" for name, value in point.items()])
+
+
+def describe_outcome(study: Study, outcome: Outcome) -> Iterator[str]:
+    """Raises RunError, after the last line, if the evaluation is of no use to the search."""
+    notes = outcome.notes or Notes()
+    for name, lines in notes.changed_lines.items():
+        yield from _section(f"Changed lines of {name}", [f"{number:>5} | {text}" for number, text in lines] or ["none"])
+    yield from _section("Command", [shlex.join(command) for command in notes.commands])
+    if outcome.folder is not None:
+        folder = Path(tempfile.mkdtemp(prefix="msamt-check-"))
+        unpack(outcome.folder, folder)
+        files = sorted(path for path in folder.rglob("*") if path.is_file())
+        sizes = [f"{path.relative_to(folder)} ({path.stat().st_size:,} bytes)" for path in files]
+        yield from _section(f"Folder {folder}", sizes)
+    if outcome.status != "ok":
+        yield from _section("End of the log", outcome.log.splitlines()[-_MOST_LINES:])
+        raise RunError(f"the evaluation failed ({outcome.kind}): {outcome.error}")
+
+    yield f"\nOutputs, after {outcome.seconds:.2f} s"
+    for name, value in outcome.outputs.items():
+        yield _harmless(f"  {name} = {_shown(value)}{_verdict(study, name, value)}")
+        for source, number, text in notes.origins.get(name, []):
+            yield _harmless(f"      {source}, line {number}: {text.strip()}")
+    try:
+        _, g = study.score(outcome.outputs)
+    except Failure as failure:
+        raise RunError(str(failure)) from None
+    if violation(g):
+        yield "\nThis design is infeasible, which is fine: the search looks for one that is not."
+
+
+def _verdict(study: Study, name: str, value: Any) -> str:
+    remarks = ["the objective"] if name == study.objective.output else []
+    if (constraint := study.constraints.get(name)) and not isinstance(value, str):
+        limits = (("at least", constraint.lower), ("at most", constraint.upper))
+        wanted = " and ".join(f"{words} {limit:g}" for words, limit in limits if limit is not None)
+        broken = violation(constraint.excesses(value if isinstance(value, list) else [value]))
+        remarks.append(f"{wanted}: {'broken' if broken else 'met'}")
+    return f"  ({'; '.join(remarks)})" if remarks else ""
+
+
+def _shown(value: Any) -> str:
+    if not isinstance(value, list):
+        return f"{value:.10g}" if isinstance(value, float) else str(value)
+    entries = [f"{entry:.6g}" if isinstance(entry, float) else str(entry) for entry in value[:_MOST_VALUES]]
+    return f"[{', '.join(entries)}{f', ... {len(value)} values' if len(value) > _MOST_VALUES else ''}]"
+
+
+def _section(title: str, lines: list[str]) -> Iterator[str]:
+    if lines:
+        yield f"\n{title}"
+        yield from (_harmless(f"  {line}") for line in lines[:_MOST_LINES])
+        if len(lines) > _MOST_LINES:
+            yield f"  ... and {len(lines) - _MOST_LINES} more"
+
+
+def _harmless(text: str) -> str:
+    """Without the control characters with which a solver's output could steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0a-\x1f\x7f-\x9f]", "?", text)
