@@ -21,8 +21,11 @@ from msamt_dist.study.simulator import Simulator
 _MOST_FAULTS = 5
 
 
-def load_study(path: str | os.PathLike[str], *, local: bool = True) -> Study:
-    """`local` says that evaluations run on this machine, so that a command's programs must be installed here."""
+def load_study(path: str | os.PathLike[str], *, local: bool = True, resuming: bool = False) -> Study:
+    """`local` says that evaluations run on this machine, so that a command's programs must be installed here.
+
+    A resumed run has its `warm_start` rows in the journal, and no longer needs the table.
+    """
     path = Path(path).expanduser()
     if (path / "study.yaml").is_file():
         path /= "study.yaml"
@@ -38,6 +41,8 @@ def load_study(path: str | os.PathLike[str], *, local: bool = True) -> Study:
 
     try:
         study, warnings = _resolve(plain_data(root), path.absolute(), local and not os.environ.get("RAY_ADDRESS"))
+        if study.warm_start is not None and not resuming:
+            require_file(study.folder, study.warm_start, ("warm_start",))
     except KeyFault as fault:
         raise InputError(located([fault])[0]) from None
     except ValidationError as error:
@@ -66,8 +71,6 @@ def _resolve(given: dict[str, Any], source: Path, local: bool) -> tuple[Study, l
     if problem is not None:
         study.require_outputs(list(problem.outputs))
     _check_rules(study)
-    if study.warm_start is not None:
-        require_file(study.folder, study.warm_start, ("warm_start",))
     return study, Survey(study).check(local)
 
 

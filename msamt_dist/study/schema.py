@@ -38,7 +38,7 @@ class Study(Section):
     name: str = Field("study", min_length=1, description="Names the run's folder and report. Default: the file's.")
     variables: dict[str, Variable] = Field({}, description="The inputs to search, by name.")
     simulator: Simulator = Field(description="What is run for each design.")
-    objective: Objective = Field(Objective(minimize="value", maximize=None), description="The output to improve.")
+    objective: Objective = Field(Objective(minimize="value"), description="The output to improve.")
     constraints: Annotated[
         dict[str, Constraint], BeforeValidator(lambda given: given, json_schema_input_type=dict[str, Constraint | None])
     ] = Field({}, description="Limits on outputs, by name. `null` drops a built-in's.")
