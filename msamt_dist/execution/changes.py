@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import ValidationError
+
 from msamt_dist.errors import InputError
 from msamt_dist.runs.records import Start
 from msamt_dist.study.schema import Study
@@ -21,9 +23,16 @@ def with_settings(study: Study, settings: Settings) -> Study:
     return study.changed(budget=budget, workers=settings.get("workers"), seed=settings.get("seed"))
 
 
+def journaled_study(start: Start) -> Study:
+    try:
+        return Study.model_validate(start.study)
+    except ValidationError:  # another release's method has other options; the trials still serve
+        return Study.model_validate(start.study | {"method": start.study["method"]["name"]})
+
+
 def carried_over(written: Study, last: Start) -> Study:
     """What the command line set, and the seed that was drawn, hold until the file's own value is edited."""
-    in_force, now = settings_of(Study.model_validate(last.study)), settings_of(written)
+    in_force, now = settings_of(journaled_study(last)), settings_of(written)
     untouched = [name for name in now if now[name] == last.as_written.get(name) or (name, now[name]) == ("seed", None)]
     return with_settings(written, {name: in_force[name] for name in untouched})
 

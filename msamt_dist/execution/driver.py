@@ -46,8 +46,8 @@ def goal_reached(study: Study, history: History, seconds: float) -> Ending | Non
         return Ending("finished", f"The budget of {history.start.budget:,} evaluations is used.")
     # A sync batch is finished first, so that the history does not depend on the order of arrival.
     mid_batch = study.schedule == "sync" and history.pending
-    may_hit_target = budget.target is not None and not mid_batch and best is not None and best.feasible
-    if may_hit_target and best.value <= study.objective.sign * budget.target:  # type: ignore[union-attr, operator]
+    value = best.value if best is not None and best.feasible and not mid_batch else None
+    if value is not None and budget.target is not None and value <= study.objective.sign * budget.target:
         return Ending("finished", f"The target of {budget.target:g} is reached.")
     if budget.time is not None and seconds >= budget.time:
         return Ending("finished", f"The time budget of {budget.time:g} s is used.")
@@ -86,10 +86,12 @@ class Driver:
         self._losses: Counter[int] = Counter()
         self._durations: deque[float] = deque(maxlen=32)
         self._ending: Ending | None = None
+        self._announced = False
 
     def run(self) -> Ending:
         while True:
             stop = self._switch.level()
+            self._announce(stop)
             self._take_points()
             self._ending = self._ending or self._reason_to_end(stop)
             if self._ending is None:
@@ -115,12 +117,15 @@ class Driver:
             return ending
         if self._source.exhausted and not self._history.pending:
             return Ending("finished", "Every possible design has been evaluated: the space is used up.")
-        if stop == Stop.AFTER_RUNNING and self._running:
+        return self._interrupted() if stop else None
+
+    def _announce(self, stop: Stop) -> None:
+        if stop == Stop.AFTER_RUNNING and self._running and not self._announced:
+            self._announced = True
             self._view.notify(
                 f"Stopping when the {len(self._running)} running evaluation(s) end. "
                 "Ctrl-C again, or `msamt stop --now`, ends them."
             )
-        return self._interrupted() if stop else None
 
     def _take_points(self) -> None:
         # Once the run is ending, new points would only go stale; the search proposes again after a resume.

@@ -72,7 +72,7 @@ def start_run(written: Study, folder: RunFolder | None, options: Options, x0: An
                 write_lines(folder.start_copy, [start.model_dump()])
                 # In one step, so that no kill leaves a run with half of its warm start.
                 write_lines(folder.journal, (fact.model_dump(exclude_none=True) for fact in [start, *imported]))
-        notes = [f"Learning from {len(imported):,} earlier evaluations."] if imported else []
+        notes = [f"Learning from {len(imported):,} row(s) of {study.warm_start}."] if imported else []
         return session.drive(history, [], [*written.warnings, *notes])
 
 
@@ -90,14 +90,16 @@ def resume_run(
         with writing_to(folder):
             stack.enter_context(_holding(folder))
         history = folder.read()
-        last, before = history.start, Study.model_validate(history.start.study)
+        last, before = history.start, changes.journaled_study(history.start)
         notes = list(filter(None, [folder.damage_report(history)]))
         if before.simulator.callable and options.fun is None:
             raise InputError(f"{folder.name} was written by `minimize`: call it again with resume=True.")
         if written is None and before.source and Path(before.source).exists():
             written = load_study(before.source, local=options.address is None)
         if written is None:
-            notes.append(f"{before.source} is gone; using the study in the journal. --study gives its new place.")
+            if not before.simulator.builtin:
+                raise InputError(f"The study file of {folder.name}, {before.source}, is gone. Give its place: --study.")
+            notes.append(f"{before.source} is gone; going on with the study in the journal.")
         study = changes.with_settings(changes.carried_over(written, last) if written else before, options.settings)
         changes.refuse_another_problem(before, study, folder.name)
 
@@ -115,7 +117,7 @@ def resume_run(
         again = [result.id for result in failed if retry_failed and not rules.broken(result.x)]
         if again:
             facts.append(Retry(time=start.time, ids=again))
-            notes.append(f"Running {len(again):,} failed designs again.")
+            notes.append(f"Running {len(again):,} failed design(s) again.")
         if broken := [point.id for point in history.pending.values() if rules.broken(point.x)]:
             facts.append(Drop(time=start.time, ids=broken))
         return session.drive(history, facts, [*notes, *changes.describe_changes(before, study)])

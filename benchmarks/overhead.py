@@ -1,0 +1,122 @@
+"""What the driver itself costs: dispatch, memory, the demo, resuming, and reading a large run.
+
+python benchmarks/overhead.py [FOLDER]
+
+The runs are written under FOLDER (default: the temporary folder), so that its disk is the one that is measured.
+"""
+
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from msamt_dist.execution.driver import Driver
+from msamt_dist.execution.progress import View
+from msamt_dist.execution.ray_pool import open_ray_pool
+from msamt_dist.execution.recorder import Recorder
+from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.problems import get_problem
+from msamt_dist.ranking import violation
+from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.history import History
+from msamt_dist.runs.lines import Appender
+from msamt_dist.runs.records import Point, Points, Result, Start
+from msamt_dist.simulators.bundle import Bundle
+from msamt_dist.study.load import load_study
+from msamt_dist.study.schema import Study
+
+DEMO = Path(__file__).parents[1] / "configs" / "truss72.yaml"
+
+
+class RandomPoints:
+    """A source of points that costs nothing, so that only dispatch is left to measure."""
+
+    batch_size, latency, exhausted, busy = 1, 0.0, False, False
+
+    def __init__(self, dimension):
+        self._dimension, self._ids, self._ready = dimension, itertools.count(), []
+        self._rng = np.random.default_rng(0)
+
+    def tell(self, result):
+        pass
+
+    def request(self, count, when_ready):
+        rows = self._rng.random((count, self._dimension)).tolist()
+        self._ready = [Point(id=next(self._ids), x=x, info={"source": "random"}) for x in rows]
+
+    def collect(self):
+        points, self._ready = self._ready, []
+        return points
+
+
+def dispatch(path, count=2000, dimension=30):
+    """Wall and driver CPU milliseconds for each evaluation of an empty function, on one worker."""
+    study = Study.for_callable([(0, 1)] * dimension, budget=count + 1, workers=1)
+    path.mkdir()
+    folder, history = RunFolder(path), History(Start(version="", time=0, study={}, budget=count + 1, fingerprint=""))
+    clocks = []
+    with (
+        open_ray_pool(study, Bundle.of(study, lambda x: 0.0), None, most_workers=1) as pool,
+        closing(Recorder(study, history, folder, print)) as recorder,
+    ):
+
+        def note(*_):
+            clocks.append((time.perf_counter(), time.process_time()))
+            return False
+
+        Driver(study, recorder, RandomPoints(dimension), pool, StopSwitch(folder), View(), note).run()
+    return 1000 * np.subtract(clocks[-1], clocks[0]) / count
+
+
+def command(*arguments):
+    """Wall seconds, and the peak megabytes of the command's largest process."""
+    began = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen([sys.executable, "-m", "msamt_dist", *map(str, arguments)], **quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"msamt {arguments[0]} failed")
+    return f"{time.perf_counter() - began:.1f} s, {usage.ru_maxrss / 1024:.0f} MB"
+
+
+def grow(path, total):
+    """Add real analyses of random designs to the demo's journal, two lines for each as an async run writes them."""
+    folder, study, truss = RunFolder(path), load_study(DEMO), get_problem("truss72")
+    space, rng = study.space(), np.random.default_rng(total)
+
+    def facts(first):
+        for number in range(first, total):
+            point = Point(id=number, x=space.decode(rng.random(space.dim)), info={"source": "random"})
+            outputs, now = truss.evaluate(point.x), time.time()
+            value, g = study.score(outputs)
+            timing = {"time": now, "start": now, "seconds": 1e-3, "node": "node", "worker": 0}
+            yield Points(time=now, points=[point])
+            yield Result(**dict(point), **timing, status="ok", outputs=outputs, value=value, violation=violation(g))
+
+    with closing(Appender(folder.journal)) as journal:
+        for fact in facts(folder.read().next_id):
+            journal.append([fact.model_dump(exclude_none=True)], sync=False)
+
+
+def main():
+    with tempfile.TemporaryDirectory(dir=sys.argv[1] if sys.argv[1:] else None) as scratch:
+        run = Path(scratch, "run")
+        print("demo:", command("run", DEMO, "--out", run), flush=True)
+        grow(run, 5000)
+        print("resume 5,000 evaluations and run one more:", command("resume", run, "--evaluations", 5001), flush=True)
+        grow(run, 100_000)
+        print(f"journal of 100,000 evaluations: {RunFolder(run).journal.stat().st_size / 1e6:.0f} MB")
+        print("status of 100,000:", command("status", run), flush=True)
+        print("export of 100,000:", command("export", run), flush=True)
+        wall, cpu = dispatch(Path(scratch, "dispatch"))
+        print(f"dispatch and journal: {wall:.2f} ms for each evaluation, {cpu:.2f} ms of it the driver's CPU")
+
+
+if __name__ == "__main__":
+    main()
