@@ -116,12 +116,12 @@ def run_study(
     `run_dir` defaults to a new folder under `runs/`. `evaluations`, `workers` and `seed` replace the file's values.
     `callback`, the result and the errors are those of `minimize`; `fun` is the objective in the study's own sign.
     """
-    written = load_study(study, local=address is None)
     settings = {"evaluations": evaluations, "workers": workers, "seed": seed}
     options = Options(settings, address, progress, _adapt(callback))
     folder = None if run_dir is None else RunFolder(run_dir)
-    if resume and _holds_run(folder):
-        assert folder is not None
+    resuming = resume and _holds_run(folder)
+    written = load_study(study, local=address is None, resuming=resuming)
+    if folder is not None and resuming:
         again = partial(resume_run, folder, options, written, retry_failed=retry_failed, accept_changes=accept_changes)
         return _conclude(again, folder)
     folder = folder or RunFolder.fresh(written.name)

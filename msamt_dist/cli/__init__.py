@@ -7,6 +7,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from msamt_dist.cli.check import check
+from msamt_dist.cli.init import init
 from msamt_dist.cli.reading import export, schema, status
 from msamt_dist.cli.running import resume, run, stop
 from msamt_dist.errors import InputError, RunError
@@ -16,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, resume, stop, status, export, schema):
+for command in (init, check, run, resume, stop, status, export, schema):
     app.command()(command)
 
 

@@ -68,7 +68,7 @@ def resume(
 
     folder = RunFolder(directory)
     options = Options({"evaluations": evaluations, "workers": workers}, address, progress=True)
-    written = None if study is None else load_study(study, local=address is None)
+    written = None if study is None else load_study(study, local=address is None, resuming=True)
     _conclude(folder, resume_run(folder, options, written, retry_failed=retry_failed, accept_changes=accept_changes))
 
 

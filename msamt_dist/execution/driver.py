@@ -172,7 +172,8 @@ class Driver:
             self._source.tell(result)
             self._durations.append(result.seconds or 0.0)
             place = self._running.pop(result.id)
-            if not result.ok:
+            # Designs that have failed before are expected to again, and would stop every retry of a long run.
+            if not result.ok and result.id not in self._history.retried:
                 self._count_failure(place, result)
             if self._callback is not None and self._callback(self._history, result):
                 self._ending = self._ending or Ending("finished", "The callback stopped the run.")

@@ -9,6 +9,8 @@ import os
 import secrets
 import shutil
 import socket
+import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -20,11 +22,12 @@ from unittest.mock import patch
 from urllib.parse import urlsplit
 
 import ray
-from ray._private import ray_constants
+from ray._private import ray_constants, worker
 from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from msamt_dist.errors import RunError
+from msamt_dist.execution import janitor
 
 # Ray adds about 70 bytes to its temporary folder to name a socket, and socket paths end at 107.
 _LONGEST_TEMP_ROOT = 20
@@ -34,7 +37,7 @@ _CONNECT_SECONDS = 20
 _LOCAL_SETTINGS = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on every system
     "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_worker_niceness": "0",
+    "RAY_worker_niceness": "0",  # simulators would run at nice 15
 }
 
 
@@ -85,7 +88,7 @@ def _connect(address: str) -> _Connection:
         try:
             if is_private:
                 folder = Path(tempfile.mkdtemp(prefix="msamt-", dir=_short_temp_root()))
-                closing.callback(shutil.rmtree, folder, ignore_errors=True)
+                closing.enter_context(_janitor(folder))
                 closing.callback(AuthenticationTokenLoader.instance().reset_cache)
                 started = owner.submit(_start_private, folder)
             else:
@@ -97,6 +100,21 @@ def _connect(address: str) -> _Connection:
             what = "start Ray on this machine" if is_private else f"join the Ray cluster at {address}"
             raise RunError(f"Could not {what}: {error}") from error
         return _Connection(is_private, closing.pop_all())
+
+
+@contextmanager
+def _janitor(folder: Path) -> Iterator[None]:
+    """Remove Ray's folder afterwards, even if this process is killed."""
+    command = [sys.executable, "-P", janitor.__file__, str(folder), str(os.getpgrp())]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True
+    ) as process:
+        try:
+            yield
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+            process.kill()
 
 
 def _require_listener(address: str) -> None:
@@ -116,7 +134,7 @@ def _start_private(folder: Path) -> None:
     with (
         patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),  # read from the environment on import
         # The dashboard's head process starts even with the dashboard off, and probes cloud metadata addresses.
-        patch.object(Node, "start_api_server", lambda *_, **__: None),
+        patch.object(Node, "start_api_server", _do_nothing),
     ):
         _init(
             "local",
@@ -133,8 +151,13 @@ def _init(address: str, environment: dict[str, str], **options: object) -> None:
         # Under `uv run`, Ray would upload the working folder and build the environment again.
         patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
         patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),  # it prints a stack on SIGTERM
+        patch.object(worker, "listen_error_messages", _do_nothing),  # it prints to standard output; the pool reports
     ):
         ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL, **options)  # type: ignore[arg-type]
+
+
+def _do_nothing(*_: object, **__: object) -> None:
+    pass
 
 
 def _shut_down(owner: ThreadPoolExecutor) -> None:

@@ -95,7 +95,7 @@ def resume_run(
         if before.simulator.callable and options.fun is None:
             raise InputError(f"{folder.name} was written by `minimize`: call it again with resume=True.")
         if written is None and before.source and Path(before.source).exists():
-            written = load_study(before.source, local=options.address is None)
+            written = load_study(before.source, local=options.address is None, resuming=True)
         if written is None:
             if not before.simulator.builtin:
                 raise InputError(f"The study file of {folder.name}, {before.source}, is gone. Give its place: --study.")

@@ -10,6 +10,7 @@ class History:
         self.end: End | None = None
         self.pending: dict[int, Point] = {}
         self.results: dict[int, Result] = {}
+        self.retried: set[int] = set()
         self.best: Result | None = None
         self.last_failure: Result | None = None
         self.next_id = 0
@@ -60,6 +61,7 @@ class History:
                 self.start, self.end, self._latest_time = fact, None, fact.time
             case Retry():
                 for result in filter(None, map(self._withdraw_failure, fact.ids)):
+                    self.retried.add(result.id)
                     self.pending[result.id] = Point(id=result.id, x=result.x, info=result.info)
             case Drop():
                 for number in fact.ids:

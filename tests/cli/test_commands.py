@@ -81,8 +81,9 @@ def test_kill_9_in_a_sync_batch_leaves_no_process_and_resumes_to_the_unbroken_hi
     assert f"process {driver.pid}" in msamt("resume", bowl.run, status=2).stderr
 
     family = processes_of(driver, bowl)
+    (ray_folder,) = {found for p in alive(family) for found in re.findall(r"=(/\S+?)/session_", " ".join(p.cmdline()))}
     driver.kill()
-    wait_until(lambda: not alive(family))
+    wait_until(lambda: not alive(family) and not os.path.exists(ray_folder), seconds=45)  # Ray's own wait is 60 s
     killed = status_of(bowl.run)
     assert killed["state"] == "interrupted"
     assert killed["evaluations"]["ok"] + killed["evaluations"]["pending"] == 12
@@ -115,7 +116,7 @@ def test_ctrl_c_lets_evaluations_finish_and_the_run_stays_on_this_machine(bowl, 
     out, err = driver.communicate(timeout=120)
     assert driver.returncode == 130
     assert all(re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d [^\x1b]*$", line) for line in lines + err.splitlines())
-    assert f"msamt resume {bowl.run}" in out
+    assert out.startswith("bowl: interrupted.") and f"msamt resume {bowl.run}" in out
     assert RunFolder(bowl.run).read().ok == len(bowl.calls()) == begun
     wait_until(lambda: not alive(family) and not list(scratch.iterdir()))
 

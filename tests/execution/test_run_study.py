@@ -22,7 +22,7 @@ def kept(bowl):
     return {path.name for path in bowl.run.glob("evaluations/*")}
 
 
-def test_more_workers_than_cores_all_run_at_once_and_a_killed_actor_costs_nothing(bowl, wait_until):
+def test_more_workers_than_cores_all_run_at_once_and_a_killed_actor_costs_nothing(bowl, wait_until, capfd):
     workers = min(os.cpu_count() + 1, 5)
     bowl.hold_after(0)
     with ThreadPoolExecutor() as thread:
@@ -36,6 +36,7 @@ def test_more_workers_than_cores_all_run_at_once_and_a_killed_actor_costs_nothin
             bowl.release()
     assert [entry["status"] for entry in running.result().history] == ["ok"] * 12
     assert len(bowl.calls()) == 13
+    assert capfd.readouterr() == ("", ""), "Ray's own messages stay out of the terminal"
 
 
 def test_a_licence_outage_stops_the_run_and_its_failures_can_be_run_again_for_free(bowl):
@@ -51,6 +52,14 @@ def test_a_licence_outage_stops_the_run_and_its_failures_can_be_run_again_for_fr
     assert [entry["status"] for entry in result.history] == ["ok"] * 26
     assert [entry["x"] for entry in stopped.history[:5]] == [entry["x"] for entry in result.history[:5]]
     assert not kept(bowl)
+
+
+def test_designs_that_fail_again_do_not_stop_a_retry(bowl):
+    bowl.model("assert len((HOME / 'calls').read_text().splitlines()) in range(1, 50, 2)")
+    bowl.write(budget={"evaluations": 50}, workers=1)
+    run_study(bowl.path, bowl.run)
+    result = resume(bowl, retry_failed=True)
+    assert (result.success, result.nfev, len(bowl.calls())) == (True, 50, 75)
 
 
 def test_what_may_change_on_resume(bowl):
