@@ -35,6 +35,11 @@ def decode_unicode(data: bytes) -> str | None:
 
 
 def decode_text(data: bytes) -> str:
-    """Like `decode_unicode`, but takes any legacy code page for Windows' Western one."""
     text = decode_unicode(data)
-    return data.decode(WINDOWS_WESTERN, errors="replace") if text is None else text
+    return decode_legacy(data).lstrip(BYTE_ORDER_MARK) if text is None else text
+
+
+def decode_legacy(data: bytes) -> str:
+    """Bytes that are not valid UTF-8: UTF-8 with strays if any of it is there, else Windows' Western code page."""
+    has_utf8 = not data.decode(errors="ignore").isascii()
+    return data.decode("utf-8" if has_utf8 else WINDOWS_WESTERN, errors="replace")

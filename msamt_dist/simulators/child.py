@@ -51,7 +51,7 @@ def serve(requests_fd: int) -> None:
         while True:
             outcome = _attempt(simulator, connection.recv())
             if os.getpid() != own_pid:
-                return  # The simulator forked, and this is its copy.
+                os._exit(0)  # The simulator forked, and this is its copy.
             for stream in (sys.stdout, sys.stderr):
                 with suppress(OSError, ValueError, AttributeError):
                     stream.flush()

@@ -15,6 +15,7 @@ import sys
 import traceback
 from contextlib import suppress
 from pathlib import Path
+from typing import NoReturn
 
 from msamt_dist.simulators import child, scratch
 from msamt_dist.simulators.processes import adopt_orphans, end_descendants
@@ -59,14 +60,14 @@ def main() -> None:
     os._exit(0)
 
 
-def _become_child(requests_fd: int) -> None:
+def _become_child(requests_fd: int) -> NoReturn:
     os.setpgid(0, 0)  # A simulator that signals its own process group must not hit the guard.
     try:
         child.serve(requests_fd)
     except BaseException:
         traceback.print_exc()
         os._exit(1)
-    os._exit(0)
+    sys.exit(0)  # In the ordinary way, so that the simulator's files are flushed and its exit handlers run.
 
 
 def _watch(child_pid: int, lifeline: socket.socket) -> int | None:

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from msamt_dist.encoding import BYTE_ORDER_MARK, decode_text, unicode_encoding
+from msamt_dist.encoding import BYTE_ORDER_MARK, decode_legacy, decode_text, unicode_encoding
 from msamt_dist.simulators.numerals import read_number
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.outputs import MAX_OUTPUT_DEPTH, MAX_OUTPUT_VALUES
@@ -28,8 +28,9 @@ def read_results(path: Path) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         result: dict[str, Any] = {}
         for name, value in pairs:
-            if result.setdefault(name, value) != value:
+            if name in result and result[name] != value:
                 raise Failure("output", f"{path.name} gives two values for {name!r}")
+            result[name] = value
         return result
 
     if path.stat().st_size > MAX_RESULTS_BYTES:
@@ -185,4 +186,4 @@ class Scanner:
             return self._decoder.decode(data, final)
         except UnicodeDecodeError:
             self._decoder.reset()
-            return data.decode("latin-1")  # An old solver's µ and °, or binary junk.
+            return decode_legacy(data)  # An old solver's µ and °, or binary junk.

@@ -14,6 +14,7 @@ from msamt_dist.simulators.session import Log, Session
 
 # Starting Python and importing the simulator do not count against the timeout, but may not hang for ever either.
 _LEAST_START_SECONDS = 600.0
+_EXIT_SECONDS = 3.0
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -77,7 +78,7 @@ class Runner:
 
     def close(self) -> None:
         if self._session is not None:
-            self._session.close(Log())
+            self._session.close(Log(), _EXIT_SECONDS if self._loaded else 0)
             self._session = None
             scratch.leave(self._worker_folder)
 

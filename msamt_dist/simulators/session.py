@@ -92,8 +92,13 @@ class Session:
         except (EOFError, OSError):
             raise Failure.from_exit("the simulator's Python process", self._exit_code()) from None
 
-    def close(self, log: Log) -> None:
-        """Returns once every process of the session has ended."""
+    def close(self, log: Log, grace: float = 0) -> None:
+        """Returns once every process of the session has ended. An idle child has `grace` seconds to exit by itself."""
+        if grace:
+            self._poller.unregister(self._printed)
+            self._poller.unregister(self._connection.fileno())
+            self._connection.close()
+            self._poller.poll(1000 * grace)
         with suppress(OSError):
             self._lifeline.settimeout(_GUARD_PATIENCE)
             self._lifeline.sendall(DISMISSED)

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any
 
 import yaml
 
@@ -17,6 +17,7 @@ from msamt_dist.study.section import KeyPath
 MAX_STUDY_BYTES = 1_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 200_000  # with every alias expanded
+_TOO_DEEP = f"this is nested deeper than the limit of {MAX_DEPTH} levels"
 _QUOTE_TEMPLATES = "put quotes around a value that starts with {{, *, &, !, % or @, or that holds ': ' or brackets"
 
 
@@ -45,7 +46,11 @@ class Node:
 
 
 def parse_document(text: str) -> Node:
-    text = _tabs_to_spaces(re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a\0"))
+    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a\0")
+    # Text copied from a web page is indented with no-break spaces.
+    text = _tabs_to_spaces(
+        re.sub(r"^[ \xa0]+|:\xa0+", lambda gap: gap[0].replace("\xa0", " "), text, flags=re.MULTILINE)
+    )
     if control := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", text):
         line = text.count("\n", 0, control.start()) + 1
         raise DocumentError(line, f"found the control character {control[0]!r}; a study file is plain text")
@@ -78,6 +83,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> DocumentErro
     line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     problem = error.problem or "it cannot be read"
     began = error.context_mark.line if error.context_mark else line
+    if "depth" in problem or "nest" in problem:
+        return DocumentError(line + 1, _TOO_DEEP)
     if "escape" in problem or "hex" in problem:
         mend = "put patterns and Windows paths in 'single quotes', where a backslash is a backslash"
     elif began < line and any(word in (error.context or "") for word in ("flow", "quoted", "simple key")):
@@ -129,7 +136,7 @@ class _Builder:
     @staticmethod
     def _limited(node: Node, depth: int) -> Node:
         if depth + node.depth > MAX_DEPTH:
-            raise DocumentError(node.line, f"this is nested deeper than the limit of {MAX_DEPTH} levels")
+            raise DocumentError(node.line, _TOO_DEEP)
         if node.size > MAX_VALUES:
             message = f"with its aliases expanded, this holds more than the limit of {MAX_VALUES:,} values"
             raise DocumentError(node.line, message)
@@ -211,4 +218,4 @@ def _choice(text: str) -> bool | int | float | str:
     if text in ("true", "false"):
         return text == "true"
     number = _number(text)
-    return cast(int | float | str, number if str(number) == text else text)
+    return number if str(number) == text else text

@@ -19,7 +19,19 @@ _MOST_TITLE_ROWS = 100
 _HEAD_BYTES = 1_000_000
 # A table of one column has no separator. The semicolon then wins, which leaves decimal commas in their cells.
 _SEPARATORS = ";,\t| "
-_CODE_PAGES = (WINDOWS_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gbk", "cp949")
+_CODE_PAGES = (
+    WINDOWS_WESTERN,
+    "utf-8",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "mac_roman",
+    "cp850",
+    "cp932",
+    "gbk",
+    "cp949",
+)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -87,26 +99,25 @@ class Sheet:
     def _rows(self, separator: str, data: bytes, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
         data = data.removeprefix(BYTE_ORDER_MARK.encode(self._encoding, "ignore"))
         text = io.TextIOWrapper(io.BytesIO(data), self._encoding, "replace", newline="")
-        reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+        record: list[str] = []
+
+        def recorded() -> Iterator[str]:
+            for text_line in text:
+                record.append(text_line)
+                yield text_line
+
         line = 1
         try:
-            for cells in reader:
-                # A quote that never closes swallows the rows below it, which would be lost without a word.
-                if strict and reader.line_num > line and _swallows_rows(cells, separator):
-                    raise self.error(line, "a quotation mark opens a cell that runs on over the rows below; close it")
+            for cells in csv.reader(recorded(), delimiter=separator, skipinitialspace=True):
+                if strict and len(record) > 1:  # A stray quote would swallow the rows below it without a word.
+                    next(csv.reader(record, delimiter=separator, skipinitialspace=True, strict=True))
                 yield line, [cell.strip() for cell in cells]
-                line = reader.line_num + 1
+                line += len(record)
+                record.clear()
         except csv.Error as error:
             if strict:
-                raise self.error(line, f"this cannot be read as CSV ({error}); check its quotation marks") from None
-
-
-def _swallows_rows(cells: list[str], separator: str) -> bool:
-    later_lines = cells[-1].splitlines()[1:]
-    return len(cells) > 1 and any(
-        text.count(separator) >= len(cells) - 1 and re.match(rf"[^\s{separator}]*{separator}[-+.0-9]", text)
-        for text in later_lines
-    )
+                message = f"a quotation mark opens a cell that does not end as it should ({error}); close or remove it"
+                raise self.error(line, message) from None
 
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")

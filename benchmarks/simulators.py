@@ -1,0 +1,66 @@
+"""What a worker costs for each evaluation, and what large logs and tables cost to read.
+
+Usage: python benchmarks/simulators.py
+"""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from msamt_dist.simulators.bundle import Bundle
+from msamt_dist.simulators.runner import Runner
+from msamt_dist.study.load import load_study
+from msamt_dist.study.tables import read_points
+
+VARIABLES = "variables: {x: {low: 0, high: 1, size: 20}}\n"
+POINT = {"x": [0.5] * 20}
+# The shell's parent is the process that searches the log.
+FLOOD = "yes 'iteration 17 residual 1.25E-03 is still above the limit' | head -c 1000000000 %s; echo; echo pid $PPID"
+
+
+def study_in(folder: Path, text: str):
+    (folder / "study.yaml").write_text(VARIABLES + text)
+    return load_study(folder / "study.yaml")
+
+
+def function_overhead(folder: Path, count: int = 2000) -> None:
+    (folder / "model.py").write_text("import os\ndef evaluate(design): return os.getpid()")
+    with Runner(Bundle.of(study_in(folder, "simulator: {function: model.py:evaluate}"))) as runner:
+        processes = [psutil.Process(), psutil.Process(int(runner.evaluate(0, POINT).outputs["value"]))]
+        before = sum(sum(process.cpu_times()[:2]) for process in processes)
+        for number in range(count):
+            runner.evaluate(number, POINT)
+        spent = sum(sum(process.cpu_times()[:2]) for process in processes) - before
+    print(f"an empty function: {1000 * spent / count:.2f} ms of CPU per evaluation")
+
+
+def large_log(folder: Path, file: str | None) -> None:
+    (folder / "flood.sh").write_text(FLOOD % (f"> {file}" if file else ""))
+    outputs = rf"value: {{file: {file or 'null'}, pattern: 'residual (\S+) is'}}, pid: {{pattern: 'pid (\d+)'}}"
+    study = study_in(folder, f"simulator: {{command: [sh, flood.sh], keep: none, outputs: {{{outputs}}}}}")
+    with Runner(Bundle.of(study)) as runner:
+        reader = psutil.Process(int(runner.evaluate(0, POINT).outputs["pid"]))
+        status = Path(f"/proc/{reader.pid}/status").read_text()
+        peak = int(status.partition("VmHWM:")[2].split()[0]) / 1000
+        seconds = sum(reader.cpu_times()[:2])
+    print(f"1 GB in {file or 'standard output'}, a match on every line: {seconds:.0f} s of CPU, {peak:.0f} MB")
+
+
+def large_table(folder: Path) -> None:
+    study = study_in(folder, "simulator: {function: model.py:evaluate}")
+    header = ",".join([*study.space().columns, "value"])
+    np.savetxt(folder / "table.csv", np.random.default_rng(0).random((100_000, 21)), delimiter=",", header=header)
+    start = time.process_time()
+    rows = read_points(folder / "table.csv", study)
+    print(f"a table of {len(rows):,} rows and 21 columns: {time.process_time() - start:.1f} s of CPU")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        function_overhead(Path(name))
+        large_log(Path(name), "solver.log")
+        large_log(Path(name), None)
+        large_table(Path(name))

@@ -1,0 +1,73 @@
+"""The examples in workers/, with the real solvers, against closed forms."""
+
+import os
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
+
+from msamt_dist import Optimizer
+from msamt_dist.ranking import violation
+from msamt_dist.simulators.bundle import Bundle
+from msamt_dist.simulators.runner import Runner
+from msamt_dist.study.load import load_study
+
+WORKERS = Path(__file__).parents[2] / "workers"
+SOLVERS = {"calculix": ("ccx", "calculix-ccx"), "ngspice": ("ngspice", "ngspice")}
+
+
+@contextmanager
+def example(name):
+    if name in SOLVERS and not shutil.which(SOLVERS[name][0]):
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up("{} is not installed: apt install {}".format(*SOLVERS[name]))
+    study = load_study(WORKERS / name / "study.yaml")
+    with Runner(Bundle.of(study)) as runner:
+        yield study, runner
+
+
+def test_the_calculix_arm_follows_beam_theory():
+    heights, thickness, length, load = [60.0, 52.0, 41.0, 25.0], 8, 400, 2000
+    with example("calculix") as (_, runner):
+        outputs = runner.evaluate(0, {"height": heights, "thickness": thickness}).outputs
+
+    def height(x):
+        return np.interp(x, np.linspace(0, length, 4), heights)
+
+    bending = quad(lambda x: 12 * load * (length - x) ** 2 / (210e3 * thickness * height(x) ** 3), 0, length)[0]
+    assert outputs["mass"] == pytest.approx(7.85e-9 * thickness * np.trapezoid(heights, dx=length / 3), rel=1e-5)
+    assert outputs["deflection"] == pytest.approx(bending, rel=0.03)
+    assert outputs["stress"] == pytest.approx(6 * load * length / (thickness * heights[0] ** 2), rel=0.05)
+
+
+def test_the_ngspice_filter_follows_its_transfer_function():
+    r1, r2, c1, c2 = 8200.0, 12345.678, 33e-9, 10e-9
+    with example("ngspice") as (_, runner):
+        outputs = runner.evaluate(0, {"r1": r1, "r2": r2, "c1": c1, "c2": c2}).outputs
+
+    def gain(frequency):
+        s = 2j * np.pi * frequency
+        return -20 * np.log10(abs(1 + s * c2 * (r1 + r2) + s**2 * r1 * r2 * c1 * c2))
+
+    assert outputs["cutoff"] == pytest.approx(brentq(lambda f: gain(f) + 3.0103, 10, 1e5), rel=1e-3)
+    assert outputs["peak"] == pytest.approx(gain(np.geomspace(1, 1e4, 2000)).max(), abs=0.01)
+    assert outputs["stopband"] == pytest.approx(gain(3000), abs=0.01)
+
+
+@pytest.mark.parametrize(("name", "good_enough"), [("calculix", 1.3e-3), ("ngspice", -18.0), ("python", 0.16)])
+def test_each_example_is_optimised_within_its_budget(name, good_enough):
+    with example(name) as (study, runner):
+        optimizer = Optimizer(study.space(), study.max_evals, study.seed, study.method, rules=study.rules)
+        for _ in range(study.max_evals):
+            (trial,) = optimizer.ask(1)
+            outcome = runner.evaluate(trial.id, trial.x)
+            assert outcome.status == "ok", outcome.error
+            value, g = study.score(outcome.outputs)
+            if value <= good_enough and not violation(g):
+                return
+            optimizer.tell(trial, value, constraints=g)
+    pytest.fail(f"the best design is {optimizer.best}")
