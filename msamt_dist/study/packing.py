@@ -85,6 +85,7 @@ class Survey:
 
     def _add_listed(self, name: str, key: KeyPath) -> None:
         matches = [] if os.path.exists(locate(self._home, name)) else sorted(glob.glob(name, root_dir=self._home))
+        study_file = self._home / Path(self._study.source or "").name
         for match in matches or [name]:
             top = Path(os.path.abspath(require_file(self._home, match, key, folder_too=True)))
             base = self._home if top.is_relative_to(self._home) else top.parent
@@ -93,7 +94,8 @@ class Survey:
                 here = Path(parent)
                 folder_names[:] = sorted(name for name in folder_names if _is_input_folder(here / name))
                 for path in (here / name for name in folder_names + sorted(file_names)):
-                    if path.is_file() or path.is_dir():
+                    # With the study file among them, a changed budget would count as a changed simulator.
+                    if (path.is_file() or path.is_dir()) and path != study_file:
                         self._stage(path, path.relative_to(base).as_posix())
 
     def _find_function(self, reference: str) -> Function:

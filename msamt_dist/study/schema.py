@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from msamt_dist.errors import InputError, suggest
@@ -14,7 +14,7 @@ from msamt_dist.search.settings import AdaptiveSettings, MethodSettings, default
 from msamt_dist.simulators.function import CONSTRAINTS_OUTPUT
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.outputs import RESERVED_PREFIX, numbers, single_number
-from msamt_dist.space import Space, Variable
+from msamt_dist.space import MAX_VARIABLES, Space, Variable
 from msamt_dist.study.faults import faults_of
 from msamt_dist.study.goals import Budget, Constraint, Objective
 from msamt_dist.study.section import KeyFault, KeyPath, Section
@@ -88,6 +88,16 @@ class Study(Section):
             return cls.model_validate(data)
         except ValidationError as error:
             raise InputError(str(faults_of(error)[0])) from None
+
+    @field_validator("variables", mode="before")
+    @classmethod
+    def _bounded_sizes(cls, variables: Any) -> Any:
+        """Before any vector is built, since a huge one would take all memory."""
+        for name, entry in variables.items() if isinstance(variables, Mapping) else ():
+            size = entry.get("size") if isinstance(entry, Mapping) else None
+            if isinstance(size, int | float) and size > MAX_VARIABLES:
+                raise KeyFault((name, "size"), f"{size:,} is more than the limit of {MAX_VARIABLES:,} variables")
+        return variables
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -115,6 +115,11 @@ def test_a_failure_keeps_its_kind_log_and_folder(script_runner, kept, script, ki
     assert json.loads((folder / "params.json").read_text()) == {"a": 1}
 
 
+def test_a_new_budget_is_no_new_simulator_even_if_the_whole_folder_is_listed(write_study):
+    studies = (load_study(write_study({"command": ["ls"], "files": ["."]}, budget=count)) for count in (10, 20))
+    assert len({Bundle.of(study).fingerprint for study in studies}) == 1
+
+
 def test_what_is_kept_is_bounded(script_runner, kept):
     script = "head -c 3000000 /dev/zero > big.bin; echo hello > small.txt; mkfifo pipe; ln -s /etc/passwd link; exit 1"
     assert script_runner(script, keep="none").evaluate(0, {"a": 1}).folder is None

@@ -58,7 +58,7 @@ def test_the_ngspice_filter_follows_its_transfer_function():
     assert outputs["stopband"] == pytest.approx(gain(3000), abs=0.01)
 
 
-@pytest.mark.parametrize(("name", "good_enough"), [("calculix", 1.3e-3), ("ngspice", -18.0), ("python", 0.16)])
+@pytest.mark.parametrize(("name", "good_enough"), [("calculix", 0.95e-3), ("ngspice", -18.0), ("python", 0.16)])
 def test_each_example_is_optimised_within_its_budget(name, good_enough):
     with example(name) as (study, runner):
         optimizer = Optimizer(study.space(), study.max_evals, study.seed, study.method, rules=study.rules)
