@@ -1,5 +1,6 @@
 """`msamt status`, `export` and `schema`: the commands that only read."""
 
+import gc
 import io
 import json
 import sys
@@ -49,6 +50,7 @@ def _read(directory: Path) -> tuple["RunFolder", "History", str]:
     from msamt_dist.runs.folder import RunFolder
     from msamt_dist.runs.status import read_with_state
 
+    gc.disable()  # a large journal is millions of objects without cycles, and the command ends soon
     folder = RunFolder(directory)
     history, state = read_with_state(folder)
     if damage := folder.damage_report(history):

@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import from_json
+
 Record = dict[str, Any]
 _BLOCK = 1 << 16
 
@@ -90,7 +92,10 @@ def _encode(record: Record) -> bytes:
 
 def _decode(line: bytes) -> Record | None:
     try:
-        record = json.loads(line)
-    except (ValueError, RecursionError):
-        return None
+        record = from_json(line)  # four times as fast
+    except ValueError:
+        try:
+            record = json.loads(line)  # takes a byte-order mark, and the lone surrogates of an undecodable file name
+        except (ValueError, RecursionError):
+            return None
     return record if isinstance(record, dict) else None

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from msamt_dist import InputError
 from msamt_dist.runs.folder import RunFolder
-from msamt_dist.runs.lines import Appender, read_lines
+from msamt_dist.runs.lines import Appender, read_lines, write_lines
 from msamt_dist.runs.snapshot import Snapshot
 from msamt_dist.runs.status import read_with_state
 
@@ -90,6 +90,15 @@ def test_a_journal_without_an_end_or_a_driver_is_interrupted(tmp_path):
 def test_the_parent_of_a_run_folder_points_to_the_run():
     with pytest.raises(InputError, match=r"Did you mean .*format-1"):
         RunFolder(FORMAT_1.parent).read()
+
+
+@settings(max_examples=100, deadline=None, derandomize=True)
+@given(numbers=st.lists(st.floats(allow_nan=False)), text=st.text(st.characters(exclude_categories=["Cs"])))
+def test_numbers_and_text_come_back_exactly(tmp_path_factory, numbers, text):
+    path = tmp_path_factory.mktemp("exact") / "lines"
+    records = [{"numbers": numbers, "text": text}, {"name": "caf\udce9"}]
+    write_lines(path, records)
+    assert repr([record for _, record in read_lines(path)]) == repr(records)
 
 
 def test_a_write_that_the_disk_cut_short_does_not_spoil_the_next(tmp_path):
