@@ -10,9 +10,8 @@ from pydantic import ValidationError
 
 from msamt_dist.errors import InputError, explain
 from msamt_dist.space.scales import RealScale, Scale, scale_of
-from msamt_dist.space.variable import Variable
+from msamt_dist.space.variable import MAX_VARIABLES, Variable
 
-MAX_VARIABLES = 1000
 Point = dict[str, Any]
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator, model_validator
 
+MAX_VARIABLES = 1000
 Level = bool | int | FiniteFloat | str
 _LARGEST_INTEGER = 2**50  # beyond it, neighbouring integers share a position in the unit cube
 
@@ -22,7 +23,7 @@ class Variable(BaseModel):
     type: Literal["real", "integer"] = Field("real", description="`integer` allows whole numbers only.")
     values: list[Level] | None = Field(None, description="An ordered catalogue, such as sheet gauges.")
     choices: list[Level] | None = Field(None, description="Unordered alternatives, such as materials.")
-    size: int | None = Field(None, ge=1, description="Makes it a vector of this many entries.")
+    size: int | None = Field(None, ge=1, le=MAX_VARIABLES, description="Makes it a vector of this many entries.")
     initial: Level | list[Level] | None = Field(None, description="A known design's value, evaluated first.")
 
     @field_validator("values", "choices", "initial", mode="before")
