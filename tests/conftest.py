@@ -38,8 +38,7 @@ HOME = pathlib.Path({home!r})
 def evaluate(v):
     with open(HOME / "calls", "a") as calls:
         calls.write(json.dumps({{"x": v, "pid": os.getpid()}}) + "\\n")
-    hold = HOME / "hold"
-    while hold.exists() and len((HOME / "calls").read_text().splitlines()) > int(hold.read_text() or 0):
+    while any(len((HOME / "calls").read_text().splitlines()) > int(p.suffix[1:]) for p in HOME.glob("hold.*")):
         time.sleep(0.02)
     if (HOME / "down").exists():
         raise RuntimeError("licence server is down")
@@ -71,10 +70,10 @@ def evaluate(v):
         self.path.with_name("model.py").write_text(self.MODEL.format(home=str(self.home), extra=extra))
 
     def hold_after(self, calls):
-        (self.home / "hold").write_text(str(calls))
+        (self.home / f"hold.{calls}").touch()
 
     def release(self):
-        (self.home / "hold").unlink()
+        next(self.home.glob("hold.*")).unlink()
 
     def calls(self):
         path = self.home / "calls"

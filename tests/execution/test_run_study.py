@@ -34,7 +34,7 @@ def test_more_workers_than_cores_all_run_at_once_and_a_killed_actor_costs_nothin
             wait_until(lambda: len(bowl.calls()) == workers + 1)
         finally:
             bowl.release()
-    assert [entry["status"] for entry in running.result().history] == ["ok"] * 12
+    assert [(entry["status"], entry["error"]) for entry in running.result().history] == [("ok", None)] * 12
     assert len(bowl.calls()) == 13
     assert capfd.readouterr() == ("", ""), "Ray's own messages stay out of the terminal"
 
