@@ -58,7 +58,7 @@ class PaperMethod:
 
         start = initial_population(samples.x[samples.order[: settings.population]], settings.population, rng)
         populations = evolve([task for task, _, _ in jobs], start, settings, rng)
-        proposals = []
+        proposals: list[Proposal] = []
         for (task, ranked, info), population in zip(jobs, populations, strict=True):
             if settings.average_individual:
                 population = np.vstack([population, self._average_individual(samples, ranked, task, rng)])

@@ -42,8 +42,8 @@ class Scale:
 class RealScale(Scale):
     def __init__(self, low: float, high: float, log: bool) -> None:
         self.low, self.high, self.log = low, high, log
-        self._start, end = (np.log(low), np.log(high)) if log else (low, high)
-        self._span = end - self._start
+        self._start: float = np.log(low) if log else low
+        self._span: float = (np.log(high) if log else high) - self._start
 
     def values(self, unit: np.ndarray) -> np.ndarray:
         stretched = self._start + unit * self._span
