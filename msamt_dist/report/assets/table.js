@@ -1,0 +1,74 @@
+"use strict";
+
+// Only one page of rows is in the document at a time. Cells are set as text, never as markup.
+function evaluationTable(section, columns) {
+  const PAGE = 15;
+  const [RANK, OUTCOME] = [1, 2];
+  const isText = columns.map(({ cells }) => cells.some((cell) => typeof cell === "string"));
+  const everyRow = [...columns[0].cells.keys()];
+  const collator = new Intl.Collator("en", { numeric: true });
+  const [filter, body] = [section.querySelector("input"), section.querySelector("tbody")];
+  const [previous, next] = section.querySelectorAll("[data-step]");
+  let [rows, start, sortedBy, direction] = [everyRow, 0, RANK, 1];
+
+  const headings = columns.map(({ name }, at) => {
+    const heading = document.createElement("th");
+    const button = heading.appendChild(document.createElement("button"));
+    heading.className = isText[at] ? "" : "n";
+    button.textContent = button.title = name;
+    heading.addEventListener("click", () => {
+      [sortedBy, direction] = [at, at === sortedBy ? -direction : 1];
+      arrange();
+    });
+    return heading;
+  });
+
+  function arrange() {
+    const wanted = filter.value.trim().toLowerCase();
+    const texts = columns.filter((_, at) => isText[at]);
+    // "feasible" must not find "infeasible".
+    const matches = (cell) => (wanted === "feasible" ? cell === wanted : cell?.toLowerCase().includes(wanted));
+    rows = everyRow.filter((row) => !wanted || texts.some(({ cells }) => matches(cells[row])));
+    const { cells } = columns[sortedBy];
+    const compare = isText[sortedBy] ? collator.compare : (a, b) => a - b;
+    const isEmpty = (row) => cells[row] === null;
+    rows.sort((a, b) => (isEmpty(a) || isEmpty(b) ? isEmpty(a) - isEmpty(b) : direction * compare(cells[a], cells[b])));
+    headings.forEach((heading, at) => {
+      heading.ariaSort = at !== sortedBy ? null : direction > 0 ? "ascending" : "descending";
+    });
+    turnTo(0);
+  }
+
+  function formatted(value) {
+    const isPlain = typeof value !== "number" || value === 0 || (Math.abs(value) >= 1e-4 && Math.abs(value) < 1e9);
+    return isPlain ? value : value.toExponential().replace("+", "");
+  }
+
+  function turnTo(first) {
+    start = first;
+    body.replaceChildren();
+    for (const row of rows.slice(start, start + PAGE)) {
+      const line = body.insertRow();
+      columns.forEach(({ cells }, at) => {
+        const cell = line.insertCell();
+        cell.textContent = formatted(cells[row]);
+        cell.className = at === OUTCOME ? `outcome ${cells[row]}` : isText[at] ? "name" : "n";
+        if (isText[at]) cell.title = cell.textContent;
+      });
+    }
+    const [from, to, all] = [start + 1, start + body.rows.length, rows.length].map((n) => n.toLocaleString("en"));
+    section.querySelector("output").textContent = rows.length ? `${from} to ${to} of ${all}` : "No match";
+    previous.disabled = start === 0;
+    next.disabled = start + PAGE >= rows.length;
+  }
+
+  section.querySelector("thead").insertRow().append(...headings);
+  filter.addEventListener("input", arrange);
+  for (const button of [previous, next]) {
+    button.addEventListener("click", () => turnTo(start + PAGE * button.dataset.step));
+  }
+  arrange();
+}
+
+const evaluations = document.getElementById("evaluations");
+if (evaluations) evaluationTable(evaluations, report.table.columns);

@@ -1,0 +1,165 @@
+"""A run's evaluations as columns, for every part of the report."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from msamt_dist.runs.export import space_of
+from msamt_dist.runs.history import History
+from msamt_dist.runs.records import Result
+from msamt_dist.runs.status import objective_of
+from msamt_dist.space import Variable
+from msamt_dist.space.scales import Scale, scale_of
+from msamt_dist.study.goals import Constraint
+
+
+@dataclass(frozen=True)
+class Column:
+    """One entry of a variable, with its value in every evaluation."""
+
+    name: str
+    variable: Variable
+    scale: Scale
+    values: np.ndarray
+
+    @cached_property
+    def levels(self) -> list[Any] | None:
+        """A catalogue or the choices, in the order in which they are drawn; None for a range."""
+        levels = self.variable.levels
+        return sorted(levels, key=float) if levels and self.variable.is_numeric_catalogue else levels
+
+    @cached_property
+    def extra_digits(self) -> int:
+        low, high = self.variable.low, self.variable.high
+        return 0 if low is None or high is None else shared_digits(np.array([low, high]))
+
+    def positions(self, values: Any) -> np.ndarray:
+        """Where values lie along a drawn axis, from 0 to 1."""
+        if not self.scale.width:
+            return np.full(len(values), 0.5)
+        if self.levels:
+            index = {level: at for at, level in enumerate(self.levels)}
+            return np.array([index[value] for value in values]) / (len(index) - 1)
+        marks = np.array([self.variable.low, self.variable.high, *values], dtype=float)
+        marks = np.log(marks) if self.variable.scale == "log" else marks
+        return (marks[2:] - marks[0]) / (marks[1] - marks[0])
+
+    def grid(self, count: int) -> list[Any]:
+        """Up to `count` possible values, spread from one end to the other."""
+        if self.levels:
+            return [self.levels[at] for at in spread(len(self.levels), count)]
+        assert self.variable.low is not None and self.variable.high is not None
+        spacing = np.geomspace if self.variable.scale == "log" else np.linspace
+        values = spacing(self.variable.low, self.variable.high, count)
+        return (np.unique(np.rint(values).astype(int)) if self.variable.type == "integer" else values).tolist()
+
+    def coordinates(self, values: Any) -> np.ndarray:
+        """(len(values), width): the places in the search's unit cube."""
+        return self.scale.coordinates(np.array(values, dtype=object).reshape(-1, 1))
+
+
+@dataclass(frozen=True)
+class Output:
+    """One number for each evaluation, NaN where there is none."""
+
+    name: str
+    values: np.ndarray
+    limits: tuple[float, ...] = ()
+
+
+class Run:
+    """Row i of every column belongs to `results[i]`."""
+
+    def __init__(self, history: History) -> None:
+        self.history = history
+        self.study = history.start.study
+        self.space = space_of(history)
+        self.results = history.in_order()
+        self.constraints = {name: Constraint.model_validate(spec) for name, spec in self.study["constraints"].items()}
+        self.ids = np.array([result.id for result in self.results], dtype=int)
+        self.ok = np.array([result.ok for result in self.results], dtype=bool)
+        self.feasible = np.array([result.feasible for result in self.results], dtype=bool)
+        self.ranked = np.array(sorted(np.flatnonzero(self.ok), key=lambda row: self.results[row].rank()), dtype=int)
+        """The rows that succeeded, best first."""
+        name, self.sign = objective_of(history)
+        self.objective = Output(name, self.sign * np.array([result.value for result in self.results], dtype=float))
+
+        rows = [self.space.flatten(result.x) for result in self.results]
+        table = np.array(rows, dtype=object).reshape(len(rows), len(self.space.columns))
+        variables = [variable for variable in self.space.variables.values() for _ in range(variable.count)]
+        self.columns = [
+            Column(name, variable, scale_of(variable), values)
+            for name, variable, values in zip(self.space.columns, variables, table.T, strict=True)
+        ]
+        self.free_columns = [column for column in self.columns if column.scale.width]
+
+    @cached_property
+    def records(self) -> list[int]:
+        """The rows that were the best so far, in order."""
+        rows: list[int] = []
+        for row in self.ranked.tolist():
+            if not rows or row < rows[-1]:
+                rows.append(row)
+        return rows[::-1]
+
+    @cached_property
+    def limited_outputs(self) -> list[Output]:
+        """The constrained outputs. A vector is shown by its extreme entry on each side that has a limit."""
+        outputs = []
+        for name, constraint in self.constraints.items():
+            lower, upper = constraint.lower, constraint.upper
+            extremes = self.extremes(name)
+            if len(extremes) == 1:
+                outputs.append(Output(name, extremes[0].values, tuple(v for v in (lower, upper) if v is not None)))
+            else:
+                sides = zip(extremes, (lower, upper), strict=False)
+                outputs += [Output(side.name, side.values, (limit,)) for side, limit in sides if limit is not None]
+        return outputs
+
+    def extremes(self, name: str) -> list[Output]:
+        """A number as it is; a vector's least and largest entry; nothing if no evaluation gave this output."""
+        entries = [entries_of(result, name) for result in self.results]
+        if not any(entries):
+            return []
+        least, most = (np.array([pick(row, default=math.nan) for row in entries], dtype=float) for pick in (min, max))
+        if max(map(len, entries)) == 1:
+            return [Output(name, most)]
+        return [Output(f"min {name}", least), Output(f"max {name}", most)]
+
+
+def entries_of(result: Result, name: str) -> list[float]:
+    """An output's finite numbers."""
+    output = result.outputs.get(name)
+    entries = output if isinstance(output, list) else [output]
+    return [entry for entry in entries if isinstance(entry, int | float) and math.isfinite(entry)]
+
+
+def shared_digits(values: np.ndarray) -> int:
+    """How many leading digits the values have in common, and so need on top of the usual ones: 6 for 1e6 to 1e6 + 1."""
+    values = values[np.abs(values) < 1e300]
+    if not len(values) or not (width := np.ptp(values)):
+        return 0
+    return int(np.clip(np.log10(np.abs(values).max() / width), 0, 10))
+
+
+def outcome_of(result: Result) -> str:
+    return "feasible" if result.feasible else "infeasible" if result.ok else "failed"
+
+
+def spread(length: int, most: int) -> np.ndarray:
+    """At most `most` indices into a sequence, evenly spaced, with both ends."""
+    return np.rint(np.linspace(0, length - 1, min(length, most))).astype(int)
+
+
+def ordinary(values: np.ndarray) -> np.ndarray:
+    """Which values are finite and not a diverged solver's: those few lie 1,000 times farther out than all others."""
+    finite = np.abs(values) < 1e150  # their squares must be finite too
+    if finite.sum() < 5:
+        return finite
+    distances = np.abs(values - np.median(values[finite]))
+    outer = np.sort(distances[finite])[int(0.75 * finite.sum()) :]
+    jumps = np.flatnonzero((outer[1:] > 1e3 * outer[:-1]) & (outer[:-1] > 0))
+    return finite & (distances <= outer[jumps[-1] if len(jumps) else -1])

@@ -1,0 +1,42 @@
+"""Every evaluation as columns, which the page sorts, filters and shows a few rows at a time."""
+
+import numpy as np
+
+from msamt_dist.report.charts import Json, counted, number, rounded
+from msamt_dist.report.data import Column, Run, outcome_of, shared_digits
+from msamt_dist.runs.summary import one_line
+
+_MOST_CELLS = 2_500_000
+_MOST_OUTPUTS = 30
+
+
+def table(run: Run) -> Json:
+    ranks = np.full(len(run.results), np.nan)
+    ranks[run.ranked] = np.arange(1, len(run.ranked) + 1)
+    names = dict.fromkeys([*run.constraints, *(name for result in run.results for name in result.outputs)])
+    others = [name for name in names if name != run.objective.name]
+    outputs = [run.objective, *(output for name in others[:_MOST_OUTPUTS] for output in run.extremes(name))]
+    variables = run.columns[: _MOST_CELLS // max(len(run.results), 1)]
+    columns = [
+        ("id", run.ids.tolist()),
+        ("rank", rounded(ranks)),
+        ("outcome", [outcome_of(result) for result in run.results]),
+        ("source", [result.source for result in run.results]),
+        *((output.name, rounded(output.values, 7 + shared_digits(output.values))) for output in outputs),
+        *((column.name, _cells(column)) for column in variables),
+        ("seconds", rounded(np.array([result.seconds for result in run.results], dtype=float), 4)),
+        ("node", [result.node for result in run.results]),
+        ("error", [one_line(result.error) or None for result in run.results]),
+    ]
+    left_out = len(run.columns) - len(variables) + len(others[_MOST_OUTPUTS:])
+    return {
+        "columns": [{"name": name, "cells": cells} for name, cells in columns],
+        "note": f"Left out to keep the page small: {counted(left_out, 'column')}." if left_out else "",
+    }
+
+
+def _cells(column: Column) -> list:
+    variable, values = column.variable, column.values.tolist()
+    if variable.levels is None and variable.type == "real":
+        return rounded(values, 6 + column.extra_digits)
+    return values if variable.levels is None or variable.is_numeric_catalogue else list(map(number, values))
