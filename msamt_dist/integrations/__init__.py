@@ -1,0 +1,1 @@
+"""Adapters through which Optuna, Ray Tune and SciPy use the search."""

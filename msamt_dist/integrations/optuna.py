@@ -1,0 +1,165 @@
+"""An Optuna sampler. Needs the `optuna` extra."""
+
+import secrets
+import threading
+import warnings
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from msamt_dist.errors import InputError
+from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
+from msamt_dist.search.optimizer import Optimizer, Trial, _whole
+from msamt_dist.search.settings import MethodSettings, parse_method
+
+try:
+    from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+    from optuna.samplers import BaseSampler, RandomSampler
+    from optuna.search_space import intersection_search_space
+    from optuna.study import Study, StudyDirection
+    from optuna.trial import FrozenTrial, TrialState
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError("MsamtSampler needs Optuna: pip install optuna", name="optuna") from error
+
+__all__ = ["MsamtSampler"]
+
+
+class MsamtSampler(BaseSampler):
+    """Searches the parameters that all completed trials share; any other is drawn at random.
+
+    It learns from the study's trials, whoever ran them, so a reloaded or shared study needs no other state.
+
+    Args:
+        seed: Default: a random one. Processes that share a study need different seeds, or none.
+        max_evals: The number of trials that the study will have in all. It paces the search.
+        method: "adaptive", "paper", or a mapping of `name` and options.
+        constraints_func: Gives a completed trial's constraint values, each feasible at or below 0. Values set with
+            `trial.set_constraint` are used without it.
+    """
+
+    def __init__(
+        self,
+        *,
+        seed: int | None = None,
+        max_evals: int | None = None,
+        method: str | Mapping[str, Any] = "adaptive",
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+    ) -> None:
+        self._seed = secrets.randbits(32) if seed is None else _whole("seed", seed, 0)
+        self._max_evals = None if max_evals is None else _whole("max_evals", max_evals, 1)
+        self._method = parse_method(method)
+        self._constraints_func = constraints_func
+        self._mirror: _Mirror | None = None
+        self._lock = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_lock": None, "_mirror": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
+        if len(study.directions) > 1:
+            raise InputError("MsamtSampler takes one objective; make the others constraints")
+        shared = intersection_search_space(study.get_trials(deepcopy=False))
+        return {name: distribution for name, distribution in shared.items() if not distribution.single()}
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        if not search_space:
+            return {}
+        with self._lock:
+            trials = study.get_trials(deepcopy=False)
+            names = sorted({name for past in trials if past.state == TrialState.COMPLETE for name in past.constraints})
+            problem = (study.study_name, study.direction, search_space, names)
+            if self._mirror is None or self._mirror.problem != problem or trial.number in self._mirror.settled:
+                self._mirror = _Mirror(problem, self._max_evals, self._seed, self._method)
+            for past in trials:
+                self._mirror.learn(past)
+            return self._mirror.propose(trial.number)
+
+    def sample_independent(
+        self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
+    ) -> Any:
+        # Seeded by the trial, so that neither a thread nor a reloaded study repeats a draw.
+        seeds = np.random.SeedSequence([self._seed, trial.number, zlib.crc32(param_name.encode())])
+        sampler = RandomSampler(int(seeds.generate_state(1)[0]))
+        return sampler.sample_independent(study, trial, param_name, param_distribution)
+
+    def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
+        if self._constraints_func is not None and state == TrialState.COMPLETE:
+            # `study.best_trial` must see them too, and a sampler has no public way to store them.
+            constraints = np.ravel(np.asarray(self._constraints_func(trial), dtype=float))
+            stored = np.where(np.isnan(constraints), np.inf, constraints).tolist()
+            study._storage.set_trial_system_attr(trial._trial_id, "constraints", stored)
+
+
+class _Mirror:
+    """An Optimizer that is kept in step with a study's trials."""
+
+    def __init__(
+        self,
+        problem: tuple[str, StudyDirection, dict[str, BaseDistribution], list[str]],
+        max_evals: int | None,
+        seed: int,
+        method: MethodSettings,
+    ) -> None:
+        self.problem = problem
+        self.settled: set[int] = set()
+        _, direction, search_space, self._constraint_names = problem
+        self._sign = -1 if direction == StudyDirection.MAXIMIZE else 1
+        self._parameters = {name: _parameter(distribution) for name, distribution in search_space.items()}
+        self._optimizer = Optimizer(variables_of(self._parameters), max_evals, seed, method)
+        self._pending: dict[int, Trial] = {}
+        self._next_id = 0
+
+    def propose(self, number: int) -> dict[str, Any]:
+        if number not in self._pending:
+            if not (asked := self._optimizer.ask()):
+                warnings.warn("Every combination of the searched parameters is tried; trials now repeat.", stacklevel=2)
+                return {}
+            self._hold(number, asked[0])
+        return to_user(self._parameters, self._pending[number].x)
+
+    def learn(self, trial: FrozenTrial) -> None:
+        if trial.number in self.settled or trial.state == TrialState.WAITING:
+            return
+        params = dict(trial.params)  # another thread may be adding to them
+        if trial.number in self._pending and not self._is_as_proposed(trial.number, params):
+            self._optimizer.cancel(self._pending.pop(trial.number))
+        if trial.number not in self._pending:
+            with suppress(ValueError, TypeError):  # it lacks a parameter so far, or was enqueued outside the ranges
+                x = to_search(self._parameters, params)
+                self._hold(trial.number, self._optimizer._adopt(self._next_id, x, {"source": "study"}))
+        if trial.state.is_finished():
+            self.settled.add(trial.number)
+            if held := self._pending.pop(trial.number, None):
+                value = trial.value if trial.state == TrialState.COMPLETE else None
+                g = [trial.constraints.get(name, 0.0) for name in self._constraint_names]
+                self._optimizer.tell(held, None if value is None else self._sign * value, g)
+
+    def _hold(self, number: int, trial: Trial) -> None:
+        self._pending[number], self._next_id = trial, trial.id + 1
+
+    def _is_as_proposed(self, number: int, params: Mapping[str, Any]) -> bool:
+        """Not so if `enqueue_trial` fixed some of its parameters."""
+        proposed = to_user(self._parameters, self._pending[number].x)
+        return all([params[name]] == [value] for name, value in proposed.items() if name in params)  # NaN is a choice
+
+
+def _parameter(distribution: BaseDistribution) -> Parameter:
+    if isinstance(distribution, CategoricalDistribution):
+        return Choice(distribution.choices)
+    assert isinstance(distribution, FloatDistribution | IntDistribution)
+    low, high, step = distribution.low, distribution.high, distribution.step
+    if step is None:
+        return Range(low, high, distribution.log)
+    if distribution.log:
+        return Steps(int(low), int(high), log=True)
+    return Steps(
+        0, round((high - low) / step), step, low, kind=int if isinstance(distribution, IntDistribution) else float
+    )

@@ -1,0 +1,23 @@
+import re
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture
+def example():
+    """Run the example in a section of docs/integrations.md, and return its variables."""
+    page = (Path(__file__).parents[2] / "docs" / "integrations.md").read_text()
+
+    def run(heading):
+        scope = {}
+        exec(re.search(rf"## {heading}\n.*?```python\n(.*?)```", page, re.DOTALL)[1], scope)
+        return scope
+
+    return run
+
+
+@pytest.fixture
+def quick():
+    """A method that takes little time, for the tests that are not about the quality of the search."""
+    return {"name": "paper", "population": 12, "generations": 3, "ensemble": "kriging"}
