@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from msamt_dist.api import minimize, run_study
     from msamt_dist.errors import InputError, RunError
+    from msamt_dist.integrations.scipy import scipy_method
     from msamt_dist.search.optimizer import Optimizer, Trial
 
-__all__ = ["InputError", "Optimizer", "RunError", "Trial", "minimize", "run_study"]
+__all__ = ["InputError", "Optimizer", "RunError", "Trial", "minimize", "run_study", "scipy_method"]
 
 # Loaded on first use, so that workers and `msamt status` never pay for the search's imports.
 _HOMES = {
@@ -18,6 +19,7 @@ _HOMES = {
     "Trial": "search.optimizer",
     "minimize": "api",
     "run_study": "api",
+    "scipy_method": "integrations.scipy",
 }
 
 
