@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -12,7 +13,7 @@ import cloudpickle
 
 from msamt_dist.errors import InputError
 from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
-from msamt_dist.search.optimizer import Optimizer, Trial
+from msamt_dist.search.optimizer import Optimizer
 from msamt_dist.search.settings import parse_method
 from msamt_dist.study.goals import MAX_EVALUATIONS
 
@@ -21,6 +22,7 @@ try:
     from ray.tune.search import Searcher
     from ray.tune.search.sample import Categorical, Domain, Float, Integer, LogUniform, Quantized, Uniform
     from ray.tune.search.variant_generator import assign_value, parse_spec_vars
+    from ray.tune.utils.util import unflatten_dict
 except ImportError as error:
     raise ModuleNotFoundError("MsamtSearch needs Ray Tune: pip install 'ray[tune]'", name="ray.tune") from error
 
@@ -65,7 +67,6 @@ class MsamtSearch(Searcher):
         self._parameters: dict[str, Parameter] = {}
         self._optimizer: Optimizer | None = None
         self._running: dict[str, int] = {}
-        self._points: dict[str, dict[str, Any]] = {}
         self._latest: dict[str, dict[str, Any]] = {}
         self._take_space(dict(space or {}))
 
@@ -79,8 +80,8 @@ class MsamtSearch(Searcher):
     def suggest(self, trial_id: str) -> Any:
         if not (asked := self._search().ask()):
             return Searcher.FINISHED
-        trial: Trial = asked[0]
-        self._running[trial_id], self._points[trial_id] = trial.id, trial.x
+        [trial] = asked
+        self._running[trial_id] = trial.id
         config = copy.deepcopy(self._space)
         for name, value in to_user(self._parameters, trial.x).items():
             assign_value(config, self._paths[name], value)
@@ -99,8 +100,10 @@ class MsamtSearch(Searcher):
         g = [reported.get(name) for name in self._constraints]
         if trial_id in self._running:
             self._search().tell(self._running.pop(trial_id), value, g)
-        elif trial_id in self._points and value is not None:  # it had failed, and `Tuner.restore` ran it again
-            self._search().add(self._points[trial_id], value, g)
+        elif result and value is not None:  # it had failed, and `Tuner.restore` ran it again, perhaps by another id
+            config = unflatten_dict({key: entry for key, entry in result.items() if key.startswith("config/")})
+            with suppress(InputError):  # a choice among objects cannot be told from its value
+                self._search().add(self._point(config.get("config", {})), value, g)
 
     def add_evaluated_point(
         self,

@@ -46,7 +46,7 @@ def axis(title: str = "", **settings: Any) -> Json:
         "gridcolor": GRID,
         "zeroline": False,
         "exponentformat": "e",
-        "minexponent": 4,
+        "minexponent": 6,
         **settings,
     }
 

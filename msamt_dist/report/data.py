@@ -69,6 +69,19 @@ class Output:
     values: np.ndarray
     limits: tuple[float, ...] = ()
 
+    @cached_property
+    def ordinary(self) -> np.ndarray:
+        """Which rows have a value, and not a diverged solver's: those few lie 1,000 times farther out than the rest."""
+        finite = np.abs(self.values) < 1e150  # their squares must be finite too
+        if finite.sum() < 5:
+            return finite
+        distances = np.abs(self.values - np.median(self.values[finite]))
+        # The first evaluations set a floor, or a run that converged early would disown its own start.
+        floor = np.median(distances[finite][:10])
+        outer = np.sort(np.maximum(distances[finite], floor))[int(0.75 * finite.sum()) :]
+        jumps = np.flatnonzero((outer[1:] > 1e3 * outer[:-1]) & (outer[:-1] > 0))
+        return finite & (distances <= outer[jumps[-1] if len(jumps) else -1])
+
 
 class Run:
     """Row i of every column belongs to `results[i]`."""
@@ -152,14 +165,3 @@ def outcome_of(result: Result) -> str:
 def spread(length: int, most: int) -> np.ndarray:
     """At most `most` indices into a sequence, evenly spaced, with both ends."""
     return np.rint(np.linspace(0, length - 1, min(length, most))).astype(int)
-
-
-def ordinary(values: np.ndarray) -> np.ndarray:
-    """Which values are finite and not a diverged solver's: those few lie 1,000 times farther out than all others."""
-    finite = np.abs(values) < 1e150  # their squares must be finite too
-    if finite.sum() < 5:
-        return finite
-    distances = np.abs(values - np.median(values[finite]))
-    outer = np.sort(distances[finite])[int(0.75 * finite.sum()) :]
-    jumps = np.flatnonzero((outer[1:] > 1e3 * outer[:-1]) & (outer[:-1] > 0))
-    return finite & (distances <= outer[jumps[-1] if len(jumps) else -1])

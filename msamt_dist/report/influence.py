@@ -7,7 +7,7 @@ import numpy as np
 
 from msamt_dist.report import charts
 from msamt_dist.report.charts import Json, View, counted, label, number, rounded
-from msamt_dist.report.data import Column, Output, Run, ordinary, spread
+from msamt_dist.report.data import Column, Output, Run, spread
 from msamt_dist.report.surrogate import FEWEST_SAMPLES, FOLDS, Surrogate, fit_surrogate, spaced_out
 from msamt_dist.surrogates.members import Model
 
@@ -44,7 +44,7 @@ def influences(run: Run) -> list[Influence]:
     spans = [slice(*ends) for ends in pairwise(accumulate((column.scale.width for column in columns), initial=0))]
     found = []
     for output in [run.objective, *run.limited_outputs][:_MOST_OUTPUTS]:
-        usable = ordinary(output.values[rows])
+        usable = output.ordinary[rows]
         y = output.values[rows][usable]
         if len(y) < FEWEST_SAMPLES or y.std() <= 1e-14 * np.abs(y).max():
             continue
@@ -105,6 +105,9 @@ def _view(run: Run, influence: Influence, ranks: range, title: str) -> View:
     )
     curves = np.concatenate([influence.slices[at][1] for at in shown])
     low, high = curves.min() - surrogate.error, curves.max() + surrogate.error
+    if influence.output.ordinary[run.ranked[0]]:
+        own = influence.output.values[run.ranked[0]]
+        low, high = min(low, own), max(high, own)
     span = rounded([low - 0.08 * (high - low), high + 0.08 * (high - low)], 17)
     data, width, gap = [bars], 0.75 / across, 58 / height
     for place, at in enumerate(shown):
@@ -118,7 +121,7 @@ def _view(run: Run, influence: Influence, ranks: range, title: str) -> View:
         ticks: Json = {"showticklabels": cell == 0, "nticks": 4, "tickfont": {"size": 10}, "automargin": False}
         layout[f"yaxis{place + 2}"] = charts.axis(domain=domain, anchor=x, range=span, **ticks)
         heading = {"xref": f"{x} domain", "yref": f"{y} domain", "x": 0, "y": 1, "xanchor": "left", "yanchor": "bottom"}
-        layout["annotations"].append(heading | {"text": label(column.name, 24), "showarrow": False})
+        layout["annotations"].append(heading | {"text": label(column.name, 22), "showarrow": False})
     caption = (
         f"Surrogate of {influence.output.name}: {surrogate.name}, from {counted(influence.samples, 'evaluation')}. "
         f"{FOLDS}-fold cross-validated error: ± {number(surrogate.error, 3)} (RMS), R² = {surrogate.r_squared:.3f}."
@@ -138,6 +141,10 @@ def _slice(run: Run, influence: Influence, at: int) -> list[Json]:
         traces = [band, line | {"mode": "lines", "line": {"color": charts.BLUE, "width": 2}}]
     else:
         whiskers = {"type": "constant", "value": error, "thickness": 1}
+        line |= {
+            "text": [label(number(choice)) for choice in grid],
+            "hovertemplate": "%{text}: %{y:.6g}<extra></extra>",
+        }
         traces = [line | {"mode": "markers", "marker": {"color": charts.BLUE, "size": 7}, "error_y": whiskers}]
     dashes: Json = {"mode": "lines", "line": {"color": charts.RED, "width": 1, "dash": "dash"}, "hoverinfo": "skip"}
     traces += [dashes | {"x": [x[0], x[-1]], "y": [limit, limit]} for limit in influence.output.limits]
@@ -147,12 +154,20 @@ def _slice(run: Run, influence: Influence, at: int) -> list[Json]:
 
 
 def _slice_axis(column: Column) -> Json:
-    common = {"tickfont": {"size": 10}, "tickangle": 0, "showline": True, "linecolor": "#b9c3cd", "showgrid": False}
+    common: Json = {
+        "tickfont": {"size": 10},
+        "tickangle": 0,
+        "showline": True,
+        "linecolor": "#b9c3cd",
+        "showgrid": False,
+    }
     if column.levels:
         ticks = column.grid(4 if max(len(number(level, 4)) for level in column.levels) <= 5 else 3)
-        texts = [label(number(tick, 4), 9) for tick in ticks]
+        texts = [label(number(tick, 4), 7) for tick in ticks]
         return common | {"tickvals": rounded(column.positions(ticks)), "ticktext": texts, "range": [-0.15, 1.15]}
     ticks = column.grid(2)
     scale = "log" if column.variable.scale == "log" else "linear"
+    low, high = np.log10(ticks) if scale == "log" else ticks
+    common["range"] = rounded([low - 0.05 * (high - low), high + 0.05 * (high - low)], 17)
     texts = [number(tick, 3 + column.extra_digits) for tick in ticks]
     return common | {"type": scale, "tickvals": ticks, "ticktext": texts}

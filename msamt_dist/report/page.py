@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from msamt_dist.report import design, progress, workers
 from msamt_dist.report.charts import counted, number
-from msamt_dist.report.data import Run, ordinary, shared_digits
+from msamt_dist.report.data import Run, shared_digits
 from msamt_dist.report.influence import influence_views, influences
 from msamt_dist.report.parallel import parallel_coordinates
 from msamt_dist.report.surrogate import FEWEST_SAMPLES
@@ -65,7 +65,7 @@ def _render(folder: RunFolder, history: History, state: str) -> str:
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         charts=charts,
         best_digits=7 + shared_digits(run.objective.values),
-        best_is_outlier=history.best and not ordinary(run.objective.values)[run.ranked[0]],
+        best_is_outlier=history.best and not run.objective.ordinary[run.ranked[0]],
         settings=design.settings(run) if history.best else [],
         margins=design.margins(run) if history.best else [],
         outputs=design.other_outputs(run) if history.best else {},

@@ -4,7 +4,7 @@ import numpy as np
 
 from msamt_dist.report import charts
 from msamt_dist.report.charts import Json, View, counted, label, number, rounded
-from msamt_dist.report.data import Column, Output, Run, ordinary, shared_digits, spread
+from msamt_dist.report.data import Column, Output, Run, shared_digits, spread
 from msamt_dist.report.progress import value_scale
 
 _MOST_LINES = 600
@@ -15,7 +15,7 @@ _COLOURS = [[0, "#e4e8ec"], [0.5, "#b4cde6"], [0.85, "#4f94d8"], [1, "#0a2f5e"]]
 def parallel_coordinates(run: Run, columns: list[Column]) -> list[View]:
     """`columns` are the free variables, the most important first."""
     outputs = [*run.limited_outputs[:2], run.objective]
-    usable = run.ranked[np.all([ordinary(output.values[run.ranked]) for output in outputs], axis=0)]
+    usable = run.ranked[np.all([output.ordinary[run.ranked] for output in outputs], axis=0)]
     if len(usable) < 2:
         return []
     rows = usable[spread(len(usable), _MOST_LINES)][::-1]  # the best is drawn last, on top

@@ -10,7 +10,7 @@ import numpy as np
 
 from msamt_dist.report import charts
 from msamt_dist.report.charts import Json, View, counted, rounded
-from msamt_dist.report.data import Run, ordinary, spread
+from msamt_dist.report.data import Run, spread
 
 _MOST_MARKERS = 10_000
 _MOST_LANES = 14
@@ -54,7 +54,7 @@ def convergence(run: Run) -> list[View]:
     if not run.ok.any():
         return [View(data, layout | {"height": 140, "yaxis": {"visible": False}}, "No evaluation has succeeded.")]
 
-    usual = values[ordinary(values)] if ordinary(values).any() else values[run.ok]
+    usual = values[run.objective.ordinary] if run.objective.ordinary.any() else values[run.ok]
     nearest = np.argsort(np.abs(values[run.ok] - values[run.ranked[0]]))[: max(2, run.ok.sum() // 2)]
     views = []
     for name, shown in {"Whole run": usual, "Near the best": values[run.ok][nearest]}.items():
@@ -91,7 +91,7 @@ def contributions(run: Run) -> list[Contribution]:
             found[run.results[row].source].best = float(run.objective.values[row])
     for row in run.records:
         found[run.results[row].source].records += 1
-    usual = ordinary(run.objective.values)
+    usual = run.objective.ordinary
     steps = [row for row in run.records if run.feasible[row] and usual[row]]
     values = run.objective.values
     for before, row in pairwise(steps):

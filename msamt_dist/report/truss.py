@@ -38,7 +38,7 @@ def _view(analysis: Analysis, name: str, stresses: np.ndarray, loads: np.ndarray
     nodes = _in_space(truss.nodes)
     size = float(np.ptp(nodes, axis=0).max())
     is_planar = truss.nodes.shape[1] == 2
-    radii = 0.017 * size * np.sqrt(areas / areas.max())
+    radii = (0.011 if is_planar else 0.017) * size * np.sqrt(areas / areas.max())
     reach = float(np.abs(analysis.stresses).max())
     texts = [f"bar {at + 1}<br>area {areas[at]:.4g}<br>stress {stresses[at]:.4g}" for at in range(len(areas))]
     mesh = _tubes(nodes[truss.bars[:, 0]], nodes[truss.bars[:, 1]], radii) | {
@@ -48,7 +48,7 @@ def _view(analysis: Analysis, name: str, stresses: np.ndarray, loads: np.ndarray
         "colorscale": _COLOURS,
         "cmin": -reach,
         "cmax": reach,
-        "lighting": {"ambient": 0.72, "diffuse": 0.45, "specular": 0.1},
+        "lighting": {"ambient": 0.85, "diffuse": 0.45, "specular": 0.1},
         "colorbar": {"title": {"text": "stress"}, "thickness": 10, "len": 0.75, "outlinewidth": 0, "x": 0.9},
     }
     supports = {"type": "scatter3d", "mode": "markers", **_xyz(nodes[truss.pinned]), "hoverinfo": "skip"}
@@ -64,8 +64,8 @@ def _view(analysis: Analysis, name: str, stresses: np.ndarray, loads: np.ndarray
         f"{letter}axis": {"visible": False, "range": rounded([centre - width / 2, centre + width / 2])}
         for letter, centre, width in zip("xyz", middle, extent, strict=True)
     }
-    eye = (0.25, -1.5, 0.1) if is_planar else (0.8, -1.55, 0.5)
-    scene["camera"] = {"eye": dict(zip("xyz", eye, strict=True))}
+    eye = (0.25, -1.6, 0.1) if is_planar else (0.8, -1.55, 0.5)
+    scene["camera"] = {"eye": dict(zip("xyz", eye, strict=True)), "center": {"x": 0, "y": 0, "z": -0.04}}
     scene |= {"aspectmode": "manual", "aspectratio": dict(zip("xyz", rounded(1.5 * extent / size / 1.4), strict=True))}
     margin = {"l": 0, "r": 0, "t": 0, "b": 0}
     layout = charts.layout(400, scene=scene, margin=margin, showlegend=False, uirevision="kept")

@@ -108,6 +108,11 @@ def test_importance_and_slices_match_a_closed_form(make_run):
     assert progress.convergence(run)[0].layout["yaxis"]["range"][1] < 4
 
 
+def test_a_run_that_converged_early_keeps_its_start_in_view(make_run):
+    run = given(make_run, lambda x: {"cost": x["a"]}, [*np.linspace(1, 0.5, 8), *np.linspace(2e-12, 1e-12, 60)])
+    assert run.objective.ordinary.all()
+
+
 def test_the_stated_error_is_that_on_new_points():
     def truth(x):
         return np.sin(5 * x[:, 0] * x[:, 1]) + x[:, 2]

@@ -59,7 +59,7 @@ def test_a_truss_has_every_plot(make_run, open_report):
 
 
 def test_names_and_logs_stay_text(make_run, open_report):
-    name, output, limit, choice = "</script><b>x</b>", "<i>%{y}&amp;</i>", "<!--<script>", "<b>Ti</b>"
+    name, output, limit, choice = "</script><b>x</b>", "<i>%{y}&amp;</i>", "<!--<script>", "<b>Ti"
     error = '<img src="x.png" onerror="alert(1)"> {{ 7 * 7 }} \udcff'
 
     def simulate(x):

@@ -1,0 +1,42 @@
+"""Time `msamt report`, and Chromium on its page, for a made-up run of 10,000 evaluations of 200 variables."""
+
+import runpy
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+from playwright.sync_api import sync_playwright
+
+write_run = runpy.run_path(str(Path(__file__).resolve().parents[1] / "tests" / "report" / "conftest.py"))["write_run"]
+
+
+def simulate(variables: dict) -> dict:
+    x = np.array(variables["x"])
+    return {"drag": float(np.sum((x - 1) ** 2 / np.arange(1, 201))), "lift": float(x[:5].sum())}
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        goals = {"objective": {"minimize": "drag"}, "constraints": {"lift": {"min": 6}}}
+        variables = {"x": {"low": -5, "high": 5, "size": 200}}
+        folder = write_run(Path(scratch, "run"), simulate, 10_000, workers=32, variables=variables, **goals)
+        subprocess.run([sys.executable, "-m", "msamt_dist", "report", folder.path], check=True, capture_output=True)
+        times, path = psutil.Process().cpu_times(), folder.path / "report.html"
+        print(f"written: {times.children_user + times.children_system:.1f} CPU s, {path.stat().st_size / 1e6:.0f} MB")
+
+        flags = ["--enable-unsafe-swiftshader"]
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page()
+        started = time.perf_counter()
+        page.goto(path.as_uri())
+        print(f"opened: {time.perf_counter() - started:.1f} s")
+        page.wait_for_selector("body[data-drawn]", timeout=120_000)
+        print(f"every plot drawn: {time.perf_counter() - started:.1f} s")
+
+
+if __name__ == "__main__":
+    main()
