@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -22,7 +21,6 @@ try:
     from ray.tune.search import Searcher
     from ray.tune.search.sample import Categorical, Domain, Float, Integer, LogUniform, Quantized, Uniform
     from ray.tune.search.variant_generator import assign_value, parse_spec_vars
-    from ray.tune.utils.util import unflatten_dict
 except ImportError as error:
     raise ModuleNotFoundError("MsamtSearch needs Ray Tune: pip install 'ray[tune]'", name="ray.tune") from error
 
@@ -98,12 +96,8 @@ class MsamtSearch(Searcher):
         if value is not None and (missing := [name for name in self._constraints if name not in reported]):
             raise InputError(f"trial {trial_id} did not report the constraint {missing[0]!r}")
         g = [reported.get(name) for name in self._constraints]
-        if trial_id in self._running:
+        if trial_id in self._running:  # not so if it started after the checkpoint that was restored
             self._search().tell(self._running.pop(trial_id), value, g)
-        elif result and value is not None:  # it had failed, and `Tuner.restore` ran it again, perhaps by another id
-            config = unflatten_dict({key: entry for key, entry in result.items() if key.startswith("config/")})
-            with suppress(InputError):  # a choice among objects cannot be told from its value
-                self._search().add(self._point(config.get("config", {})), value, g)
 
     def add_evaluated_point(
         self,

@@ -111,8 +111,8 @@ def test_given_points_and_bad_results(quick):
     for name, result in {"nan": {"score": math.nan}, "silent": {}}.items():
         search.suggest(name)
         search.on_trial_complete(name, result)
-    search.on_trial_complete("restarted by Tuner.restore", {"score": 2.0, "config/a": 0.5, "config/b": 0.25})
-    assert [trial["value"] for trial in search._optimizer.state()["trials"]] == [3, None, None, None, 2]
+    search.on_trial_complete("unknown", {"score": 2.0})
+    assert [trial["value"] for trial in search._optimizer.state()["trials"]] == [3, None, None, None]
 
 
 @pytest.mark.parametrize("domain", [tune.randn(), tune.grid_search([1, 2]), tune.choice([tune.uniform(0, 1), 2])])
