@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+WHEELS := .venv/wheels/.gathered
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test test-cluster lint clean
 
 install: $(INSTALLED)
 
@@ -20,6 +21,16 @@ demo: install
 
 test: install
 	$(BIN)/python -m pytest
+
+# Real clusters of several nodes, made of namespaces. Needs root, and installs Debian's sshd and Slurm.
+test-cluster: install $(WHEELS)
+	.ci/debian-packages iproute2 munge openssh-client openssh-server rsync slurm-client slurmctld slurmd util-linux
+	.ci/loopback-only $(BIN)/python -m pytest tests/cluster $(ARGS)
+
+# What the nodes of `ray up` install from, as they have no network.
+$(WHEELS): pyproject.toml | install
+	$(BIN)/python -m pip download --quiet --disable-pip-version-check --dest $(@D) . setuptools
+	touch $@
 
 lint: install
 	$(BIN)/ruff check .

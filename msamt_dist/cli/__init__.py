@@ -8,9 +8,11 @@ from typing import Annotated, NoReturn
 import typer
 
 from msamt_dist.cli.check import check
+from msamt_dist.cli.cluster import PASSES_OPTIONS_ON, fetch, follow, on_head, submit
 from msamt_dist.cli.init import init
 from msamt_dist.cli.reading import export, schema, status
-from msamt_dist.cli.running import resume, run, stop
+from msamt_dist.cli.report import report
+from msamt_dist.cli.running import evaluate, resume, run, stop
 from msamt_dist.errors import InputError, RunError
 
 app = typer.Typer(
@@ -18,8 +20,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init, check, run, resume, stop, status, export, schema):
+for command in (init, check, run, evaluate, resume, stop, status, export, report, schema):
     app.command()(command)
+app.command(context_settings=PASSES_OPTIONS_ON, rich_help_panel="Clusters")(submit)
+app.command(rich_help_panel="Clusters")(follow)
+app.command(rich_help_panel="Clusters")(fetch)
+app.command(hidden=True)(on_head)
 
 
 def _show_version(wanted: bool) -> None:

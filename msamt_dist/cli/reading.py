@@ -5,7 +5,7 @@ import io
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -14,13 +14,20 @@ if TYPE_CHECKING:
     from msamt_dist.runs.history import History
 
 RunArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The run folder.")]
+OnCluster = Annotated[
+    str | None, typer.Option(metavar="URL", help="The Ray dashboard, if DIR is a Ray job's folder on the head node.")
+]
 
 
 def status(
     directory: RunArgument,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+    address: OnCluster = None,
 ) -> None:
     """Show a run's state and its best design, also while it is live."""
+    if address is not None:
+        on_cluster(address, "status", directory, ["--json"] * as_json)
+
     from msamt_dist.runs.status import status_of
     from msamt_dist.runs.summary import summary
 
@@ -44,6 +51,18 @@ def schema() -> None:
     from msamt_dist.study.schema import json_schema
 
     print(json.dumps(json_schema(), indent=2), flush=True)
+
+
+def on_cluster(address: str, command: str, directory: Path, options: list[str]) -> NoReturn:
+    """Run the command on the head node instead, and end as it does."""
+    from msamt_dist.execution.submission.jobs import connect
+
+    with connect(address) as jobs:
+        lines, exit_status = jobs.call([command, *options, "--", str(directory)])
+    for line in lines:  # a job's log does not keep the two streams apart
+        is_result = command == "status" and exit_status == 0 and not line.startswith("warning: ")
+        print(line, file=sys.stdout if is_result else sys.stderr)
+    raise typer.Exit(exit_status)
 
 
 def _read(directory: Path) -> tuple["RunFolder", "History", str]:

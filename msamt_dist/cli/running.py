@@ -1,4 +1,4 @@
-"""`msamt run`, `resume` and `stop`."""
+"""`msamt run`, `evaluate`, `resume` and `stop`."""
 
 import sys
 import time
@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from msamt_dist.cli.reading import RunArgument
-from msamt_dist.errors import RunError
+from msamt_dist.cli.reading import OnCluster, RunArgument, on_cluster
+from msamt_dist.errors import InputError, RunError
+from msamt_dist.execution.submission.order import OUT_OF_TIME
 
 if TYPE_CHECKING:
     from msamt_dist.runs.folder import RunFolder
@@ -23,17 +24,29 @@ Address = Annotated[
     str | None,
     typer.Option(metavar="A", help="A Ray cluster: auto, or HOST:PORT. Default: Ray starts on this machine."),
 ]
+Evaluations = Annotated[int | None, typer.Option(min=1, metavar="N", help="The total budget, in place of the study's.")]
+Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="In place of the study's seed.")]
+Sample = Annotated[int | None, typer.Option(min=1, metavar="N", help="Evaluate N space-filling designs; no search.")]
+StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")]
+RetryFailed = Annotated[
+    bool, typer.Option("--retry-failed", help="Run failed designs again, at no cost to the budget.")
+]
+AcceptChanges = Annotated[bool, typer.Option("--accept-changes", help="Go on although the simulator has changed.")]
+Until = Annotated[
+    float | None,
+    typer.Option(metavar="T", help="For batch scripts: end by this time, in seconds since the epoch, with status 75."),
+]
 
 
 def run(
-    study: Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")
-    ] = None,
+    study: StudyArgument,
+    out: Out = None,
     workers: Workers = None,
-    evaluations: Annotated[int | None, typer.Option(min=1, metavar="N", help="In place of the study's budget.")] = None,
-    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="In place of the study's seed.")] = None,
+    evaluations: Evaluations = None,
+    seed: Seed = None,
     address: Address = None,
+    until: Until = None,
 ) -> None:
     """Optimise a study, and print the best design."""
     from msamt_dist.study.load import load_study
@@ -44,22 +57,45 @@ def run(
     from msamt_dist.runs.folder import RunFolder
 
     folder = RunFolder.fresh(written.name) if out is None else RunFolder(out)
-    options = Options({"evaluations": evaluations, "workers": workers, "seed": seed}, address, progress=True)
-    _conclude(folder, start_run(written, folder, options))
+    settings = {"evaluations": evaluations, "workers": workers, "seed": seed}
+    _conclude(folder, start_run(written, folder, Options(settings, address, progress=True, until=until)))
+
+
+def evaluate(
+    study: StudyArgument,
+    points: Annotated[Path | None, typer.Argument(metavar="[POINTS.csv]", help="A row for each design.")] = None,
+    sample: Sample = None,
+    out: Out = None,
+    workers: Workers = None,
+    seed: Seed = None,
+    address: Address = None,
+    until: Until = None,
+) -> None:
+    """Evaluate a table of designs, or a space-filling sample, without searching."""
+    from msamt_dist.study.load import load_study
+
+    designs = points or sample
+    if designs is None or (points and sample):
+        raise InputError("Give either a table of designs, POINTS.csv, or --sample N.")
+    written = load_study(study, local=address is None, resuming=True)  # its `warm_start` is not read
+
+    from msamt_dist.execution.session import Options, start_table
+    from msamt_dist.runs.folder import RunFolder
+
+    folder = RunFolder.fresh(written.name) if out is None else RunFolder(out)
+    options = Options({"workers": workers, "seed": seed}, address, progress=True, until=until)
+    _conclude(folder, start_table(written, folder, options, designs))
 
 
 def resume(
     directory: RunArgument,
-    evaluations: Annotated[int | None, typer.Option(min=1, metavar="N", help="The new total budget.")] = None,
+    evaluations: Evaluations = None,
     workers: Workers = None,
     address: Address = None,
-    retry_failed: Annotated[
-        bool, typer.Option("--retry-failed", help="Run failed designs again, at no cost to the budget.")
-    ] = False,
-    accept_changes: Annotated[
-        bool, typer.Option("--accept-changes", help="Go on although the simulator has changed.")
-    ] = False,
+    retry_failed: RetryFailed = False,
+    accept_changes: AcceptChanges = False,
     study: Annotated[Path | None, typer.Option(metavar="FILE", help="The study file, if it has moved.")] = None,
+    until: Until = None,
 ) -> None:
     """Go on with a run that was stopped, killed or finished."""
     from msamt_dist.execution.session import Options, resume_run
@@ -67,7 +103,7 @@ def resume(
     from msamt_dist.study.load import load_study
 
     folder = RunFolder(directory)
-    options = Options({"evaluations": evaluations, "workers": workers}, address, progress=True)
+    options = Options({"evaluations": evaluations, "workers": workers}, address, progress=True, until=until)
     written = None if study is None else load_study(study, local=address is None, resuming=True)
     _conclude(folder, resume_run(folder, options, written, retry_failed=retry_failed, accept_changes=accept_changes))
 
@@ -75,8 +111,12 @@ def resume(
 def stop(
     directory: RunArgument,
     now: Annotated[bool, typer.Option("--now", help="End the running evaluations; a resume runs them again.")] = False,
+    address: OnCluster = None,
 ) -> None:
     """Stop a live run when its running evaluations have finished. A second stop ends them."""
+    if address is not None:
+        on_cluster(address, "stop", directory, ["--now"] * now)
+
     from msamt_dist.runs.folder import RunFolder, Stop
 
     folder = RunFolder(directory)
@@ -104,4 +144,4 @@ def _conclude(folder: "RunFolder", history: "History") -> None:
     if history.end.state == "failed":
         raise RunError(printable(history.end.message))
     if history.end.state == "interrupted":
-        raise typer.Exit(130)
+        raise typer.Exit(OUT_OF_TIME if history.end.out_of_time else 130)

@@ -15,6 +15,7 @@ from msamt_dist.execution.pool import Event, Finished, Lost, Notice, Pool
 from msamt_dist.execution.progress import Progress, View
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.execution.wall_time import WallTime
 from msamt_dist.runs.folder import Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Points, Result
@@ -37,11 +38,15 @@ Callback = Callable[[History, Result], bool]
 class Ending:
     state: Literal["finished", "interrupted", "failed"]
     message: str
+    out_of_time: bool = False
+    """The wall time ended a driver that made progress, so another should follow it."""
 
 
 def goal_reached(study: Study, history: History, seconds: float) -> Ending | None:
     """Whether any of the study's budgets says that the run is over, `seconds` into it."""
     budget, best = study.budget, history.best
+    if history.start.table:
+        return None if history.pending else Ending("finished", "Every design of the table has been evaluated.")
     if history.spent >= history.start.budget:
         return Ending("finished", f"The budget of {history.start.budget:,} evaluations is used.")
     # A sync batch is finished first, so that the history does not depend on the order of arrival.
@@ -75,7 +80,9 @@ class Driver:
         switch: StopSwitch,
         view: View,
         callback: Callback | None = None,
+        until: float | None = None,
     ) -> None:
+        """`until` is the end of the wall time, on the pool's clock."""
         self._study, self._recorder, self._source, self._pool = study, recorder, source, pool
         self._switch, self._view, self._callback = switch, view, callback
         self._history = recorder.history
@@ -87,6 +94,8 @@ class Driver:
         self._durations: deque[float] = deque(maxlen=32)
         self._ending: Ending | None = None
         self._announced = False
+        self._wall_time = WallTime(until, self._history)
+        self._spent_before = self._history.spent
 
     def run(self) -> Ending:
         while True:
@@ -94,15 +103,17 @@ class Driver:
             self._announce(stop)
             self._take_points()
             self._ending = self._ending or self._reason_to_end(stop)
-            if self._ending is None:
+            if self._ending is None and self._may_start():
                 self._submit()
                 self._request_points()
                 self._take_points()  # a source without a thread has them already
                 self._submit()
-            elif not self._running:
-                return self._ending
+            elif not self._running or self._wall_time.is_over(self._pool.now()):
+                return self._ending or self._out_of_time()
             elif stop == Stop.NOW:
                 return self._interrupted()
+            remaining = self._history.start.budget - self._history.spent
+            self._pool.limit(len(self._running) if self._ending else remaining)
             self._view.show(Progress(self._history, len(self._running), self._pool.size, self._seconds()))
             self._handle(self._pool.wait(_TICK_SECONDS))
 
@@ -111,6 +122,18 @@ class Driver:
 
     def _interrupted(self) -> Ending:
         return Ending("interrupted", f"Stopped by {self._switch.cause}.")
+
+    def _may_start(self) -> bool:
+        was_near = self._wall_time.is_near
+        self._wall_time.update(self._pool.now(), has_workers=self._pool.idle > 0)
+        if self._wall_time.is_near and not was_near:
+            self._view.notify("The wall time is near: no more evaluations are started.")
+        return not self._wall_time.is_near
+
+    def _out_of_time(self) -> Ending:
+        if self._history.spent > self._spent_before:
+            return Ending("interrupted", "Stopped at the end of the wall time.", out_of_time=True)
+        return Ending("failed", "No evaluation could finish within the wall time. Ask for more, and resume.")
 
     def _reason_to_end(self, stop: Stop) -> Ending | None:
         if ending := goal_reached(self._study, self._history, self._seconds()):
@@ -171,6 +194,7 @@ class Driver:
         for result in self._recorder.finish(finished, self._pool.now()):
             self._source.tell(result)
             self._durations.append(result.seconds or 0.0)
+            self._wall_time.learn(result)
             place = self._running.pop(result.id)
             # Designs that have failed before are expected to again, and would stop every retry of a long run.
             if not result.ok and result.id not in self._history.retried:
@@ -188,7 +212,7 @@ class Driver:
             cause = "\n".join(filter(None, [event.outcome.error, event.outcome.log]))
             self._ending = self._ending or Ending("failed", f"The simulator cannot run on {event.node}: {cause}")
             return None
-        self._losses[event.id] += 1
+        self._losses[event.id] += not event.with_node
         if self._losses[event.id] < LOSSES_OF_ONE_DESIGN:
             self._view.notify(f"The worker of evaluation {event.id} was lost; it will run again. {event.reason}")
             return None

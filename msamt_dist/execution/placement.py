@@ -16,10 +16,17 @@ Amounts = Mapping[str, float]  # by Ray's names: CPU, GPU, memory, or that of a 
 @dataclass(frozen=True)
 class Placement:
     workers: int
+    """How many actors to ask for."""
+    fitting: int
+    """How many of them the nodes hold now."""
     request: Amounts
     """For each actor."""
     shortage: str | None = None
     """Why some of the workers cannot start on the nodes that are there now."""
+    at_home: int | None = None
+    """The most that may be on the driver's node; None if there is no limit."""
+    needs_home: bool = False
+    """The other nodes cannot hold them all, so Ray must not put those that the driver's node can take elsewhere."""
 
     def actor_options(self) -> dict[str, Any]:
         custom = dict(self.request)
@@ -33,7 +40,7 @@ def needs_of(study: "Study") -> Amounts:
     return {name: amount for name, amount in needs.items() if amount}
 
 
-def place_locally(needs: Amounts, wanted: int | None, machine: Amounts) -> Placement:
+def place_locally(needs: Amounts, wanted: int | None, machine: Amounts, most: int) -> Placement:
     """On a Ray of our own the user's count holds, whatever the cores, and custom resources are the user's affair.
 
     So that the same study runs on a laptop, only GPUs are really requested: Ray gives each worker its own.
@@ -43,20 +50,34 @@ def place_locally(needs: Amounts, wanted: int | None, machine: Amounts) -> Place
     if with_gpu == 0:
         raise InputError(f"simulator.resources: {_shortage(request, [machine])}. Lower it, or run on a cluster.")
     own = {name: amount for name, amount in needs.items() if name in ("CPU", "GPU", "memory")}
-    workers = wanted or max(1, _capacity(own, [machine]))
+    workers = min(most, wanted or max(1, _capacity(own, [machine])))
     if with_gpu is not None and with_gpu < workers:
-        return Placement(with_gpu, request, f"Using {with_gpu} of {workers} workers: {_shortage(request, [machine])}.")
-    return Placement(workers, request)
+        shortage = f"Using {with_gpu} of {workers} workers: {_shortage(request, [machine])}."
+        return Placement(with_gpu, with_gpu, request, shortage)
+    return Placement(workers, workers, request)
 
 
-def place_on_cluster(needs: Amounts, wanted: int | None, nodes: Sequence[Amounts]) -> Placement:
-    """Actors that do not fit yet stay requested: an autoscaler, or a node that joins, can still place them."""
-    fitting = _capacity(needs, nodes)
-    workers = wanted or max(1, fitting)
-    if fitting >= workers:
-        return Placement(workers, needs)
-    shortage = f"Only {fitting} of {workers} workers fit: {_shortage(needs, nodes)}. The others wait for more nodes."
-    return Placement(workers, needs, shortage)
+def place_on_cluster(
+    needs: Amounts, wanted: int | None, home: Amounts, others: Sequence[Amounts], most: int
+) -> Placement:
+    """Actors that do not fit yet stay requested: that is what an autoscaler acts on, and a node that joins takes them.
+
+    The driver keeps a core of its node, `home`, unless no worker would fit then, or the user has asked for a number of
+    workers and there is no other node.
+    """
+    if wanted and not needs:
+        return Placement(min(wanted, most), min(wanted, most), needs)
+    shared = {**home, "CPU": max(0, home.get("CPU", 0) - 1)}
+    keeps_core = bool(others or not wanted) and _capacity(needs, [shared, *others]) > 0
+    at_home, elsewhere = _capacity(needs, [shared if keeps_core else home]), _capacity(needs, others)
+    workers = min(most, wanted or max(1, at_home + elsewhere))
+    fitting, shortage = min(workers, at_home + elsewhere), None
+    if fitting < workers:
+        cause = _shortage(needs, [home, *others])
+        if at_home < _capacity(needs, [home]):
+            cause += "; the driver keeps one CPU"
+        shortage = f"Only {fitting} of {workers} workers fit: {cause}. The others wait for more nodes."
+    return Placement(workers, fitting, needs, shortage, at_home, needs_home=elsewhere < workers)
 
 
 def _capacity(needs: Amounts, nodes: Sequence[Amounts]) -> int:

@@ -25,6 +25,8 @@ class Lost:
 
     id: int
     reason: str
+    with_node: bool = False
+    """Its whole node went, which is not held against the design."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,9 @@ class Pool(Protocol):
 
     def submit(self, number: int, x: Any) -> None: ...
 
+    def limit(self, most_workers: int) -> None:
+        """No more than this can be kept busy from now on, so the others may be given back."""
+
     def wait(self, timeout: float) -> list[Event]:
         """All that has happened, as soon as there is something, `wake` is called or a worker becomes ready."""
 
@@ -79,6 +84,9 @@ class InProcessPool:
 
     def submit(self, number: int, x: Any) -> None:
         self._job = number, x
+
+    def limit(self, most_workers: int) -> None:
+        """There is nothing to give back."""
 
     def wait(self, timeout: float) -> list[Event]:
         if self._job is None:

@@ -1,29 +1,33 @@
-"""A pool of long-lived Ray actors, each of which runs one evaluation at a time."""
+"""A pool of long-lived Ray actors that follows the cluster. Each runs one evaluation at a time."""
 
 import itertools
+import math
 import queue
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import ray
 from ray.exceptions import RayError, RayTaskError
 
 from msamt_dist.errors import RunError
-from msamt_dist.execution.placement import Placement, needs_of, place_locally, place_on_cluster
+from msamt_dist.execution.placement import needs_of
 from msamt_dist.execution.pool import Event, Finished, Lost, Notice
+from msamt_dist.execution.ray_cluster import Cluster
 from msamt_dist.execution.ray_session import ray_session
 from msamt_dist.execution.worker import Worker
 from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.outcome import Outcome
 from msamt_dist.study.schema import Study
 
-_FAILED_STARTS_PER_WORKER = 3
+_FAILED_STARTS = 4
+_LONGEST_RESTART_PAUSE = 30.0
 _QUIET_WAIT_SECONDS = 30.0
 _CLOSING_SECONDS = 10.0
 
@@ -32,7 +36,8 @@ _CLOSING_SECONDS = 10.0
 class _Actor:
     number: int
     handle: Any
-    node: str | None = None
+    node: str = ""
+    node_id: str | None = None
     """None until it has answered once."""
     job: int | None = None
 
@@ -40,22 +45,26 @@ class _Actor:
 class RayPool:
     """Every actor that is not idle has exactly one call under way: a roll call, or an evaluation."""
 
-    def __init__(self, bundle: Bundle, placement: Placement, *, explain: bool = False) -> None:
-        self._bundle = ray.put(bundle)
-        self._placement, self._explain = placement, explain
-        self._actor_class = ray.remote(Worker).options(**placement.actor_options())
+    def __init__(self, bundle: Bundle, cluster: Cluster, most_workers: int, *, explain: bool = False) -> None:
+        self._cluster, self._most_workers, self._explain = cluster, most_workers, explain
+        self._placement = cluster.place(most_workers)
+        self._bundle = ray.put(bundle)  # each node fetches it once
+        self._actor_class = ray.remote(Worker)
         self._actors: set[_Actor] = set()
+        self._starting: dict[int, _Actor] = {}
+        self._at_home: set[_Actor] = set()  # on the driver's node, or starting and allowed there
         self._idle: deque[_Actor] = deque()
-        self._answers: queue.SimpleQueue[tuple[_Actor, Future[Any]] | None] = queue.SimpleQueue()
+        self._inquests: dict[_Actor, Lost] = {}  # lost at work, and it is not yet known whether their node is too
+        self._answers: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._events: list[Event] = [Notice(self._placement.shortage)] if self._placement.shortage else []
         self._numbers = itertools.count()
-        self._failed_starts, self._start_failure = 0, ""
-        self._unstaffed_since: float | None = None
-        self._notices = [placement.shortage] if placement.shortage else []
-        self._fill()
+        self._failed_starts, self._start_failure, self._next_start = 0, "", 0.0
+        self._short_since: float | None = None
+        self._grow()
 
     @property
     def size(self) -> int:
-        return self._placement.workers
+        return max(1, self._placement.fitting)
 
     @property
     def idle(self) -> int:
@@ -64,20 +73,25 @@ class RayPool:
     def submit(self, number: int, x: Any) -> None:
         actor = self._idle.popleft()
         actor.job = number
-        self._await(actor, actor.handle.evaluate.remote(number, x, self._explain))
+        self._await(actor.handle.evaluate.remote(number, x, self._explain), self._hear, actor)
+
+    def limit(self, most_workers: int) -> None:
+        self._most_workers = min(self._most_workers, most_workers)
 
     def wait(self, timeout: float) -> list[Event]:
-        answers = []
         with suppress(queue.Empty):
-            answers.append(self._answers.get(timeout=timeout))
+            answer = self._answers.get(timeout=timeout)
             while True:
-                answers.append(self._answers.get_nowait())
-        events = [event for answer in answers if answer and (event := self._hear(*answer))]
-        if not events:  # so that no result in hand is dropped by the error that this may raise
+                if answer is not None:
+                    answer()
+                answer = self._answers.get_nowait()
+        if not self._events:  # so that no result in hand is dropped by the error that this may raise
             self._check_staff()
-        self._fill()
-        notices, self._notices = self._notices, []
-        return [*events, *map(Notice, notices)]
+        self._follow_cluster()
+        self._shrink()
+        self._grow()
+        events, self._events = self._events, []
+        return events
 
     def wake(self) -> None:
         self._answers.put(None)
@@ -91,56 +105,140 @@ class RayPool:
             if closings := [actor.handle.close.remote() for actor in self._idle]:
                 ray.wait(closings, num_returns=len(closings), timeout=_CLOSING_SECONDS)
         for actor in list(self._actors):
-            self._dismiss(actor)
+            self._kill(actor)
 
-    def _fill(self) -> None:
-        while len(self._actors) < self.size:
-            actor = _Actor(next(self._numbers), self._actor_class.remote(self._bundle))
-            self._actors.add(actor)
-            self._await(actor, actor.handle.node.remote())
+    def _await(self, reference: Any, listener: Callable[[_Actor, Future[Any]], None], actor: _Actor) -> None:
+        reference.future().add_done_callback(lambda future: self._answers.put(partial(listener, actor, future)))
 
-    def _await(self, actor: _Actor, reference: Any) -> None:
-        reference.future().add_done_callback(lambda future: self._answers.put((actor, future)))
-
-    def _hear(self, actor: _Actor, future: Future[Any]) -> Event | None:
-        job, actor.job = actor.job, None
+    def _hear(self, actor: _Actor, future: Future[Any]) -> None:
+        if actor not in self._actors:
+            return  # given up, and its evaluation with it
         if error := future.exception():
-            reason = _reason(error)
-            self._lose(actor, reason)
-            return None if job is None else Lost(job, reason)
+            self._lose(actor, _reason(error))
+            return
         self._idle.append(actor)
-        if job is None:
-            actor.node, self._failed_starts = future.result(), 0
-            return None
-        return Finished(job, future.result(), actor.node or "", actor.number)
+        if actor.job is not None:
+            self._events.append(Finished(actor.job, future.result(), actor.node, actor.number))
+            actor.job = None
+        elif self._starting.pop(actor.number, None):
+            actor.node, actor.node_id = future.result()
+            self._failed_starts, self._short_since = 0, None
+            if actor.node_id != self._cluster.home:
+                self._at_home.discard(actor)
 
     def _lose(self, actor: _Actor, reason: str) -> None:
-        self._dismiss(actor)
-        if actor.node is None:
-            self._failed_starts += 1
-            self._start_failure = reason
+        self._kill(actor)
+        if actor.node_id is None:
+            self._note_failed_start(reason)
+        elif actor.job is not None and actor.node_id == self._cluster.home:
+            self._events.append(Lost(actor.job, reason))
+        elif actor.job is not None:
+            # Ray reports a dead node's actors long before the node, and in the same way as a crashed one.
+            self._inquests[actor] = Lost(actor.job, reason)
+            self._await(self._cluster.probe(actor.node_id), self._hear_probe, actor)
         # Idle actors may have gone with it, and a design must not be blamed for each of those in turn.
         while self._idle:
             other = self._idle.popleft()
-            self._await(other, other.handle.node.remote())
+            self._await(other.handle.node.remote(), self._hear, other)
 
-    def _dismiss(self, actor: _Actor) -> None:
-        self._actors.remove(actor)
+    def _hear_probe(self, actor: _Actor, future: Future[Any]) -> None:
+        if lost := self._inquests.pop(actor, None):
+            self._events.append(_lost_with_node(lost.id, actor) if future.exception() else lost)
+
+    def _note_failed_start(self, reason: str) -> None:
+        """Actors that fail together, as those of a dying node do, count once."""
+        self._start_failure = reason
+        if self.now() >= self._next_start:
+            self._failed_starts += 1
+            self._next_start = self.now() + min(self._failed_starts, _LONGEST_RESTART_PAUSE)
+            if self._failed_starts == _FAILED_STARTS and len(self._actors) > len(self._starting):
+                self._events.append(Notice(f"Some workers cannot start, and are tried again: {reason}"))
+
+    def _follow_cluster(self) -> None:
+        if (news := self._cluster.survey()) is None:
+            return
+        before, self._placement = self._placement, self._cluster.place(self._most_workers)
+        if not news:
+            return
+        self._failed_starts = 0
+        for actor in [*self._actors, *self._inquests]:
+            if actor.node_id is not None and actor.node_id not in self._cluster:
+                self._inquests.pop(actor, None)
+                self._kill(actor)
+                if actor.job is not None:
+                    self._events.append(_lost_with_node(actor.job, actor))
+        self._idle = deque(actor for actor in self._idle if actor in self._actors)
+        if self._placement.shortage or self._placement.fitting != before.fitting:
+            news.append(self._placement.shortage or f"There is room for {self._placement.fitting} worker(s).")
+        self._events.append(Notice(" ".join(news)))
+
+    def _shrink(self) -> None:
+        """Give back the actors that the placement has no place for. None is stopped in an evaluation."""
+        placement = self._placement
+        while placement.at_home is not None and len(self._at_home) > placement.at_home:
+            if not self._release(lambda actor: actor in self._at_home):
+                break
+        # One that waits for another node makes way for one that the driver's node can take.
+        vacant = min(placement.at_home or 0, placement.workers) - len(self._at_home) if placement.needs_home else 0
+        while len(self._actors) + max(0, vacant) > placement.workers:
+            if not self._release(lambda actor: actor.node_id is None and actor not in self._at_home):
+                break
+        while len(self._actors) > placement.workers and self._release(lambda _: True):
+            pass
+
+    def _release(self, is_spare: Callable[[_Actor], bool]) -> bool:
+        actor = next(filter(is_spare, itertools.chain(reversed(self._starting.values()), self._idle)), None)
+        if actor is None:
+            return False
+        if actor.node_id is None:
+            self._kill(actor)
+        else:
+            self._idle.remove(actor)
+            self._forget(actor)
+            self._await(actor.handle.close.remote(), lambda closed, _: self._kill(closed), actor)
+        return True
+
+    def _grow(self) -> None:
+        placement, cluster = self._placement, self._cluster
+        while len(self._actors) < placement.workers and self.now() >= self._next_start:
+            options = placement.actor_options()
+            may_be_home = placement.at_home is None or len(self._at_home) < placement.at_home
+            if placement.needs_home or not may_be_home:
+                options["label_selector"] = cluster.selector(at_home=may_be_home)
+            handle = self._actor_class.options(**options).remote(self._bundle, not cluster.is_private)
+            actor = _Actor(next(self._numbers), handle)
+            self._actors.add(actor)
+            self._starting[actor.number] = actor
+            if may_be_home:
+                self._at_home.add(actor)
+            self._await(actor.handle.node.remote(), self._hear, actor)
+
+    def _forget(self, actor: _Actor) -> None:
+        self._actors.discard(actor)
+        self._at_home.discard(actor)
+        self._starting.pop(actor.number, None)
+
+    def _kill(self, actor: _Actor) -> None:
+        self._forget(actor)
         with suppress(RayError):
             ray.kill(actor.handle)  # one that is only cut off must not come back and go on with its evaluation
 
     def _check_staff(self) -> None:
-        if any(actor.node is not None for actor in self._actors):
-            self._unstaffed_since = None
-        elif self._failed_starts >= _FAILED_STARTS_PER_WORKER * self.size:
+        ready = len(self._actors) - len(self._starting)
+        if not ready and self._failed_starts >= _FAILED_STARTS:
             raise RunError(f"No worker could start: {self._start_failure}")
-        elif self._unstaffed_since is None:
-            self._unstaffed_since = self.now()
-        elif self.now() - self._unstaffed_since > _QUIET_WAIT_SECONDS:
-            self._unstaffed_since = float("inf")  # said once
-            free = ray.available_resources()
-            needs = (f"{need:g} {name} ({free.get(name, 0):g} free)" for name, need in self._placement.request.items())
-            self._notices.append(f"No worker is ready yet. Each needs {', '.join(needs) or 'to load the simulator'}.")
+        if ready >= self.size:
+            self._short_since = None
+        elif self._short_since is None:
+            self._short_since = self.now()
+        elif self.now() - self._short_since > _QUIET_WAIT_SECONDS:
+            self._short_since = math.inf  # said once
+            needs = self._cluster.needs_and_free(self._placement.request) or "to load the simulator"
+            self._events.append(Notice(f"{ready} of {self.size} workers are ready. Each of the others needs {needs}."))
+
+
+def _lost_with_node(job: int, actor: _Actor) -> Lost:
+    return Lost(job, f"The node {actor.node} is gone.", with_node=True)
 
 
 @contextmanager
@@ -148,14 +246,8 @@ def open_ray_pool(
     study: Study, bundle: Bundle, address: str | None, most_workers: int, *, explain: bool = False
 ) -> Iterator[RayPool]:
     with ray_session(address) as is_private:
-        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-        wanted = study.workers and min(study.workers, most_workers)
-        if is_private:
-            placement = place_locally(needs_of(study), wanted, nodes[0])
-        else:
-            placement = place_on_cluster(needs_of(study), wanted, nodes)
-        placement = replace(placement, workers=min(placement.workers, most_workers))
-        with closing(RayPool(bundle, placement, explain=explain)) as pool:
+        cluster = Cluster(needs_of(study), study.workers, is_private=is_private)
+        with closing(RayPool(bundle, cluster, most_workers, explain=explain)) as pool:
             yield pool
 
 
@@ -171,6 +263,8 @@ def evaluate_once(study: Study, variables: Any, address: str | None = None) -> O
                 match event:
                     case Finished():
                         return event.outcome
+                    case Lost(with_node=True):
+                        submitted = False
                     case Lost():
                         raise RunError(f"The worker was lost during the evaluation: {event.reason}")
                     case Notice():

@@ -15,7 +15,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
@@ -32,7 +32,7 @@ from msamt_dist.execution import janitor
 # Ray adds about 70 bytes to its temporary folder to name a socket, and socket paths end at 107.
 _LONGEST_TEMP_ROOT = 20
 # Only references and small messages pass through the object store; Ray's default takes 30% of the memory.
-_OBJECT_STORE_BYTES = 512 * 2**20
+OBJECT_STORE_BYTES = 512 * 2**20
 _CONNECT_SECONDS = 20
 _LOCAL_SETTINGS = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on every system
@@ -87,7 +87,7 @@ def _connect(address: str) -> _Connection:
         logger.setLevel(logging.CRITICAL)
         try:
             if is_private:
-                folder = Path(tempfile.mkdtemp(prefix="msamt-", dir=_short_temp_root()))
+                folder = Path(tempfile.mkdtemp(prefix="msamt-", dir=short_temp_root()))
                 closing.enter_context(_janitor(folder))
                 closing.callback(AuthenticationTokenLoader.instance().reset_cache)
                 started = owner.submit(_start_private, folder)
@@ -133,27 +133,31 @@ def _start_private(folder: Path) -> None:
     AuthenticationTokenLoader.instance().reset_cache()
     with (
         patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),  # read from the environment on import
-        # The dashboard's head process starts even with the dashboard off, and probes cloud metadata addresses.
-        patch.object(Node, "start_api_server", _do_nothing),
+        without_dashboard(),
     ):
         _init(
             "local",
             {**_LOCAL_SETTINGS, "RAY_AUTH_TOKEN_PATH": str(token)},
             include_dashboard=False,
-            object_store_memory=_OBJECT_STORE_BYTES,
+            object_store_memory=OBJECT_STORE_BYTES,
             _temp_dir=str(folder),
         )
 
 
-def _init(address: str, environment: dict[str, str], **options: object) -> None:
+def _init(address: str, settings: dict[str, str], **options: object) -> None:
     with (
-        _environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", ""), **environment}),  # Ray sets it
+        environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", ""), **settings}),  # Ray sets it
         # Under `uv run`, Ray would upload the working folder and build the environment again.
         patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
         patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),  # it prints a stack on SIGTERM
         patch.object(worker, "listen_error_messages", _do_nothing),  # it prints to standard output; the pool reports
     ):
         ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL, **options)  # type: ignore[arg-type]
+
+
+def without_dashboard() -> AbstractContextManager[object]:
+    """The dashboard's head process starts even with the dashboard off, and probes cloud metadata addresses."""
+    return patch.object(Node, "start_api_server", _do_nothing)
 
 
 def _do_nothing(*_: object, **__: object) -> None:
@@ -165,7 +169,7 @@ def _shut_down(owner: ThreadPoolExecutor) -> None:
 
 
 @contextmanager
-def _environment(settings: dict[str, str]) -> Iterator[None]:
+def environment(settings: dict[str, str]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in settings}
     os.environ.update(settings)
     try:
@@ -178,7 +182,7 @@ def _environment(settings: dict[str, str]) -> Iterator[None]:
                 os.environ[name] = value
 
 
-def _short_temp_root() -> str:
+def short_temp_root() -> str:
     preferred = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
     for root in (preferred, "/tmp", "/var/tmp", "/dev/shm"):
         if len(os.fsencode(root)) <= _LONGEST_TEMP_ROOT and os.access(root, os.W_OK):

@@ -38,6 +38,21 @@ class PointSource(Protocol):
         """The points of the last request, once they are ready; until then, none."""
 
 
+class NoSearch:
+    """The source of a run whose points are all in the journal from the start."""
+
+    batch_size, latency, exhausted, busy = 1, 0.0, True, False
+
+    def tell(self, result: Result) -> None:
+        pass
+
+    def request(self, count: int, when_ready: Callable[[], None]) -> None:
+        pass
+
+    def collect(self) -> list[Point]:
+        return []
+
+
 class Searcher:
     """The Optimizer as a PointSource. From a request until its points are ready, only its thread touches it."""
 

@@ -12,19 +12,20 @@ from typing import Any
 
 from msamt_dist import __version__
 from msamt_dist.errors import InputError, RunError
-from msamt_dist.execution import changes
+from msamt_dist.execution import changes, table
 from msamt_dist.execution.driver import Callback, Driver, Ending, goal_reached
 from msamt_dist.execution.pool import InProcessPool, Pool
 from msamt_dist.execution.progress import View, open_view
 from msamt_dist.execution.recorder import Recorder, writing_to
-from msamt_dist.execution.searcher import Searcher
+from msamt_dist.execution.searcher import NoSearch, PointSource, Searcher
 from msamt_dist.execution.stopping import StopSwitch
 from msamt_dist.execution.warm_start import read_warm_start
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.lines import write_lines
 from msamt_dist.runs.lock import Lock
-from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Retry, Start
+from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Points, Retry, Start
+from msamt_dist.runs.summary import RESULTS_GO_TO
 from msamt_dist.search.optimizer import Optimizer
 from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.function import call_in_process
@@ -43,6 +44,8 @@ class Options:
     callback: Callback | None = None
     fun: Callable[..., Any] | None = None
     """The simulator of a study that `minimize` made."""
+    until: float | None = None
+    """When the wall time ends, in seconds since the epoch."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -54,25 +57,42 @@ class Interrupted(KeyboardInterrupt):
 
 def start_run(written: Study, folder: RunFolder | None, options: Options, x0: Any = None) -> History:
     """Everything that can be wrong with the input is found before the folder is made."""
-    study = changes.with_settings(written, options.settings)
-    if study.seed is None:
-        study = study.changed(seed=secrets.randbelow(2**31))
+    study = _seeded(written, options)
     imported, first = read_warm_start(study)
-    session = _Session(study, folder, options, first or x0)
+    notes = [f"Learning from {len(imported):,} row(s) of {study.warm_start}."] if imported else []
+    return _begin(_Session(study, folder, options, first or x0), folder, written, imported, notes)
+
+
+def start_table(written: Study, folder: RunFolder, options: Options, designs: Path | int) -> History:
+    """Evaluate the designs of a file, or that number of space-filling ones."""
+    study = _seeded(written, options)
+    points, notes = table.points_of(study, designs)
+    session = _Session(table.without_search(study, len(points)), folder, options, None, is_table=True)
+    # A line for each, so that a damaged one costs one design.
+    return _begin(session, folder, written, [Points(time=time.time(), points=[point]) for point in points], notes)
+
+
+def _seeded(written: Study, options: Options) -> Study:
+    study = changes.with_settings(written, options.settings)
+    return study.changed(seed=secrets.randbelow(2**31)) if study.seed is None else study
+
+
+def _begin(
+    session: "_Session", folder: RunFolder | None, written: Study, given: Sequence[Fact], notes: Sequence[str]
+) -> History:
     start = session.start_record(changes.settings_of(written))
     history = History(start)
-    for result in imported:
-        history.apply(result)
+    for fact in given:
+        history.apply(fact)
     with ExitStack() as stack:
         if folder is not None:
             with writing_to(folder):
-                _make_folder(folder)
+                folder.make()
                 stack.enter_context(_holding(folder))
                 _refuse_taken(folder)
                 write_lines(folder.start_copy, [start.model_dump()])
-                # In one step, so that no kill leaves a run with half of its warm start.
-                write_lines(folder.journal, (fact.model_dump(exclude_none=True) for fact in [start, *imported]))
-        notes = [f"Learning from {len(imported):,} row(s) of {study.warm_start}."] if imported else []
+                # In one step, so that no kill leaves a run with half of its warm start or table.
+                write_lines(folder.journal, (fact.model_dump(exclude_none=True) for fact in [start, *given]))
         return session.drive(history, [], [*written.warnings, *notes])
 
 
@@ -92,25 +112,15 @@ def resume_run(
         history = folder.read()
         last, before = history.start, changes.journaled_study(history.start)
         notes = list(filter(None, [folder.damage_report(history)]))
-        if before.simulator.callable and options.fun is None:
-            raise InputError(f"{folder.name} was written by `minimize`: call it again with resume=True.")
-        if written is None and before.source and Path(before.source).exists():
-            written = load_study(before.source, local=options.address is None, resuming=True)
+        study, written = _study_to_resume(folder, last, written, options)
         if written is None:
-            if not before.simulator.builtin:
-                raise InputError(f"The study file of {folder.name}, {before.source}, is gone. Give its place: --study.")
             notes.append(f"{before.source} is gone; going on with the study in the journal.")
-        study = changes.with_settings(changes.carried_over(written, last) if written else before, options.settings)
-        changes.refuse_another_problem(before, study, folder.name)
 
         rules = Rules(study.rules, study.space())
-        session = _Session(study, folder, options, [x for x in last.first if not rules.broken(x)])
+        session = _Session(study, folder, options, [x for x in last.first if not rules.broken(x)], is_table=last.table)
         start = session.start_record(changes.settings_of(written) if written else last.as_written)
-        if start.fingerprint != last.fingerprint and history.spent and not (accept_changes or options.fun):
-            raise InputError(
-                f"The simulator of {study.source} changed since {folder.name} last ran, so new results may not compare "
-                "with the old ones. If they do, resume with --accept-changes; if not, start a new run."
-            )
+        if not (accept_changes or options.fun):
+            _refuse_another_simulator(folder, history, study, start.fingerprint)
 
         facts: list[Fact] = [start]
         failed = [result for result in history.in_order() if not result.ok and result.source != IMPORTED]
@@ -123,9 +133,51 @@ def resume_run(
         return session.drive(history, facts, [*notes, *changes.describe_changes(before, study)])
 
 
+def check_resume(
+    folder: RunFolder, written: Study | None, settings: changes.Settings, *, accept_changes: bool
+) -> Study:
+    """The study that a resume on a cluster would run, or the error that it would give. Changes nothing."""
+    history = folder.read()
+    if folder.is_live():
+        raise InputError(f"{folder.name} is in use by a running driver. Wait for it, or end it with `msamt stop`.")
+    study, _ = _study_to_resume(folder, history.start, written, Options(settings, address="auto"))
+    if not accept_changes:
+        _refuse_another_simulator(folder, history, study, Bundle.of(study).fingerprint)
+    return study
+
+
+def _study_to_resume(
+    folder: RunFolder, last: Start, written: Study | None, options: Options
+) -> tuple[Study, Study | None]:
+    """The study in force, and the study as its file has it now, if there still is one."""
+    before = changes.journaled_study(last)
+    if before.simulator.callable and options.fun is None:
+        raise InputError(f"{folder.name} was written by `minimize`: call it again with resume=True.")
+    if written is None and before.source and Path(before.source).exists():
+        written = load_study(before.source, local=options.address is None, resuming=True)
+    if written is None and not before.simulator.builtin:
+        raise InputError(f"The study file of {folder.name}, {before.source}, is gone. Give its place: --study.")
+    study = changes.with_settings(changes.carried_over(written, last) if written else before, options.settings)
+    changes.refuse_another_problem(before, study, folder.name)
+    if last.table:
+        table.refuse_new_budget(options.settings, last.budget, folder.name)
+        study = table.without_search(study, last.budget)
+    return study, written
+
+
+def _refuse_another_simulator(folder: RunFolder, history: History, study: Study, fingerprint: str) -> None:
+    if fingerprint != history.start.fingerprint and history.spent:
+        raise InputError(
+            f"The simulator of {study.source} changed since {folder.name} last ran, so new results may not compare "
+            "with the old ones. If they do, resume with --accept-changes; if not, start a new run."
+        )
+
+
 class _Session:
-    def __init__(self, study: Study, folder: RunFolder | None, options: Options, x0: Any) -> None:
-        self._study, self._folder, self._options = study, folder, options
+    def __init__(
+        self, study: Study, folder: RunFolder | None, options: Options, x0: Any, *, is_table: bool = False
+    ) -> None:
+        self._study, self._folder, self._options, self._is_table = study, folder, options, is_table
         self._optimizer = Optimizer(study.space(), study.max_evals, study.seed, study.method, x0=x0, rules=study.rules)
         in_process = options.fun is not None and study.workers == 1 and study.simulator.timeout is None
         self._bundle = None if in_process else Bundle.of(study, options.fun)
@@ -139,7 +191,8 @@ class _Session:
             as_written=dict(as_written),
             budget=self._study.max_evals,
             fingerprint=self._bundle.fingerprint if self._bundle else "",
-            first=self._optimizer._starts,
+            first=[] if self._is_table else self._optimizer._starts,
+            table=self._is_table,
         )
 
     def drive(self, history: History, opening: Sequence[Fact], notes: Sequence[str]) -> History:
@@ -171,10 +224,9 @@ class _Session:
             return ending
         if folder is not None:
             _forget_files_of_pending(folder, history)
-        where = f"; results go to {folder.name}" if folder else ""
+        where = RESULTS_GO_TO + folder.name if folder else ""
         view.notify(f"{'Resuming' if history.spent else 'Starting'} {study.name} with seed {study.seed}{where}")
-        searcher = Searcher(self._optimizer, study, history, folder, threaded=self._bundle is not None)
-        stack.callback(searcher.close)
+        searcher = self._open_source(stack, history)
 
         most_workers = history.start.budget - history.spent
         if study.schedule == "sync":
@@ -184,7 +236,14 @@ class _Session:
                     f"A batch of {searcher.batch_size} cannot keep {study.workers} workers busy: raise `batch`."
                 )
         pool = self._open_pool(stack, most_workers)
-        return Driver(study, recorder, searcher, pool, self._switch, view, self._options.callback).run()
+        options = self._options
+        return Driver(study, recorder, searcher, pool, self._switch, view, options.callback, options.until).run()
+
+    def _open_source(self, stack: ExitStack, history: History) -> PointSource:
+        if self._is_table:
+            return NoSearch()
+        searcher = Searcher(self._optimizer, self._study, history, self._folder, threaded=self._bundle is not None)
+        return stack.enter_context(closing(searcher))
 
     def _open_pool(self, stack: ExitStack, most_workers: int) -> Pool:
         if self._bundle is not None:
@@ -199,7 +258,7 @@ def _record_end(recorder: Recorder, ending: Ending) -> None:
     history = recorder.history
     if ending.state == "finished" and history.last_failure and not history.ok:
         ending = Ending("failed", f"Every evaluation failed. The last cause: {history.last_failure.error}")
-    recorder.write([End(time=time.time(), state=ending.state, message=ending.message)])
+    recorder.write([End(time=time.time(), state=ending.state, message=ending.message, out_of_time=ending.out_of_time)])
 
 
 @contextmanager
@@ -212,13 +271,6 @@ def _holding(folder: RunFolder) -> Iterator[None]:
         with suppress(OSError):
             folder.clear_stop_requests()
         lock.release()
-
-
-def _make_folder(folder: RunFolder) -> None:
-    try:
-        folder.path.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"Cannot make the run folder {folder.name}: {error.strerror}. Choose another.") from None
 
 
 def _refuse_taken(folder: RunFolder) -> None:

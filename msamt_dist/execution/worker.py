@@ -1,23 +1,38 @@
 """What a Ray actor runs. It imports neither the study's schema nor the search, so that actors start quickly."""
 
 import socket
+import time
 from typing import Any
+
+import ray
 
 from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.outcome import Outcome
 from msamt_dist.simulators.runner import Runner
 
+_SHUTDOWN_SECONDS = 2.0
+_KINDS_OF_A_KILL = ("signal", "exit code", "setup")
+
+
+def outlast_shutdown() -> None:
+    """Returns only on a node that is not going down, whose processes end one after another, not all at once."""
+    time.sleep(_SHUTDOWN_SECONDS)
+
 
 class Worker:
-    def __init__(self, bundle: Bundle) -> None:
+    def __init__(self, bundle: Bundle, may_be_preempted: bool) -> None:
+        self._may_be_preempted = may_be_preempted
         self._runner = Runner(bundle)
         self._runner.start()
 
-    def node(self) -> str:
-        return socket.gethostname()
+    def node(self) -> tuple[str, str]:
+        return socket.gethostname(), ray.get_runtime_context().get_node_id()
 
     def evaluate(self, number: int, x: Any, explain: bool) -> Outcome:
-        return self._runner.evaluate(number, x, explain)
+        outcome = self._runner.evaluate(number, x, explain)
+        if self._may_be_preempted and outcome.kind in _KINDS_OF_A_KILL:
+            outlast_shutdown()  # if the node's end killed the simulator, this worker is lost instead of answering
+        return outcome
 
     def close(self) -> None:
         self._runner.close()

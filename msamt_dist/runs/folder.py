@@ -41,6 +41,12 @@ class RunFolder:
         names = itertools.chain([base], (f"{base}-{number}" for number in itertools.count(2)))
         return cls(next(name for name in names if not os.path.lexists(name)))
 
+    def make(self) -> None:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise InputError(f"Cannot make the run folder {self.name}: {error.strerror}. Choose another.") from None
+
     def kept_folder(self, number: int) -> Path:
         return self.evaluations / str(number)
 

@@ -29,6 +29,8 @@ class Start(BaseModel):
     fingerprint: str
     first: list[Any] = []
     """Points that the user wants evaluated before any other."""
+    table: bool = False
+    """The run evaluates the points that it began with, and searches for no others."""
 
 
 class Point(BaseModel):
@@ -104,6 +106,8 @@ class End(BaseModel):
     time: float
     state: Literal["finished", "interrupted", "failed"]
     message: str
+    out_of_time: bool = False
+    """A batch job's wall time stopped the run."""
 
 
 Fact = Start | Points | Result | Retry | Drop | End

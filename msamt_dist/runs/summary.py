@@ -11,6 +11,8 @@ from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.status import end_message, objective_of, objective_value
 
+RESULTS_GO_TO = "; results go to "
+"""In the first line of a driver that has taken its folder. `msamt submit` waits for it."""
 _WIDTH = 100
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -37,8 +39,12 @@ def summary(folder: RunFolder, history: History, state: str) -> str:
             lines += ["Constraints:", *_table(shown)]
         if folder.kept_folder(best.id).exists():
             lines.append(f"Its files: {_shown(folder, folder.kept_folder(best.id))}")
-    lines += ["", f"Run folder: {folder.name}", "Next:", *_table(_next_commands(folder, history, state))]
+    lines += ["", *whats_next(folder.name, _next_commands(folder, history, state))]
     return printable("\n".join(lines))
+
+
+def whats_next(folder_name: str, commands: Mapping[str, str]) -> list[str]:
+    return [f"Run folder: {folder_name}", "Next:", *_table(commands)]
 
 
 def best_line(history: History) -> str:
@@ -113,6 +119,6 @@ def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str,
         commands[f"msamt resume {name} --retry-failed"] = "goes on, once the cause is mended"
     elif state != "finished":
         commands[f"msamt resume {name}"] = "goes on"
-    elif history.spent >= history.start.budget:
+    elif history.spent >= history.start.budget and not history.start.table:
         commands[f"msamt resume {name} --evaluations {2 * history.spent}"] = "searches further"
     return commands | {f"msamt export {name} > results.csv": "writes every evaluation as a table"}

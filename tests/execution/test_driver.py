@@ -51,6 +51,9 @@ class SimulatedPool:
             events.append(event)
         return events
 
+    def limit(self, most_workers):
+        pass
+
     def wake(self):
         pass
 

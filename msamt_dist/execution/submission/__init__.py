@@ -1,0 +1,1 @@
+"""Handing a run to a batch system: Ray Jobs or Slurm."""

@@ -1,0 +1,96 @@
+"""One Ray node inside a Slurm job: `python -m ...slurm_node RESOURCES [HEAD_ADDRESS]`.
+
+Without an address it is the head, and prints its own. It runs until SIGTERM, or until the head is gone, and then ends
+its own processes and no others: `ray stop` would end those of the user's other jobs on the node.
+"""
+
+import os
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from unittest.mock import patch
+
+import psutil
+from ray._private.node import Node
+from ray.scripts.scripts import start
+
+from msamt_dist.execution.ray_session import OBJECT_STORE_BYTES, short_temp_root, without_dashboard
+from msamt_dist.simulators.processes import adopt_orphans, end_descendants
+
+_OWN_PORTS = ("--min-worker-port", "--max-worker-port", "--dashboard-agent-listen-port")
+_LOOK_SECONDS = 0.5
+
+
+def share_of_node(slurm: Mapping[str, str]) -> list[str]:
+    """Options for `ray start`, which by itself would offer the whole machine."""
+    cpus = int(slurm.get("SLURM_CPUS_ON_NODE", 1))
+    megabytes = int(slurm.get("SLURM_MEM_PER_NODE", 0)) or cpus * int(slurm.get("SLURM_MEM_PER_CPU", 0))
+    options = [f"--num-cpus={cpus}", f"--num-gpus={slurm.get('SLURM_GPUS_ON_NODE', 0)}"]
+    options.append(f"--object-store-memory={OBJECT_STORE_BYTES}")
+    return [*options, f"--memory={megabytes * 2**20}"] if megabytes else options
+
+
+def main(resources: str, head: str | None = None) -> int:
+    stops: list[int] = []
+    signal.signal(signal.SIGTERM, lambda number, _: stops.append(number))
+    adopt_orphans()
+    with ExitStack() as stack:
+        # Ray's messages stay out of the job's log, and its processes must not hold the batch script's pipe open.
+        answer = stack.enter_context(open(os.dup(1), "w"))
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        ray_folder, scratch = (tempfile.mkdtemp(prefix="msamt-", dir=root) for root in (short_temp_root(), None))
+        for folder in (ray_folder, scratch):
+            stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        stack.callback(end_descendants)
+        os.environ.update(RAY_TMPDIR=ray_folder, TMPDIR=scratch, RAY_USAGE_STATS_ENABLED="0", RAY_worker_niceness="0")
+        # In a thread, since joining a head that has gone in the meantime blocks for minutes.
+        starting = ThreadPoolExecutor(1).submit(_start_ray, ray_folder, resources, head)
+        raylets = None
+        while not stops and (head is None or not _has_closed(head)):
+            if raylets is None and starting.done():
+                if error := starting.exception():
+                    print(f"error: Ray could not start on {socket.gethostname()}: {error}", file=sys.stderr)
+                    return 1
+                if head is None:
+                    print(starting.result(), file=answer, flush=True)
+                raylets = [child for child in psutil.Process().children() if child.name() == "raylet"]
+            if raylets is not None and not any(map(_is_alive, raylets)):
+                break
+            time.sleep(_LOOK_SECONDS)
+    return 0
+
+
+def _start_ray(folder: str, resources: str, head: str | None) -> str:
+    options = [f"--temp-dir={folder}", f"--resources={resources}", *share_of_node(os.environ)]
+    options += [f"{name}=0" for name in _OWN_PORTS]  # 0: any free port
+    options += [f"--address={head}"] if head else ["--head", "--port=0", "--include-dashboard=false"]
+    with without_dashboard(), patch.object(Node, "start_ray_client_server"):  # unused, and its port is fixed
+        start.main(options, standalone_mode=False)
+    return Path(folder, "ray_current_cluster").read_text().strip()
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def _has_closed(head: str) -> bool:
+    """A head that does not answer may only be busy: Ray itself gives up on one that stays silent."""
+    host, _, port = head.rpartition(":")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
+    except OSError as error:
+        return isinstance(error, ConnectionRefusedError)
+    return False
+
+
+if __name__ == "__main__":
+    os._exit(main(*sys.argv[1:]))  # without waiting for that thread

@@ -1,0 +1,135 @@
+"""`msamt submit --slurm` on a real Slurm of two nodes, which share a project folder but not /tmp or home."""
+
+import re
+import time
+
+import pytest
+
+SERVICES = ("munged", "slurmctld", "slurmd", "slurmscriptd")
+CONFIG = """
+ClusterName=test
+SlurmctldHost=laptop
+SlurmUser=root
+AuthInfo=cred_expire=5
+StateSaveLocation=/tmp/state
+SlurmdSpoolDir=/tmp/spool
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=1000
+SlurmdParameters=config_overrides
+SchedulerParameters=sched_interval=2,batch_sched_delay=0
+SlurmdTimeout=15
+NodeName=one,two CPUs=4 RealMemory=8000
+PartitionName=main Nodes=ALL Default=YES
+PartitionName=other Nodes=ALL
+"""
+
+
+class Slurm:
+    def __init__(self, project, make_host):
+        self.project = project
+        project.mkdir()
+        (project / "slurm.conf").write_text(CONFIG)
+        (project / "munge.key").write_text("a key for this test alone, of enough bytes")
+        self.login, *self.nodes = (make_host(name, project) for name in ("laptop", "one", "two"))
+        for host, daemon in zip([self.login, *self.nodes], ["slurmctld", "slurmd", "slurmd"], strict=True):
+            host.environment["SLURM_CONF"] = str(project / "slurm.conf")
+            host.run("mkdir", "-p", "/run/munge", "/tmp/state", "/tmp/spool")
+            host.run("munged", "--force", f"--key-file={project}/munge.key", "--log-file=/tmp/m", "--seed-file=/tmp/s")
+            host.start(daemon, "-D", log="slurm.log")
+
+    def run(self, *command, **options):
+        return self.login.run(*command, cwd=self.project, **options)
+
+    def submit(self, *arguments):
+        return re.search(r"Slurm job (\d+)", self.run("msamt", "submit", *arguments, "--slurm").stdout)[1]
+
+    def job(self, number):
+        text = self.run("scontrol", "show", "job", number).stdout
+        return dict(re.findall(r"(\S+?)=(\S*)", text)) | dict(re.findall(r"(Comment)=(.*\S)", text))
+
+    def ending(self, number):
+        """The job's state and exit code, once it has ended."""
+        time.sleep(0.2)  # each look starts a process
+        job = self.job(number)
+        return job["JobState"] not in ("PENDING", "RUNNING", "COMPLETING") and (job["JobState"], job["ExitCode"])
+
+    def log(self, number):
+        return (self.project / f"slurm-{number}.out").read_text()
+
+    def leftovers(self):
+        return [left for node in self.nodes for left in [*node.leftovers(*SERVICES), *node.tmp.glob("ray*")]]
+
+
+@pytest.fixture
+def slurm(tmp_path, make_host, wait_until):
+    cluster = Slurm(tmp_path / "project", make_host)
+    wait_until(lambda: cluster.run("sinfo", "-hp", "main", "-o", "%D %T", status=None).stdout == "2 idle\n")
+    return cluster
+
+
+def test_two_jobs_share_two_nodes_and_one_survives_the_others_end_and_a_nodes(
+    slurm, write_study, watch, hold, wait_until
+):
+    one, two = slurm.nodes
+    study = write_study(slurm.project, resources={"memory": "500MB", "licence": 1})
+    options = ["--nodes", 2, "--time", 20, "--resource", "licence=1", "--cpus-per-task", 2]
+    first = slurm.submit(study, "--out", "runs/a b", *options, '--comment=a "b" #c')
+    second = slurm.submit(study, "--out", "runs/c", *options)
+    kept, cancelled = watch(slurm.project / "runs/a b"), watch(slurm.project / "runs/c")
+    for job, run in ((first, kept), (second, cancelled)):
+        wait_until(lambda job=job, run=run: slurm.ending(job) or (run.results("one") and run.results("two")))
+        assert not slurm.ending(job), slurm.log(job)
+    assert slurm.job(first)["Comment"] == 'a "b" #c'
+
+    processes = one.processes() | two.processes()
+    raylets = [text for text in processes.values() if "/raylet " in text]
+    assert len(raylets) == 4 and all(re.search(r"CPU,2\b", text) and "memory,2097152000" in text for text in raylets)
+    tokens = {process.environ()["RAY_AUTH_TOKEN"] for process, text in processes.items() if text in raylets}
+    assert len(tokens) == 2 and not [text for text in processes.values() for token in tokens if token in text]
+
+    slurm.run("scancel", second)
+    assert wait_until(lambda: slurm.ending(second))[0] == "CANCELLED"
+    assert cancelled.folder.read().end.message == "Stopped by SIGTERM."
+    assert {result.id for result in cancelled.results() if not result.ok} <= {3}
+    before = len(kept.results("two"))
+    wait_until(lambda: len(kept.results("two")) > before + 2)
+
+    lost = hold(two)
+    two.power_off()
+    slurm.nodes.remove(two)
+    wait_until(lambda: lost in [result.id for result in kept.results("one")])
+    slurm.run("msamt", "stop", "runs/a b")
+    assert wait_until(lambda: slurm.ending(first)) == ("FAILED", "130:0")
+    kept.assert_whole(len(kept.results()))
+    wait_until(lambda: not slurm.leftovers(), seconds=10)
+    written = [path.read_bytes() for path in slurm.project.rglob("*") if path.is_file()]
+    assert not [token for token in tokens for content in written if token.encode() in content]
+
+
+def test_at_the_wall_time_a_job_requeues_itself_unless_it_finished_nothing(slurm, write_study, watch, wait_until):
+    one, two = slurm.nodes
+    study = write_study(slurm.project)
+    (one.home / "seconds").write_text("8")
+    (two.home / "hold").touch()
+    going = slurm.submit(study, "--out", "a", "--sample", 14, "--time", 2, "--nodelist=one", "-c", 2)
+    stuck = slurm.submit(study, "--out", "b", "--workers", 1, "--time", 1, "--nodelist=two", "--partition", "other")
+    assert slurm.job(stuck)["Partition"] == "other"
+
+    assert wait_until(lambda: slurm.ending(stuck)) == ("FAILED", "1:0")
+    assert "No evaluation could finish within the wall time" in slurm.log(stuck)
+    assert slurm.job(stuck)["Restarts"] == "0"
+
+    wait_until(lambda: slurm.job(going)["Restarts"] == "1")
+    (one.home / "seconds").write_text("0")
+    assert wait_until(lambda: slurm.ending(going), seconds=240) == ("COMPLETED", "0:0")
+    watch(slurm.project / "a").assert_whole(14)
+    assert (one.home / "begun").read_text().split() == [str(number) for number in range(14)], "none was cut short"
+    assert "The wall time is near" in slurm.log(going) and "Resuming" in slurm.log(going)
+    wait_until(lambda: not slurm.leftovers(), seconds=10)
+
+    refused = slurm.run("msamt", "submit", "b", "--slurm", "--partition", "none", status=1)
+    assert "invalid partition" in refused.stderr.lower()
