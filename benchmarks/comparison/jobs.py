@@ -1,0 +1,113 @@
+"""Which runs each suite is made of."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import product
+from typing import NamedTuple
+
+from benchmarks.constrained_problems import CLASSICAL
+from msamt_dist.search import settings
+
+OURS = "adaptive"
+WITHOUT = f"{OURS}-without-"
+BATCHES = (1, 8)
+# Parts that do nothing on BBOB's functions, so the ablation removes them on the constrained problems instead.
+CONSTRAINT_PARTS = ("log-inputs", "log-outputs", "margin")
+
+
+class Case(NamedTuple):
+    """One problem with its budget."""
+
+    suite: str
+    group: str
+    problem: str
+    instance: int
+    dim: int
+    budget: int
+
+
+class Job(NamedTuple):
+    case: Case
+    solver: str
+    batch: int = 1
+    seed: int = 0
+
+    @property
+    def is_ours(self) -> bool:
+        return self.solver.startswith((OURS, "paper"))
+
+
+class BbobGroup(NamedTuple):
+    dim: int
+    budget: int
+    instances: tuple[int, ...]
+    peers: tuple[str, ...]
+
+
+BBOB_GROUPS = {
+    "D10": BbobGroup(10, 110, (1, 2), ("cobyqa", "dycors", "lq-cma", "optuna-tpe", "optuna-gp")),
+    "D20": BbobGroup(20, 1000, (1,), ("cobyqa", "dycors", "lq-cma")),
+    "D30": BbobGroup(30, 330, (1, 2), ("cobyqa", "dycors", "lq-cma", "optuna-tpe")),
+    "D100": BbobGroup(100, 400, (1,), ("cobyqa", "dycors", "lq-cma", "optuna-tpe")),
+}
+MIXED_FUNCTIONS = (1, 2, 3, 6, 8, 13, 17, 21)
+
+
+def _contest(case: Case, peers: Iterable[str], seeds: int, batches: Iterable[int] = (1,)) -> Iterator[Job]:
+    """Each peer runs once, and each of our seeds is compared with that run."""
+    yield from (Job(case, peer) for peer in peers)
+    yield from (Job(case, OURS, batch, seed) for seed, batch in product(range(seeds), batches))
+
+
+def bbob(seeds: int = 3) -> Iterator[Job]:
+    for name, group in BBOB_GROUPS.items():
+        for instance, function in product(group.instances, range(1, 25)):
+            case = Case("bbob", name, f"f{function}", instance, group.dim, group.budget)
+            yield from _contest(case, group.peers, seeds, BATCHES)
+
+
+def trusses(seeds: int | None = None) -> Iterator[Job]:
+    for name, dim, usual_seeds, batches in (("truss72", 16, 10, BATCHES), ("truss200", 29, 3, (1,))):
+        case = Case("trusses", name, name, 0, dim, 11 * dim)
+        yield from _contest(case, ("cobyqa", "slsqp"), seeds or usual_seeds, batches)
+
+
+def constrained(seeds: int = 3) -> Iterator[Job]:
+    for instance, (name, problem) in product(range(3), CLASSICAL.items()):
+        dim = len(problem.bounds)
+        case = Case("constrained", "random-start" if instance else "centre", name, instance, dim, 20 * dim)
+        yield from _contest(case, ("cobyqa",), seeds)
+
+
+def mixed(seeds: int = 3) -> Iterator[Job]:
+    groups = [(kind, 10, instance) for kind in ("integer", "catalogue", "categorical") for instance in (1, 2)]
+    for (group, dim, instance), function in product([*groups, ("all-kinds", 20, 1)], MIXED_FUNCTIONS):
+        yield from _contest(Case("mixed", group, f"f{function}", instance, dim, 11 * dim), ("optuna-tpe",), seeds)
+
+
+def cpu(seeds: int = 1) -> Iterator[Job]:
+    for name, function in product(("D30", "D100"), (8, 15)):
+        group = BBOB_GROUPS[name]
+        yield from _contest(Case("cpu", name, f"f{function}", 1, group.dim, group.budget), ("dycors",), seeds)
+
+
+def growth(seeds: int = 1) -> Iterator[Job]:
+    """Here the budget is the number of samples that the optimiser holds before it is timed."""
+    for dim, samples in product((10, 30), (500, 5000)):
+        yield from _contest(Case("growth", "ask", "unconstrained", 0, dim, samples), (), seeds)
+    yield from _contest(Case("growth", "memory", "constrained", 0, 200, 5000), (), seeds)
+
+
+def ablation(seeds: int = 1) -> Iterator[Job]:
+    """Runs of the other suites, each with all parts and with one removed."""
+    parts = list(getattr(settings, "ADAPTIVE_PARTS", ()))
+    plain = [job for job in bbob(seeds) if job.case.group == "D10"]
+    limited = [job for job in constrained(seeds) if job.case.group == "centre"]
+    limited += [job for job in trusses(3 * seeds) if job.case.group == "truss72" and job.batch == 1]
+    for jobs, with_constraints in ((plain, False), (limited, True)):
+        removed = [WITHOUT + part for part in parts if (part in CONSTRAINT_PARTS) == with_constraints]
+        yield from (job._replace(solver=solver) for solver in [OURS, *removed] for job in jobs if job.is_ours)
+
+
+SUITES: dict[str, Callable[..., Iterator[Job]]] = {
+    suite.__name__: suite for suite in (bbob, trusses, constrained, mixed, cpu, growth, ablation)
+}
