@@ -1,5 +1,6 @@
 """Every point that is pending or evaluated, and the view of them that a method gets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -57,6 +58,14 @@ class Samples:
     @cached_property
     def visited(self) -> np.ndarray:
         return np.vstack([self.x, self.failed, self.pending])
+
+    def is_new(self, point: np.ndarray, chosen: Sequence[np.ndarray] = ()) -> bool:
+        """Whether the point differs, by more than rounding, from all that are visited or `chosen`."""
+        for points in (self.x, self.failed, self.pending, np.reshape(chosen, (-1, len(point)))):
+            alike = points[abs(points[:, 0] - point[0]) < 1e-14]
+            if (abs(alike - point).max(axis=1) < 1e-14).any():
+                return False
+        return True
 
     def row(self, trial_id: int) -> int | None:
         """Where a trial is among the good evaluations."""

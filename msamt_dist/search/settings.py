@@ -1,7 +1,7 @@
 """The methods' options. Light enough for the study file's schema to import."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -35,6 +35,13 @@ class PaperSettings(EvolutionSettings):
     region_samples: int | None = Field(None, ge=2, description="Fewest samples for a region's RBF. Default: 2 D.")
     ensemble: Literal["dses", "des", "fixed", "kriging"] = Field("dses", description="How the local model is chosen.")
     average_individual: bool = Field(True, description="Let the average individual compete with each optimum.")
+    pull_to_centre: bool = Field(
+        False, description="Spend one point of each iteration near the box's centre. Only to study published figures."
+    )
+
+
+AdaptivePart = Literal["walk", "metric", "warp", "log_axes", "coordinate", "restarts", "regions", "gmfea", "multitask"]
+ADAPTIVE_PARTS: tuple[str, ...] = get_args(AdaptivePart)
 
 
 class AdaptiveSettings(BaseModel):
@@ -43,6 +50,7 @@ class AdaptiveSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     name: Literal["adaptive"] = "adaptive"
+    without: list[AdaptivePart] = Field([], description="Parts to leave out, to see what they are worth.")
 
 
 MethodSettings = PaperSettings | AdaptiveSettings

@@ -1,0 +1,85 @@
+"""Minimises the local model of the objective within the trust region and the bounds."""
+
+import numpy as np
+
+from msamt_dist.search.adaptive.neighbourhood import Neighbourhood
+
+_BOUND_ROUNDS = 5
+_REFINEMENTS = 3
+
+
+def ball_minima(curvatures: np.ndarray, slopes: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """For each row g of `slopes` and its radius, the s that minimises g.s + sum(curvatures s^2) / 2 in that ball."""
+    size = abs(curvatures).max() + np.linalg.norm(slopes, axis=1) / radii + 1e-300
+    floor = (curvatures + max(-curvatures.min(), 0)) / size[:, None] + 1e-12
+    slopes = slopes / (size * radii)[:, None]
+    # Newton's method on 1 / |s(shift)| rises steadily to the shift at which s is on the sphere.
+    shift = np.maximum(abs(slopes) - floor, 0).max(axis=1, keepdims=True)
+    for _ in range(20):
+        steps = slopes / (floor + shift)
+        squares = steps * steps
+        squared = squares.sum(axis=1, keepdims=True)
+        if squared.max() < 1.002:
+            break
+        rate = (squares / (floor + shift)).sum(axis=1, keepdims=True) + 1e-300
+        shift += np.maximum(np.sqrt(squared) - 1, 0) * squared / rate
+    return -steps * radii[:, None]
+
+
+def free_basis(near: Neighbourhood, free: np.ndarray) -> np.ndarray:
+    """(D, free): orthonormal directions of z that move only the free coordinates."""
+    return np.eye(len(free)) if free.all() else np.linalg.qr(near.to_z[free].T)[0]
+
+
+class Face:
+    """The points `anchor + directions @ s`, along which the model's Hessian is diagonal."""
+
+    def __init__(self, near: Neighbourhood, anchor: np.ndarray, free: np.ndarray) -> None:
+        self._near, self.anchor = near, anchor
+        if free.all():
+            self.curvatures, self.directions = near.curvatures
+        else:
+            basis = free_basis(near, free)
+            self.curvatures, turn = np.linalg.eigh(basis.T @ near.hessian @ basis)
+            self.directions = basis @ turn
+
+    def minima(self, slopes: np.ndarray, radii: np.ndarray) -> np.ndarray:
+        """Of quadratics with the model's Hessian, and these gradients at the origin."""
+        if not len(self.curvatures):
+            return np.tile(self.anchor, (len(radii), 1))
+        along = (slopes + self._near.hessian @ self.anchor) @ self.directions
+        return self.anchor + ball_minima(self.curvatures, along, radii) @ self.directions.T
+
+
+def descend(near: Neighbourhood, start: np.ndarray, free: np.ndarray, radius: float) -> tuple[np.ndarray, Face]:
+    """The model's minimum within `radius` of `start`, moving the `free` coordinates, and the face that it is on."""
+    model = near.objective.model
+    value, gradient = (part[0] for part in model.tangent(start))
+    slope, u = gradient - near.hessian @ start, near.origin + start @ near.to_u
+    rising = near.to_z @ gradient
+    free = free & ~((u <= 1e-12) & (rising > 0)) & ~((u >= 1 - 1e-12) & (rising < 0))
+    anchor, room = start, np.array([radius])
+    for _ in range(_BOUND_ROUNDS):
+        face = Face(near, anchor, free)
+        u = near.origin + face.minima(slope[None], room)[0] @ near.to_u
+        point = (np.clip(u, 0, 1) - near.origin) @ near.to_z
+        if not (crossed := free & (abs(u - 0.5) > 0.5)).any():
+            break
+        free = free & ~crossed
+        basis = free_basis(near, free)
+        anchor = point - basis @ (basis.T @ (point - start))
+        room = np.sqrt([max(radius**2 - ((anchor - start) ** 2).sum(), 0.01 * radius**2)])
+
+    # The model is more than a quadratic: correct the slope to the one at the point reached.
+    best, lowest = start, value + np.inf
+    for _ in range(_REFINEMENTS):
+        value, gradient = (part[0] for part in model.tangent(point))
+        if value >= lowest:
+            point = (point + best) / 2
+            continue
+        best, lowest = point, value
+        point = face.minima((gradient - near.hessian @ point)[None], room)[0]
+        point = (np.clip(near.origin + point @ near.to_u, 0, 1) - near.origin) @ near.to_z
+        if ((point - best) ** 2).sum() < 1e-4 * ((best - start) ** 2).sum():
+            break
+    return best, face

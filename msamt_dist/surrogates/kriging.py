@@ -1,0 +1,158 @@
+"""Kriging around a sample at the origin, whose value is taken as 0.
+
+The covariance is a weighted sum of parts, from a plane to a free form, and the likelihood sets the weights. So few
+samples give a plane or a bowl, and more give a full quadratic and what lies beyond it. Every part vanishes at the
+origin, which keeps the digits of samples that are a million times nearer than others.
+
+    z   (n, D)  samples, at a distance of about 1
+    d   (n, D)  the same along the variables' own axes: z @ to_axes
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+PLANE, BOWL, SEPARABLE, QUADRATIC, MATERN, NOISE = range(6)
+FIRST_WEIGHTS = (1.0, 0.2, 0.2, 0.02, 0.02, 1e-6)
+_LEAST_WEIGHT = 1e-10
+_LEAST_PLANE = 0.03  # without a floor, a model near its minimum stops asking for the slope
+_LEAST_NOISE = 1e-18
+_NOISE_DOUBT = 0.3  # calling a misfit noise must be earned: a smoothed model takes poor short steps
+_LENGTH = 1.0
+
+
+class Kernel:
+    """The covariance parts of one set of samples, which all outputs share."""
+
+    def __init__(self, z: np.ndarray, to_axes: np.ndarray) -> None:
+        self.z, self.to_axes = z, to_axes
+        self.rate = 5**0.5 / _LENGTH
+        self.norms = np.einsum("ij,ij->i", z, z)
+        self.squares = (z @ to_axes) ** 2
+        self.rises = self.rise(self.norms)
+
+    @cached_property
+    def own_parts(self) -> np.ndarray:
+        return self.parts(self.z)
+
+    def rise(self, squared: np.ndarray) -> np.ndarray:
+        """1 minus the Matern 5/2 correlation, exact also at tiny distances."""
+        r = self.rate * np.sqrt(squared)
+        fall = np.expm1(-r)
+        return -fall - r * (1 + r / 3) * (1 + fall)
+
+    def parts(self, a: np.ndarray) -> np.ndarray:
+        """(5, len(a), n): each part's covariance of the points a with the samples."""
+        parts = np.empty((NOISE, len(a), len(self.z)))
+        norms = np.einsum("ij,ij->i", a, a)[:, None]
+        inner = np.matmul(a, self.z.T, out=parts[PLANE])
+        np.multiply(norms, self.norms, out=parts[BOWL])
+        np.matmul((a @ self.to_axes) ** 2, self.squares.T, out=parts[SEPARABLE])
+        np.square(inner, out=parts[QUADRATIC])
+        apart = self.rise(np.maximum(norms + self.norms - 2 * inner, 0))
+        np.subtract(self.rise(norms) + self.rises, apart, out=parts[MATERN])
+        return parts
+
+
+class Kriging:
+    """One factorisation for any number of outputs. Construct, then `fit`."""
+
+    def __init__(self, kernel: Kernel, weights: np.ndarray) -> None:
+        self.kernel, self.weights = kernel, weights
+        covariance = _weighted(weights, kernel.own_parts)
+        covariance += weights[NOISE]  # the origin's own noise is in every difference
+        diagonal = covariance.diagonal() + weights[NOISE] + 1e-300
+        for jitter in (1e-12, 1e-9, 1e-6, 1e-3, 1):
+            np.fill_diagonal(covariance, diagonal * (1 + jitter))
+            factor, trouble = lapack.dpotrf(covariance, lower=1)
+            if not trouble:
+                break
+        self._log_determinant = 2 * np.log(factor.diagonal()).sum()
+        self.whiten = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+
+    def fit(self, y: np.ndarray) -> "Kriging":
+        """y is (n, outputs)."""
+        white = self.whiten @ y
+        self.scale = np.sqrt((white**2).mean(axis=0)) + 1e-150
+        self.alpha = self.whiten.T @ white
+        return self
+
+    @cached_property
+    def precision(self) -> np.ndarray:
+        return self.whiten.T @ self.whiten
+
+    def log_likelihood(self, y: np.ndarray) -> np.ndarray:
+        """Of each column of y, per sample, at its own best scale and less a constant."""
+        return -0.5 * (np.log(((self.whiten @ y) ** 2).mean(axis=0) + 1e-300) + self._log_determinant / len(y))
+
+    def better_weights(self) -> np.ndarray:
+        """One fixed-point step up the likelihood (MacKay): each part's share of the fit over its expected share."""
+        alpha = (self.alpha / self.scale)[:, self.scale > 1e-100]
+        if not alpha.size:
+            return self.weights
+        observed = alpha @ alpha.T / alpha.shape[1]
+        parts = self.kernel.own_parts.reshape(NOISE, -1)
+        used, expected = (np.append(parts @ m.ravel(), m.trace() + m.sum()) for m in (observed, self.precision))
+        used[NOISE] *= _NOISE_DOUBT
+        weights = self.weights * np.clip(abs(used) / (abs(expected) + 1e-300), 0.1, 10)
+        floors = [_LEAST_PLANE, *[_LEAST_WEIGHT] * 4, _LEAST_NOISE]
+        return np.maximum(weights / weights.sum(), floors)
+
+    def held_out_errors(self, folds: list[np.ndarray]) -> np.ndarray:
+        """The first output's cross-validation errors, without refitting."""
+        errors = np.empty(len(self.alpha))
+        for test in folds:
+            errors[test] = -np.linalg.lstsq(self.precision[np.ix_(test, test)], self.alpha[test, 0])[0]
+        return errors
+
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        return self._cross(z) @ self.alpha
+
+    def posterior(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The means at the points z, and their covariance, in units of `scale` squared."""
+        cross = self._cross(z)
+        explained = cross @ self.whiten.T
+        prior = _weighted(self.weights, Kernel(z, self.kernel.to_axes).own_parts)
+        return cross @ self.alpha, prior - explained @ explained.T
+
+    def tangent(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The means (outputs,) and gradients (outputs, D) at one point."""
+        return self._cross(point[None])[0] @ self.alpha, self.alpha.T @ self._cross_gradient(point)
+
+    def hessian(self, mix: np.ndarray) -> np.ndarray:
+        """At the origin, of the outputs' sum weighted by `mix`."""
+        kernel, weights, alpha = self.kernel, self.weights, self.alpha @ mix
+        r = kernel.rate * np.sqrt(kernel.norms)
+        decay, matern = np.exp(-r), weights[MATERN] * kernel.rate**2 / 3
+        outer = alpha * (2 * weights[QUADRATIC] + matern * kernel.rate**2 * decay)
+        hessian = (kernel.z.T * outer) @ kernel.z
+        hessian += (kernel.to_axes * (2 * weights[SEPARABLE] * (alpha @ kernel.squares))) @ kernel.to_axes.T
+        even = alpha @ (2 * weights[BOWL] * kernel.norms + matern * (1 - (1 + r) * decay))
+        return hessian + even * np.eye(len(hessian))
+
+    @cached_property
+    def slope_covariance(self) -> np.ndarray:
+        """How unsure the gradient at the origin is, in units of `scale` squared."""
+        dim = self.kernel.z.shape[1]
+        explained = self.whiten @ self._cross_gradient(np.zeros(dim))
+        prior = self.weights[PLANE] + self.weights[MATERN] * self.kernel.rate**2 / 3
+        return prior * np.eye(dim) - explained.T @ explained
+
+    def _cross(self, z: np.ndarray) -> np.ndarray:
+        return _weighted(self.weights, self.kernel.parts(z))
+
+    def _cross_gradient(self, point: np.ndarray) -> np.ndarray:
+        kernel, weights = self.kernel, self.weights
+        inner, norm = kernel.z @ point, point @ point
+        r = kernel.rate * np.sqrt(np.maximum(np.append(norm + kernel.norms - 2 * inner, norm), 0))
+        pull = weights[MATERN] * kernel.rate**2 / 3 * (1 + r) * np.exp(-r)
+        gradient = (weights[PLANE] + 2 * weights[QUADRATIC] * inner + pull[:-1])[:, None] * kernel.z
+        if norm:
+            gradient += (2 * weights[BOWL] * kernel.norms + pull[-1] - pull[:-1])[:, None] * point
+            gradient += kernel.squares @ (2 * weights[SEPARABLE] * (point @ kernel.to_axes) * kernel.to_axes).T
+        return gradient
+
+
+def _weighted(weights: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    return (weights[:NOISE] @ parts.reshape(NOISE, -1)).reshape(parts.shape[1:])
