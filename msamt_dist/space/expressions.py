@@ -5,15 +5,19 @@ A value is an (n, entries) array. A condition also says by how much it misses, w
 """
 
 import ast
+import keyword
 import operator
+import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import reduce
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from msamt_dist.errors import suggest
+from msamt_dist.space.variable import Variable
 
 MAX_LENGTH = 5000
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
@@ -28,6 +32,8 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
 _ORDERS = {ast.LtE: (operator.le, 1), ast.Lt: (operator.lt, 1), ast.GtE: (operator.ge, -1), ast.Gt: (operator.gt, -1)}
 _ENTRYWISE = ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "radians", "floor", "ceil", "round")
 _REDUCTIONS = ("min", "max", "sum", "mean")
+_OWN_KEYWORDS = ("and", "or", "not", "in", "if", "else", "True", "False")
+_QUOTED_OR_WORD = re.compile(r"""'[^']*'|"[^"]*"|\w+""")
 
 
 class Condition(NamedTuple):
@@ -38,14 +44,18 @@ class Condition(NamedTuple):
 class Expression:
     """Raises ValueError, with the mend, for text that is no condition on the variables."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, variables: Mapping[str, Variable]) -> None:
         if len(text) > MAX_LENGTH:
             raise ValueError(f"it is longer than {MAX_LENGTH} characters; split it")
         try:
-            self._tree = ast.parse(text.strip(), mode="eval").body
+            self._tree = _parse(text, variables)
         except (SyntaxError, RecursionError, MemoryError):
             raise ValueError("it cannot be read; write a comparison such as `inner + 2 <= outer`") from None
         self.names = {node.id for node in ast.walk(self._tree) if isinstance(node, ast.Name)}
+        for node in ast.walk(self._tree):
+            if isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.Eq | ast.NotEq | ast.In | ast.NotIn):
+                for subject, others in permutations([node.left, node.comparators[0]]):
+                    _check_spelling(subject, others, variables)
 
     def __call__(self, values: Mapping[str, np.ndarray], count: int) -> Condition:
         try:
@@ -54,6 +64,40 @@ class Expression:
         except (RecursionError, OverflowError):
             raise ValueError("it is nested too deeply or holds too large a number; simplify it") from None
         return Condition(holds, np.nan_to_num(excess, nan=1e30, posinf=1e30, neginf=-1e30))
+
+
+def _parse(text: str, variables: Mapping[str, Variable]) -> ast.expr:
+    """The tree, with variables named as the user names them: `lambda` and `yield` are no keywords here."""
+
+    def disguise(found: re.Match[str]) -> str:
+        word = found[0]
+        if word in variables and keyword.iskeyword(word) and word not in _OWN_KEYWORDS:
+            return chr(ord(word[0]) + 0xFEE0) + word[1:]  # a full-width initial, which the parser folds back
+        return word
+
+    tree = ast.parse(_QUOTED_OR_WORD.sub(disguise, text.strip()), mode="eval").body
+    unfolded = {unicodedata.normalize("NFKC", name): name for name in variables}  # it also folds the micro sign
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and node.id not in variables:
+            node.id = unfolded.get(node.id, node.id)
+    return tree
+
+
+def _check_spelling(subject: ast.expr, others: ast.expr, variables: Mapping[str, Variable]) -> None:
+    """A misspelt choice would make its comparison constant, and the rule silently void."""
+    subject = subject.value if isinstance(subject, ast.Subscript) else subject
+    if not isinstance(subject, ast.Name) or subject.id not in variables:
+        return
+    levels = variables[subject.id].levels or []
+    for other in getattr(others, "elts", [others]):
+        if not isinstance(other, ast.Constant) or other.value in levels:
+            continue
+        if any(isinstance(level, str) for level in levels):
+            raise ValueError(
+                f"`{subject.id}` is never {other.value!r}; {suggest(repr(other.value), map(repr, levels))}"
+            )
+        if isinstance(other.value, str):
+            raise ValueError(f"`{subject.id}` is not text; remove the quotes from {other.value!r}")
 
 
 class _Evaluation:

@@ -26,7 +26,7 @@ class Rules:
             try:
                 if not isinstance(text, str):
                     raise ValueError("write it as text, such as 'inner + 2 <= outer'")
-                expression = Expression(text)
+                expression = Expression(text, space.variables)
                 expression(everything, 1)
             except ValueError as error:
                 raise InputError(f"rule {text!r:.200}: {error}") from None

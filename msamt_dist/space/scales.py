@@ -41,6 +41,7 @@ class Scale:
 
 class RealScale(Scale):
     def __init__(self, low: float, high: float, log: bool) -> None:
+        log = log and high / low > 1 + 1e-9  # any narrower, and the logarithms lose the digits that differ
         self.low, self.high, self.log = low, high, log
         self._start: float = np.log(low) if log else low
         self._span: float = (np.log(high) if log else high) - self._start
@@ -93,9 +94,12 @@ class CatalogueScale(_Listed):
     def __init__(self, levels: list[Level], numeric: bool, log: bool) -> None:
         ordered: list[Any] = sorted(levels, key=float) if numeric else levels
         super().__init__(ordered)
-        marks = np.array(ordered, float) if numeric else np.arange(len(levels), dtype=float)
+        ranks = np.arange(len(levels), dtype=float)
+        marks = np.array(ordered, float) if numeric else ranks
         if marks[0] > 0 and (log or _evenness(np.log(marks)) > _evenness(marks)):
             marks = np.log(marks)
+        if _evenness(marks) < 1e-9:  # as in [0, 1, 1e18], where neighbours would share a position
+            marks = ranks
         margin = 0.5 / len(levels)
         self._positions = margin + (1 - 2 * margin) * (marks - marks[0]) / (marks[-1] - marks[0])
         self._borders = (self._positions[1:] + self._positions[:-1]) / 2
@@ -155,5 +159,7 @@ def scale_of(variable: Variable) -> Scale:
 
 
 def _evenness(marks: np.ndarray) -> float:
-    gaps = np.diff(marks)
-    return float(gaps.min() / gaps.max())
+    """The smallest gap over the largest; 0 if they cannot be compared."""
+    with np.errstate(all="ignore"):
+        gaps = np.diff(marks)
+        return float(gaps.min() / gaps.max()) if 0 < gaps.sum() < np.inf else 0.0
