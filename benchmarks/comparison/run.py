@@ -1,6 +1,7 @@
 """Run the jobs that have no row yet, then print the suites' tables. It can be stopped and started at any time."""
 
 import argparse
+import os
 import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from fnmatch import fnmatch
@@ -72,6 +73,8 @@ def _known(folder: Path) -> store.Results:
 
 
 def _perform(jobs: list[Job], options: argparse.Namespace, jobs_per_process: int | None) -> None:
+    # One thread for every solver, so that CPU seconds compare and digits repeat.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     pool = ProcessPoolExecutor(options.processes, get_context("spawn"), max_tasks_per_child=jobs_per_process)
     try:
         futures = {pool.submit(measure, job): job for job in jobs}

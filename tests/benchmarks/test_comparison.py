@@ -1,0 +1,79 @@
+"""The benchmark's problems have the optima that it claims, and its figures are counted as its page says."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from benchmarks.comparison import jobs, store
+from benchmarks.comparison.problems import Finished, Meter, Problem, build
+from benchmarks.comparison.scoring import Outcome, score
+from benchmarks.constrained_problems import CLASSICAL
+
+
+@pytest.mark.parametrize("name", CLASSICAL)
+def test_slsqp_finds_the_published_optimum_and_nothing_better(name):
+    function, bounds, optimum = CLASSICAL[name]
+    low, high = np.transpose(bounds)
+    starts, found = np.random.default_rng(0).random((12, len(low))), []
+
+    def at(unit):
+        value, g = function(low + (high - low) * unit)
+        return (value - optimum) / abs(optimum), np.array(g)
+
+    size = np.median([abs(at(start)[1]) for start in starts], axis=0)
+    keep = {"type": "ineq", "fun": lambda unit: -at(unit)[1] / size}
+    for start in starts:
+        end = minimize(lambda unit: at(unit)[0], start, bounds=[(0, 1)] * len(low), constraints=keep, tol=1e-10).x
+        found += [at(end)[0]] * bool(keep["fun"](end).min() > -1e-9)
+    assert abs(min(found)) < 1e-6
+
+
+def test_a_mixed_problem_can_reach_its_optimum():
+    problem = build(jobs.Case("mixed", "all-kinds", "f1", 1, 6, 66))
+    levels = {name: v.get("values") or v.get("choices") or range(-5, 6) for name, v in problem.bounds.items()}
+    x = {name: options[0] for name, options in levels.items()}
+    for name, variable in problem.bounds.items():  # the sphere is separable
+        options = np.linspace(-5, 5, 1001) if set(variable) == {"low", "high"} else levels[name]
+        x[name] = min(options, key=lambda level: problem.function(x | {name: level})[0])
+    assert problem.regret(problem.function(x)[0]) < 1e-4
+
+
+def test_the_meter_counts_only_feasible_points_and_ends_the_run():
+    meter = Meter(Problem([], lambda x: (x[0], x[1:]), abs), limit=9, good_enough=0.1)
+    for x in ([0.0, 1e-3], [5.0, -1.0], [0.5, 1e-7], [7.0, -1.0], [0.1, 0.0]):
+        meter(x)
+    assert [meter.needed_for(goal) for goal in (9, 1, 0.1, 0.01)] == [2, 3, 5, None]
+    with pytest.raises(Finished):
+        meter([0.0, 0.0])
+
+
+def test_ties_count_half_and_ratios_are_clipped():
+    ours = [Outcome(0, 1e-8), Outcome(0, 3), Outcome(0, 10), Outcome(0, 99), Outcome(1, 1e-6)]
+    theirs = [Outcome(0, 1), Outcome(0, 3), Outcome(0, 1), Outcome(0.1, 1), Outcome(0.1, 5)]
+    assert score(zip(ours, theirs, strict=True)) == pytest.approx((0.5, (0.01 * 1 * 10 * 0.01 * 10) ** 0.2, 5))
+
+
+def test_every_peer_run_that_the_comparisons_need_is_stored():
+    suites = ("bbob", "trusses", "constrained", "mixed")
+    assert {job for suite in suites for job in jobs.SUITES[suite]() if not job.is_ours} <= set(
+        store.read(store.STORED, suites)
+    )
+
+
+def test_the_command_runs_what_is_missing_and_discards_on_request(tmp_path):
+    def run(*options):
+        command = [sys.executable, "-m", "benchmarks.comparison.run", "constrained", "--results", tmp_path, *options]
+        chosen = ["--problem", "G6", "--group", "centre"]
+        done = subprocess.run([*command, *chosen], cwd=Path(__file__).parents[2], capture_output=True, text=True)
+        assert done.returncode == 0 and "against COBYQA" in done.stdout, done.stderr
+        return store.read(tmp_path, ["constrained"])
+
+    (case,) = {job.case for job in jobs.constrained() if job.case[1:3] == ("centre", "G6")}
+    earlier = {"regret": "123", "cpu_seconds": "0", "violation": "0", "version": "old"}
+    store.add(tmp_path, jobs.Job(case, "adaptive"), earlier)
+    assert [row == earlier for row in run("--seeds", "2").values()] == [True, False]
+    assert [row == earlier for row in run("--seeds", "1", "--discard", "adaptive").values()] == [False]
