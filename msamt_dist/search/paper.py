@@ -16,8 +16,14 @@ from msamt_dist.surrogates import ensemble
 from msamt_dist.surrogates.members import CubicRbf, Fitter, GaussianKriging, Model, Quadratic, SupportVectors
 
 _MEMBERS: dict[str, Fitter] = {"rbf": CubicRbf, "polynomial": Quadratic, "svr": SupportVectors}
-_SELECTIONS = {"dses": ensemble.select_dses, "des": ensemble.select_des, "fixed": ensemble.select_all}
+_UES_MEMBERS: dict[str, Fitter] = {"rbf": CubicRbf, "polynomial": Quadratic, "kriging": GaussianKriging}
+ENSEMBLES: dict[str, tuple[dict[str, Fitter], ensemble.Selection]] = {
+    "dses": (_MEMBERS, ensemble.select_dses),
+    "des": (_MEMBERS, ensemble.select_des),
+    "fixed": (_UES_MEMBERS, ensemble.select_all),
+}
 _FEWEST_SAMPLES = 4  # two folds of two
+_THIN = 0.02  # least standard deviation in any direction; a Latin hypercube of 2 D points has about 0.08
 _CROWDING = 0.05  # of the diagonal of a task's box
 
 
@@ -32,7 +38,9 @@ class PaperMethod:
         if len(opening := self._opening(count, samples, rng)):
             return [Proposal(point, {"source": "initial design"}) for point in opening]
         # What is left of an iteration waits here, so that asking one by one is still the paper's loop.
-        queue = self.memory.get("queue") or [[p.point.tolist(), p.info] for p in self._iterate(samples, rng)]
+        # A whole batch is one fresh iteration, even if the initial design ended in the middle of an earlier batch.
+        left = None if count == self.batch_size else self.memory.get("queue")
+        queue = left or [[p.point.tolist(), p.info] for p in self._iterate(samples, rng)]
         self.memory = {"queue": queue[count:]}
         return [Proposal(np.array(point), info) for point, info in queue[:count]]
 
@@ -40,9 +48,14 @@ class PaperMethod:
         size = min(self._settings.initial_samples or self._usual, self._problem.budget)
         if (done := len(samples.visited)) < size:
             return design(self._problem, size, np.random.default_rng(self._problem.seed))[done : done + count]
-        if len(samples) < _FEWEST_SAMPLES:
+        # Imported samples take the design's place, but repeats or a sweep of one variable leave the models blind.
+        if len(samples) < _FEWEST_SAMPLES or (samples.asked < size and self._is_thin(samples.visited)):
             return fill_gaps(self._problem, count, samples.visited, rng)
         return samples.x[:0]
+
+    def _is_thin(self, x: np.ndarray) -> bool:
+        x = x[:, self._problem.space.continuous]
+        return bool((np.linalg.svdvals(x - x.mean(axis=0)) < _THIN * np.sqrt(len(x))).any())
 
     def _iterate(self, samples: Samples, rng: np.random.Generator) -> list[Proposal]:
         """The local point, then one for each region."""
@@ -64,13 +77,16 @@ class PaperMethod:
                 population = np.vstack([population, self._average_individual(samples, ranked, task, rng)])
             point = self._fresh(task, samples, proposals).best_of(population)
             proposals.append(Proposal(self._problem.space.snap(point[None])[0], info))
+        if settings.pull_to_centre:
+            proposals[-1] = Proposal(_pulled_to_centre(samples, rng), {"source": "pull to centre"})
         return proposals
 
     def _local_model(self, x: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> tuple[Model, str]:
         if self._settings.ensemble == "kriging":
             return GaussianKriging(x, y), "kriging"
         folds = ensemble.split_folds(len(x), self._settings.folds, rng)
-        model = ensemble.fit_ensemble(_MEMBERS, x, y, folds, _SELECTIONS[self._settings.ensemble])
+        members, select = ENSEMBLES[self._settings.ensemble]
+        model = ensemble.fit_ensemble(members, x, y, folds, select)
         return model, model.name
 
     def _task(self, samples: Samples, rows: np.ndarray, model: Model, limits: list[tasks.Limit]) -> Task:
@@ -104,3 +120,8 @@ class PaperMethod:
         elite = samples.x[ranked[: 2 + round(progress * self._usual / 2)]]
         point = elite.mean(axis=0) + elite.std(axis=0) * rng.standard_normal(elite.shape[1]) / np.sqrt(len(elite))
         return np.clip(point, task.low, task.high)
+
+
+def _pulled_to_centre(samples: Samples, rng: np.random.Generator) -> np.ndarray:
+    """Another reading of Eq. 15: the samples' mean, measured from the box's centre, times one Gaussian number."""
+    return np.clip(0.5 + (samples.x.mean(axis=0) - 0.5) * rng.standard_normal(), 0, 1)

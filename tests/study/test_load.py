@@ -252,7 +252,7 @@ def test_an_override_must_fit_the_builtin(load, extra, words):
         load("simulator: {builtin: truss72}\n" + extra)
 
 
-SHIPPED = [*ROOT.glob("configs/truss*.yaml"), *ROOT.glob("workers/*/study.yaml"), *ROOT.glob("*/starters/*/study.yaml")]
+SHIPPED = [*ROOT.glob("configs/*.yaml"), *ROOT.glob("workers/*/study.yaml"), *ROOT.glob("*/starters/*/study.yaml")]
 
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: f"{path.parent.name}/{path.name}")
