@@ -38,7 +38,7 @@ class Samples:
             return np.ones(self.g.shape[1])
         usual = np.median(sizes, axis=0)
         usual = np.where(usual > 0, usual, sizes.max(axis=0))
-        return np.where(usual > 0, usual, 1.0)
+        return np.where(usual > 0, np.maximum(usual, 1 / _LARGEST), 1.0)
 
     @cached_property
     def violation(self) -> np.ndarray:

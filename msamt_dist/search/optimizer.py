@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from msamt_dist.errors import InputError
 from msamt_dist.ranking import rank_key, violation
+from msamt_dist.search.adaptive.method import AdaptiveMethod
 from msamt_dist.search.archive import PENDING, Archive
 from msamt_dist.search.method import Method, Problem, Proposal
 from msamt_dist.search.paper import PaperMethod
@@ -21,7 +22,7 @@ from msamt_dist.search.settings import MethodSettings, PaperSettings, default_bu
 from msamt_dist.space import Rules, Space
 
 _STATE_FORMAT = 1
-_MEMORY_VERSION = 1  # raise it when a method's memory changes shape; an older one is then rebuilt
+_MEMORY_VERSION = 2  # raise it when a method's memory changes shape; an older one is then rebuilt
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ class Optimizer:
         self._method: Method = (
             PaperMethod(self._problem, self._settings)
             if isinstance(self._settings, PaperSettings)
-            else PaperMethod(self._problem, PaperSettings())
+            else AdaptiveMethod(self._problem, self._settings)
         )
 
     @property

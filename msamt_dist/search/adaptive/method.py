@@ -45,7 +45,7 @@ class AdaptiveMethod:
 
     @memory.setter
     def memory(self, kept: dict[str, Any]) -> None:
-        self._memory = Memory(**{"radius": descent.first_radius(self._dim)} | kept)
+        self._memory = Memory(**kept) if kept else Memory(radius=descent.first_radius(self._dim))
 
     def propose(self, count: int, samples: Samples, rng: np.random.Generator) -> list[Proposal]:
         memory, crowd = self._memory, count + len(samples.pending)
@@ -127,7 +127,7 @@ class AdaptiveMethod:
         return self._opening(start[None], samples)
 
     def _plan(self, origin: int, start: np.ndarray, step: float, samples: Samples, rng: np.random.Generator) -> None:
-        twice = self._problem.budget >= 3 * self._dim and _TWICE
+        twice = self._problem.budget >= 3 * self._dim and bool(_TWICE)
         self._memory.walk = vars(Walk.plan(self._problem, origin, start, step, twice, rng))
 
     def _walk(self, count: int, samples: Samples) -> list[Proposal]:
