@@ -31,7 +31,7 @@ setup_commands:
   # `ray down` and `ray exec` look for their programs on the PATH.
   - grep -qs msamt/venv ~/.bashrc || echo 'PATH=$PATH:~/msamt/venv/bin' >> ~/.bashrc
 
-# Add the packages that your simulator imports to both pip commands.
+# Add the packages that your simulator imports to both `pip install` commands.
 head_setup_commands:
   - ~/msamt/venv/bin/pip install --quiet ~/msamt/source
   - ~/msamt/venv/bin/pip freeze --exclude msamt-dist > ~/msamt/versions.txt
@@ -47,8 +47,8 @@ head_start_ray_commands:
     ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ~/msamt/venv/bin/ray stop
-  # `ray down` stops only the head. With --block, a worker ends all its processes a minute after that.
+  # `ray down` stops only the head. With --block, a worker gives up a minute later, and `kill` ends its agents.
   - >-
     . ~/msamt/venv/bin/activate; RAY_worker_niceness=0
-    setsid --fork nohup ray start --block --address=$RAY_HEAD_IP:6379 > ~/msamt/ray-start.log 2>&1 < /dev/null;
-    sleep 2
+    setsid --fork nohup bash -c 'ray start --block --address=$RAY_HEAD_IP:6379; kill -KILL 0'
+    > ~/msamt/ray-start.log 2>&1 < /dev/null; sleep 2

@@ -18,11 +18,11 @@ def shared_ray():
 def wait_until():
     """Poll a condition and return its value. The deadline is long, for loaded machines."""
 
-    def wait(condition, seconds=120):
+    def wait(condition, seconds=120, pause=0.02):
         deadline = time.monotonic() + seconds
         while not (value := condition()):
             assert time.monotonic() < deadline, f"still false after {seconds} s: {condition}"
-            time.sleep(0.02)
+            time.sleep(pause)
         return value
 
     return wait

@@ -11,7 +11,7 @@ import typer
 
 from msamt_dist.cli.reading import RunArgument
 from msamt_dist.cli.running import AcceptChanges, Evaluations, RetryFailed, Sample, Seed, Workers
-from msamt_dist.errors import InputError
+from msamt_dist.errors import InputError, RunError
 from msamt_dist.execution.submission.order import Order, names_a_study
 
 if TYPE_CHECKING:
@@ -169,8 +169,14 @@ def _submit_to_slurm(
     if dry_run:
         print(script, end="")
         return
+    is_new = not folder.path.exists()
     folder.make()
-    job, name = submit_script(script), shlex.quote(folder.name)
+    try:
+        job, name = submit_script(script), shlex.quote(folder.name)
+    except (InputError, RunError):
+        if is_new:
+            folder.path.rmdir()
+        raise
     (folder.path / f"slurm-{job}.sbatch").write_text(script, encoding="utf-8")
     print(f"Submitted the Slurm job {job}.")
     commands = {f"squeue --jobs={job}": "shows whether it has started", f"msamt status {name}": "shows the best design"}

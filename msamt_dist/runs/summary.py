@@ -110,7 +110,7 @@ def _constraint(output: Any, limits: Mapping[str, Any]) -> str:
 
 def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str, str]:
     name = shlex.quote(folder.name)
-    commands = {}
+    commands = {f"msamt report {name}": "shows the run as a web page"} if history.results else {}
     if state == "running":
         commands[f"msamt stop {name}"] = "stops when the running evaluations end"
     elif history.start.study["simulator"].get("callable"):

@@ -22,7 +22,7 @@ QUICK = {"name": "paper", "population": 12, "generations": 3}
 
 
 class SimulatedPool:
-    """`fate(id, attempt)` gives the seconds that an evaluation takes, and "ok", "lost" or a kind of failure."""
+    """`fate(id, attempt)` gives the seconds that an evaluation takes, and "ok", "lost", "node" or a kind of failure."""
 
     def __init__(self, size, fate):
         self.size, self.fate, self.clock = size, fate, 0.0
@@ -38,7 +38,9 @@ class SimulatedPool:
         if fate != "ok":
             outcome = Outcome.from_failure(Failure(fate, f"staged {fate}"))
         outcome.start, outcome.seconds = 1 + self.clock, seconds
-        event = Lost(number, "staged") if fate == "lost" else Finished(number, outcome, "node", worker)
+        event = Finished(number, outcome, "node", worker)
+        if fate in ("lost", "node"):
+            event = Lost(number, "staged", with_node=fate == "node")
         heapq.heappush(self.due, (self.clock + seconds, worker, event))
 
     def wait(self, timeout):
@@ -84,7 +86,7 @@ class SlowSource:
         return [Point(id=number, x=[0.0, 0.0], info={}) for number in range(first, self.next_id)]
 
 
-def drive(pool, *, latency=None, callback=None, switch=None, evaluations=24, budget=(), **settings):
+def drive(pool, *, latency=None, callback=None, switch=None, until=None, evaluations=24, budget=(), **settings):
     study = Study.for_callable(
         [(-1, 1)] * 2, name="t", seed=3, method=QUICK, budget={"evaluations": evaluations, **dict(budget)}, **settings
     )
@@ -94,7 +96,7 @@ def drive(pool, *, latency=None, callback=None, switch=None, evaluations=24, bud
     else:
         source = SlowSource(pool, latency)
     recorder = Recorder(study, history, None, print)
-    return Driver(study, recorder, source, pool, switch or StopSwitch(None), View(), callback).run(), history
+    return Driver(study, recorder, source, pool, switch or StopSwitch(None), View(), callback, until).run(), history
 
 
 def uneven(seed, low=2, high=20):
@@ -137,6 +139,26 @@ def test_a_lost_evaluation_runs_again_and_counts_once():
 def test_a_design_that_takes_its_worker_down_every_time_fails():
     _, history = drive(SimulatedPool(3, lambda number, _: (1, "lost" if number == 5 else "ok")), latency=0)
     assert (history.ok, history.failed, history.results[5].kind) == (23, 1, "lost")
+
+
+def test_a_design_is_never_blamed_for_the_nodes_that_went_down_under_it():
+    pool = SimulatedPool(3, lambda number, attempt: (1, "node" if number == 5 and attempt < 10 else "ok"))
+    _, history = drive(pool, latency=0)
+    assert (history.ok, history.failed) == (24, 0)
+
+
+def test_near_the_wall_time_nothing_is_started_that_cannot_finish():
+    pool = SimulatedPool(4, uneven(0, 8, 10))
+    ending, history = drive(pool, latency=0, until=55, evaluations=100)
+    assert (ending.state, ending.out_of_time) == ("interrupted", True)
+    assert history.ok == len(pool.submitted) >= 4 * 5 and pool.now() < 55
+
+
+def test_a_job_that_finished_nothing_does_not_ask_for_another():
+    pool = SimulatedPool(2, lambda *_: (100, "ok"))
+    ending, history = drive(pool, latency=0, until=55)
+    assert (ending.state, ending.out_of_time, history.spent) == ("failed", False, 0)
+    assert pool.now() == pytest.approx(55, abs=0.5)
 
 
 def test_failures_in_a_row_stop_the_run_after_the_running_evaluations():

@@ -39,6 +39,17 @@ def test_more_workers_than_cores_all_run_at_once_and_a_killed_actor_costs_nothin
     assert capfd.readouterr() == ("", ""), "Ray's own messages stay out of the terminal"
 
 
+def test_a_design_that_takes_its_actor_down_every_time_fails_and_the_run_goes_on(bowl):
+    ours = f"__import__('psutil').Process({os.getpid()}).children(recursive=True)"
+    kill = f"[p.kill() for p in {ours} if p.is_running() and p.name().startswith('ray::Worker.eva')]; time.sleep(60)"
+    bowl.model(f"if v['a'] == 0.125: {kill}")
+    bowl.settings["variables"]["a"]["initial"] = 0.125
+    bowl.write(workers=1, budget={"evaluations": 3})
+    first, *others = run_study(bowl.path, bowl.run).history
+    assert "lost 3 times" in first["error"] and [entry["status"] for entry in others] == ["ok", "ok"]
+    assert len(bowl.calls()) == 3 + 2
+
+
 def test_a_licence_outage_stops_the_run_and_its_failures_can_be_run_again_for_free(bowl):
     bowl.write(budget={"evaluations": 26})
     (bowl.home / "down").touch()
