@@ -163,7 +163,7 @@ def _slice_axis(column: Column) -> Json:
     }
     if column.levels:
         ticks = column.grid(4 if max(len(number(level, 4)) for level in column.levels) <= 5 else 3)
-        texts = [label(number(tick, 4), 7) for tick in ticks]
+        texts = [label(number(tick, 4), 12 if len(ticks) < 3 else 7) for tick in ticks]
         return common | {"tickvals": rounded(column.positions(ticks)), "ticktext": texts, "range": [-0.15, 1.15]}
     ticks = column.grid(2)
     scale = "log" if column.variable.scale == "log" else "linear"

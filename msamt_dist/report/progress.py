@@ -14,7 +14,16 @@ from msamt_dist.report.data import Run, spread
 
 _MOST_MARKERS = 10_000
 _MOST_LANES = 14
-_FIRST_SOURCES = ("imported", "start", "initial design", "local")
+# What each source is, in the order in which they are listed. Regions and unknown sources follow.
+_MEANINGS = {
+    "imported": "earlier results",
+    "start": "designs that you gave",
+    "initial design": "the opening, before any model",
+    "local step": "a Kriging step near the best",
+    "coordinate": "a long move of one variable",
+    "local": "G-MFEA on the local ensemble",
+    "restart": "a new opening after a stall",
+}
 _HOVER = "evaluation %{x}<br>%{y:.8g}<extra></extra>"
 
 
@@ -28,6 +37,10 @@ class Contribution:
     gain: float = 0.0
     """Its share of the objective's improvement since the first feasible design."""
     best: float | None = None
+
+    @property
+    def meaning(self) -> str:
+        return "G-MFEA on a region's RBF" if self.source.startswith("region ") else _MEANINGS.get(self.source, "")
 
 
 def convergence(run: Run) -> list[View]:
@@ -141,7 +154,7 @@ def _in_order(names: Iterable[str]) -> list[str]:
     """The openings first, then by name, with region 2 before region 10."""
 
     def key(name: str) -> tuple[int, str]:
-        first = _FIRST_SOURCES.index(name) if name in _FIRST_SOURCES else len(_FIRST_SOURCES)
+        first = list(_MEANINGS).index(name) if name in _MEANINGS else len(_MEANINGS)
         return first, re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)
 
     return sorted(set(names), key=key)
