@@ -64,8 +64,10 @@ class SupportVectors:
 
         self._frame = Frame(x)
         level, spread = y.mean(), y.std() or 1.0
+        regression = SVR(C=100, epsilon=0.01, gamma=self._GAMMA)
+        regression.random_state = 0  # else `fit` draws an unused seed from NumPy's global numbers, which are the user's
         with config_context(assume_finite=True, skip_parameter_validation=True):
-            fit = SVR(C=100, epsilon=0.01, gamma=self._GAMMA).fit(self._frame(x), (y - level) / spread)
+            fit = regression.fit(self._frame(x), (y - level) / spread)
         self._x = fit.support_vectors_
         self._weights = spread * fit.dual_coef_[0]
         self._level = level + spread * fit.intercept_[0]

@@ -128,3 +128,11 @@ def test_too_few_repeated_or_nearly_repeated_samples_still_fit(member, count, di
     model = member(x, wavy(x))
     assert np.isfinite(model(new)).all()
     assert model(x) == pytest.approx(wavy(x), abs=0.5 * np.ptp(wavy(x)) + 1e-6)
+
+
+@pytest.mark.parametrize("member", MEMBERS)
+def test_fitting_leaves_numpys_global_numbers_alone(member):
+    x, y, _ = sample(10, 3)
+    np.random.seed(0)
+    member(x, y)
+    assert np.random.random() == np.random.RandomState(0).random()
