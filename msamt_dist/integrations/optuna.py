@@ -1,5 +1,6 @@
 """An Optuna sampler. Needs the `optuna` extra."""
 
+import json
 import secrets
 import threading
 import warnings
@@ -14,6 +15,7 @@ from msamt_dist.errors import InputError
 from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
 from msamt_dist.search.optimizer import Optimizer, Trial, _whole
 from msamt_dist.search.settings import MethodSettings, parse_method
+from msamt_dist.space import Space
 
 try:
     from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
@@ -26,11 +28,14 @@ except ModuleNotFoundError as error:
 
 __all__ = ["MsamtSampler"]
 
+_NOTES = "msamt:search"
+_LONGEST_NOTES = 60_000  # MySQL's column for a study's attribute holds 65,535 bytes
+
 
 class MsamtSampler(BaseSampler):
     """Searches the parameters that all completed trials share; any other is drawn at random.
 
-    It learns from the study's trials, whoever ran them, so a reloaded or shared study needs no other state.
+    It learns from the study's trials, whoever ran them, and keeps its notes in the study for whoever reloads it.
 
     Args:
         seed: Default: a random one. Processes that share a study need different seeds, or none.
@@ -78,13 +83,22 @@ class MsamtSampler(BaseSampler):
             problem = (study.study_name, study.direction, search_space, names)
             if self._mirror is None or self._mirror.problem != problem or trial.number in self._mirror.settled:
                 self._mirror = _Mirror(problem, self._max_evals, self._seed, self._method)
+                self._mirror.recall(study._storage.get_study_system_attrs(study._study_id).get(_NOTES))
             for past in trials:
                 self._mirror.learn(past)
-            return self._mirror.propose(trial.number)
+            params = self._mirror.propose(trial.number)
+            # The trials alone would lose the trust region and the learned metric, and with them much of the gain.
+            if len(notes := self._mirror.notes()) <= _LONGEST_NOTES:
+                study._storage.set_study_system_attr(study._study_id, _NOTES, notes)
+            return params
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
+        if trial.number == 0:  # the search starts from this trial, and does best from the middle of the box
+            parameter = _parameter(param_distribution)
+            space = Space({"x": parameter.variable()})
+            return parameter.to_user(space.decode(np.full(space.dim, 0.5))["x"])
         # Seeded by the trial, so that neither a thread nor a reloaded study repeats a draw.
         seeds = np.random.SeedSequence([self._seed, trial.number, zlib.crc32(param_name.encode())])
         sampler = RandomSampler(int(seeds.generate_state(1)[0]))
@@ -115,7 +129,21 @@ class _Mirror:
         self._parameters = {name: _parameter(distribution) for name, distribution in search_space.items()}
         self._optimizer = Optimizer(variables_of(self._parameters), max_evals, seed, method)
         self._pending: dict[int, Trial] = {}
+        self._ids: dict[int, int] = {}  # by trial number; the search's memory speaks of ids
         self._next_id = 0
+        self._digest = zlib.crc32(repr((self._sign, variables_of(self._parameters), self._constraint_names)).encode())
+
+    def notes(self) -> str:
+        """What the search knows beyond the trials, as JSON."""
+        offsets = [self._ids[n] - n if n in self._ids else None for n in range(max(self._ids, default=-1) + 1)]
+        notes = {"problem": self._digest, "id_offsets": offsets, "memory": self._optimizer._memory()}
+        return json.dumps(notes, separators=(",", ":"))
+
+    def recall(self, text: str | None) -> None:
+        notes = json.loads(text or "{}")
+        if notes.get("problem") == self._digest and self._optimizer._recall(notes["memory"]):
+            self._ids = {n: n + offset for n, offset in enumerate(notes["id_offsets"]) if offset is not None}
+            self._next_id = notes["memory"]["next_id"]
 
     def propose(self, number: int) -> dict[str, Any]:
         if number not in self._pending:
@@ -134,7 +162,8 @@ class _Mirror:
         if trial.number not in self._pending:
             with suppress(ValueError, TypeError):  # it lacks a parameter so far, or was enqueued outside the ranges
                 x = to_search(self._parameters, params)
-                self._hold(trial.number, self._optimizer._adopt(self._next_id, x, {"source": "study"}))
+                trial_id = self._ids.get(trial.number, self._next_id)
+                self._hold(trial.number, self._optimizer._adopt(trial_id, x, {"source": "study"}))
         if trial.state.is_finished():
             self.settled.add(trial.number)
             if held := self._pending.pop(trial.number, None):
@@ -143,7 +172,8 @@ class _Mirror:
                 self._optimizer.tell(held, None if value is None else self._sign * value, g)
 
     def _hold(self, number: int, trial: Trial) -> None:
-        self._pending[number], self._next_id = trial, trial.id + 1
+        self._pending[number], self._ids[number] = trial, trial.id
+        self._next_id = max(self._next_id, trial.id + 1)
 
     def _is_as_proposed(self, number: int, params: Mapping[str, Any]) -> bool:
         """Not so if `enqueue_trial` fixed some of its parameters."""

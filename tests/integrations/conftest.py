@@ -15,9 +15,3 @@ def example():
         return scope
 
     return run
-
-
-@pytest.fixture
-def quick():
-    """A method that takes little time, for the tests that are not about the quality of the search."""
-    return {"name": "paper", "population": 12, "generations": 3, "ensemble": "kriging"}

@@ -31,7 +31,7 @@ def test_the_example_finds_the_constrained_optimum(example):
     assert study.best_trial.constraints["reach"] <= 0 and 0.5 <= study.best_value < 0.7
 
 
-def test_every_kind_of_parameter_comes_from_the_search(quick):
+def test_every_kind_of_parameter_comes_from_the_search():
     def objective(trial):
         rate, width = trial.suggest_float("rate", 1e-6, 1, log=True), trial.suggest_int("width", 1, 1024, log=True)
         share, even = trial.suggest_float("share", 0.1, 0.7, step=0.1), trial.suggest_int("even", -4, 10, step=2)
@@ -44,7 +44,7 @@ def test_every_kind_of_parameter_comes_from_the_search(quick):
             assert trial.number == 0
             return super().sample_independent(study, trial, *rest)
 
-    study = optuna.create_study(direction="maximize", sampler=Watched(seed=1, method=quick))
+    study = optuna.create_study(direction="maximize", sampler=Watched(seed=1))
     study.optimize(objective, n_trials=20)
     assert [trial["value"] for trial in searched(study.sampler)[:-1]] == [-trial.value for trial in study.trials[:-1]]
     assert sum(trial.params["rate"] < 1e-3 for trial in study.trials) >= 4
@@ -70,12 +70,12 @@ def test_threads_with_failed_and_pruned_trials():
     assert sum(trial.get("value", 0) is None for trial in searched(study.sampler)) >= 13
 
 
-def test_a_reloaded_and_shared_study(tmp_path, quick):
+def test_a_reloaded_and_shared_study(tmp_path):
     def load(sampler):
         storage = JournalStorage(JournalFileBackend(str(tmp_path / "study.log")))
         return optuna.create_study(storage=storage, study_name="bowl", sampler=sampler, load_if_exists=True)
 
-    first = load(MsamtSampler(seed=1, method=quick))
+    first = load(MsamtSampler(seed=1))
     first.optimize(bowl, n_trials=4)
     running = first.ask()
     bowl(running)
@@ -87,11 +87,11 @@ def test_a_reloaded_and_shared_study(tmp_path, quick):
     assert distinct(second) == 10
 
 
-def test_the_search_learns_what_was_run_rather_than_what_it_proposed(quick):
+def test_the_search_learns_what_was_run_rather_than_what_it_proposed():
     def objective(trial):
         return bowl(trial) + (trial.suggest_float("only some", 0, 1) if trial.number % 2 else 0)
 
-    study = optuna.create_study(sampler=MsamtSampler(seed=1, method=quick))
+    study = optuna.create_study(sampler=MsamtSampler(seed=1))
     study.optimize(objective, n_trials=2)
     for params in ({"a": 0.125}, {"a": 0.5, "b": 0.5, "c": 0.5}, {"b": 7.0}):
         study.enqueue_trial(params)
@@ -101,16 +101,17 @@ def test_the_search_learns_what_was_run_rather_than_what_it_proposed(quick):
     assert learned == [{name: trial.params[name] for name in "abc"} for trial in study.trials if trial.number != 4]
 
 
-def test_constraints_func_reaches_the_search_and_the_best_trial(quick):
-    sampler = MsamtSampler(seed=1, method=quick, constraints_func=lambda trial: [trial.params["a"] + 0.2])
+def test_constraints_func_reaches_the_search_and_the_best_trial():
+    sampler = MsamtSampler(seed=1, constraints_func=lambda trial: [trial.params["a"] + 0.2])
     study = optuna.create_study(sampler=sampler)
-    study.optimize(bowl, n_trials=10)
+    study.optimize(bowl, n_trials=14)
+    assert study.trials[0].params == {"a": 0, "b": 0, "c": 0}
     assert all(trial["constraints"] == [trial["x"]["a"] + 0.2] for trial in searched(sampler)[:-1])
     assert study.best_params["a"] <= -0.2
 
 
-def test_a_small_space_is_used_up_before_it_repeats(quick):
-    study = optuna.create_study(sampler=MsamtSampler(method=quick))
+def test_a_small_space_is_used_up_before_it_repeats():
+    study = optuna.create_study(sampler=MsamtSampler())
     with pytest.warns(UserWarning, match="trials now repeat"):
         study.optimize(lambda trial: trial.suggest_int("n", 1, 5), n_trials=6)
     assert sorted(trial.value for trial in study.trials[:5]) == [1, 2, 3, 4, 5]
@@ -120,3 +121,21 @@ def test_several_objectives_are_refused():
     study = optuna.create_study(directions=["minimize"] * 2, sampler=MsamtSampler())
     with pytest.raises(InputError, match="one objective"):
         study.optimize(lambda trial: (bowl(trial), 0), n_trials=1)
+
+
+def test_a_new_sampler_for_each_trial_searches_as_one_sampler_does(tmp_path):
+    def objective(trial):
+        x = trial.suggest_float("x", -2, 2)
+        if trial.number == 7:
+            raise optuna.TrialPruned  # before it has all parameters
+        return (x - 1) ** 2 + 30 * (trial.suggest_float("y", -2, 2) - x**2) ** 2
+
+    storage = JournalStorage(JournalFileBackend(str(tmp_path / "log")))
+    unbroken, broken = optuna.create_study(sampler=MsamtSampler(seed=1)), optuna.create_study(storage=storage)
+    for number in range(24):
+        broken = optuna.load_study(study_name=broken.study_name, storage=storage, sampler=MsamtSampler(seed=1))
+        for study in (unbroken, broken):
+            if number == 3:
+                study.enqueue_trial({"y": 0.5})
+            study.optimize(objective, 1)
+    assert [trial.params for trial in broken.trials] == [trial.params for trial in unbroken.trials]

@@ -57,13 +57,13 @@ def test_both_kinds_of_callback():
     assert len(seen) == 4 and seen[-1].tolist() == result.x.tolist()
 
 
-def test_workers_and_failed_evaluations(shared_ray, quick):
+def test_workers_and_failed_evaluations(shared_ray):
     def fragile(x):
         if x[0] < -1:
             raise RuntimeError("diverged")
         return os.getpid()
 
-    options = {"workers": 2, "maxfev": 8, "method": quick, "seed": 1}
+    options = {"workers": 2, "maxfev": 8, "seed": 1}
     result = minimize(fragile, [-2, 0], method=scipy_method, bounds=BOX, options=options)
     assert result.success and result.nfev == 8 and result.fun != os.getpid()
     assert "diverged" in result.history[0]["error"]

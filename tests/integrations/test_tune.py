@@ -67,8 +67,8 @@ def test_it_maximises_within_constraints():
     assert search._optimizer.best.x == pytest.approx({"a": 0, "b": 0}, abs=0.1)
 
 
-def test_a_restored_search_goes_on_as_the_first_does(tmp_path, quick):
-    search, restored = MsamtSearch(SPACE, "score", "max", method=quick), MsamtSearch()
+def test_a_restored_search_goes_on_as_the_first_does(tmp_path):
+    search, restored = MsamtSearch(SPACE, "score", "max"), MsamtSearch()
     drive(search, range(6))
     search.suggest("running")
     search.save(tmp_path / "state")
@@ -95,16 +95,16 @@ def test_a_restored_search_goes_on_as_the_first_does(tmp_path, quick):
         tune.choice([0, 2.5, 7]),
     ],
 )
-def test_it_takes_the_values_that_tune_draws_and_then_finishes(domain, quick):
-    search = MsamtSearch({"list": [0, domain]}, "loss", "min", method=quick)
+def test_it_takes_the_values_that_tune_draws_and_then_finishes(domain):
+    search = MsamtSearch({"list": [0, domain]}, "loss", "min")
     drawn = {round(value, 9) for value in domain.sample(size=500, random_state=0)}
     assert {search.suggest(str(value))["list"][1] for value in drawn} == drawn
     assert search.suggest("one more") == search.FINISHED
 
 
-def test_given_points_and_bad_results(quick):
+def test_given_points_and_bad_results():
     first = {"a": 0.5, "b": 0.25}
-    search = MsamtSearch(SPACE, "score", "min", points_to_evaluate=[first], method=quick)
+    search = MsamtSearch(SPACE, "score", "min", points_to_evaluate=[first])
     search.add_evaluated_point({"a": 0, "b": 0}, 3.0)
     assert search.suggest("error") == first
     search.on_trial_complete("error", {"score": 1.0}, error=True)
