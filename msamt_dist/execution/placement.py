@@ -73,7 +73,7 @@ def place_on_cluster(
     workers = min(most, wanted or max(1, at_home + elsewhere))
     fitting, shortage = min(workers, at_home + elsewhere), None
     if fitting < workers:
-        cause = _shortage(needs, [home, *others])
+        cause = _shortage(needs, [home, *others], "the cluster")
         if at_home < _capacity(needs, [home]):
             cause += "; the driver keeps one CPU"
         shortage = f"Only {fitting} of {workers} workers fit: {cause}. The others wait for more nodes."
@@ -86,11 +86,11 @@ def _capacity(needs: Amounts, nodes: Sequence[Amounts]) -> int:
     return sum(min(math.floor(node.get(name, 0) / need + 1e-9) for name, need in needs.items()) for node in nodes)
 
 
-def _shortage(needs: Amounts, nodes: Sequence[Amounts]) -> str:
+def _shortage(needs: Amounts, nodes: Sequence[Amounts], owner: str = "the machine") -> str:
     needs = needs or {"CPU": 1}
     name = min(needs, key=lambda name: _capacity({name: needs[name]}, nodes))
     amounts = [node.get(name, 0) for node in nodes]
-    have = f"the machine has {sum(amounts):g}"
-    if len(nodes) != 1:
-        have = f"the cluster has {sum(amounts):g}, at most {max(amounts, default=0):g} on one node"
+    have = f"{owner} has {sum(amounts):g}"
+    if len(nodes) > 1:
+        have += f", at most {max(amounts):g} on one node"
     return f"an evaluation needs {needs[name]:g} of the resource {name!r}, and {have}"

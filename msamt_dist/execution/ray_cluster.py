@@ -1,9 +1,15 @@
 """The nodes of the Ray that we are connected to, as they come and go, and where a run's actors may be put."""
 
+import math
+import queue
+import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import ray
+from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from msamt_dist.execution.placement import Amounts, Placement, place_locally, place_on_cluster
@@ -21,17 +27,36 @@ class Cluster:
         """The driver's node."""
         self._needs, self._wanted = needs, wanted
         self._nodes = _living_nodes()
-        self._surveyed_at = time.monotonic()
+        self._departed: set[str] = set()
+        self._latest = self._nodes
+        self._next_survey = math.inf if is_private else 0.0
+        self._errands: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
+        self._messenger = threading.Thread(target=self._run_errands, name="msamt-cluster", daemon=True)
+        self._messenger.start()
 
-    def __contains__(self, node_id: str) -> bool:
-        return node_id in self._nodes
+    def later(self, errand: Callable[[], object]) -> None:
+        """For every call that waits for Ray's control service, and would hang the driver if that is gone.
+
+        A batch system ends it with the same signal that asks the driver to record its end.
+        """
+        self._errands.put(errand)
+
+    def close(self, seconds: float) -> None:
+        self._errands.put(None)
+        self._messenger.join(seconds)
+
+    def has_left(self, node_id: str | None) -> bool:
+        return node_id in self._departed
 
     def survey(self) -> list[str] | None:
-        """Look at the nodes again, and say which have joined or left. None if it is too soon to look."""
-        if self.is_private or time.monotonic() < self._surveyed_at + _SURVEY_SECONDS:
+        """Say which nodes have joined or left. None if they have not been looked at since the last call."""
+        if time.monotonic() >= self._next_survey:
+            self._next_survey = math.inf
+            self.later(self._look)
+        if self._latest is self._nodes:
             return None
-        before, self._nodes = self._nodes, _living_nodes()
-        self._surveyed_at = time.monotonic()
+        before, self._nodes = self._nodes, self._latest
+        self._departed |= before.keys() - self._nodes.keys()
         changes = [("has left", before, self._nodes), ("has joined", self._nodes, before)]
         return [
             f"The node {node['NodeManagerHostname']} {change}."
@@ -58,6 +83,18 @@ class Cluster:
     def needs_and_free(self, request: Amounts) -> str:
         free = ray.available_resources()
         return ", ".join(f"{need:g} {name} ({free.get(name, 0):g} free)" for name, need in request.items())
+
+    def _look(self) -> None:
+        try:
+            self._latest = _living_nodes()
+        finally:
+            self._next_survey = time.monotonic() + _SURVEY_SECONDS
+
+    def _run_errands(self) -> None:
+        # After a shutdown, any call would start a new Ray.
+        while (errand := self._errands.get()) is not None and ray.is_initialized():
+            with suppress(RayError):
+                errand()
 
 
 def _living_nodes() -> dict[str, dict[str, Any]]:

@@ -106,6 +106,7 @@ class RayPool:
                 ray.wait(closings, num_returns=len(closings), timeout=_CLOSING_SECONDS)
         for actor in list(self._actors):
             self._kill(actor)
+        self._cluster.close(_CLOSING_SECONDS)
 
     def _await(self, reference: Any, listener: Callable[[_Actor, Future[Any]], None], actor: _Actor) -> None:
         reference.future().add_done_callback(lambda future: self._answers.put(partial(listener, actor, future)))
@@ -135,7 +136,8 @@ class RayPool:
         elif actor.job is not None:
             # Ray reports a dead node's actors long before the node, and in the same way as a crashed one.
             self._inquests[actor] = Lost(actor.job, reason)
-            self._await(self._cluster.probe(actor.node_id), self._hear_probe, actor)
+            node_id = actor.node_id
+            self._cluster.later(lambda: self._await(self._cluster.probe(node_id), self._hear_probe, actor))
         # Idle actors may have gone with it, and a design must not be blamed for each of those in turn.
         while self._idle:
             other = self._idle.popleft()
@@ -162,7 +164,7 @@ class RayPool:
             return
         self._failed_starts = 0
         for actor in [*self._actors, *self._inquests]:
-            if actor.node_id is not None and actor.node_id not in self._cluster:
+            if self._cluster.has_left(actor.node_id):
                 self._inquests.pop(actor, None)
                 self._kill(actor)
                 if actor.job is not None:
@@ -220,8 +222,8 @@ class RayPool:
 
     def _kill(self, actor: _Actor) -> None:
         self._forget(actor)
-        with suppress(RayError):
-            ray.kill(actor.handle)  # one that is only cut off must not come back and go on with its evaluation
+        # One that is only cut off must not come back and go on with its evaluation.
+        self._cluster.later(partial(ray.kill, actor.handle))
 
     def _check_staff(self) -> None:
         ready = len(self._actors) - len(self._starting)
@@ -233,8 +235,12 @@ class RayPool:
             self._short_since = self.now()
         elif self.now() - self._short_since > _QUIET_WAIT_SECONDS:
             self._short_since = math.inf  # said once
-            needs = self._cluster.needs_and_free(self._placement.request) or "to load the simulator"
-            self._events.append(Notice(f"{ready} of {self.size} workers are ready. Each of the others needs {needs}."))
+            self._cluster.later(partial(self._explain_wait, ready))
+
+    def _explain_wait(self, ready: int) -> None:
+        needs = self._cluster.needs_and_free(self._placement.request) or "to load the simulator"
+        notice = Notice(f"{ready} of {self.size} workers are ready. Each of the others needs {needs}.")
+        self._answers.put(lambda: self._events.append(notice))
 
 
 def _lost_with_node(job: int, actor: _Actor) -> Lost:

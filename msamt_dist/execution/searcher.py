@@ -57,8 +57,16 @@ class Searcher:
     """The Optimizer as a PointSource. From a request until its points are ready, only its thread touches it."""
 
     def __init__(
-        self, optimizer: Optimizer, study: Study, history: History, folder: RunFolder | None, *, threaded: bool
+        self,
+        optimizer: Optimizer,
+        study: Study,
+        history: History,
+        folder: RunFolder | None,
+        *,
+        threaded: bool,
+        clock: Callable[[], float] = time.perf_counter,
     ) -> None:
+        self._clock = clock
         self.batch_size = study.batch or optimizer.batch_size
         self.latency = 0.0
         self.exhausted = False
@@ -117,7 +125,7 @@ class Searcher:
 
     def _answer(self, count: int, results: list[Result], answer: Future[list[Point]]) -> None:
         try:
-            began = time.perf_counter()
+            began = self._clock()
             self._pass_on(results)
             trials = self._optimizer.ask(count)
             self._trials.update((trial.id, trial) for trial in trials)
@@ -125,7 +133,7 @@ class Searcher:
                 with writing_to(self._folder):
                     self._snapshot.save(trials[-1].id + 1, self._optimizer._memory())
             # It rises at once and falls slowly: a late point idles a worker, an early one is only a little stale.
-            seconds = time.perf_counter() - began
+            seconds = self._clock() - began
             self.latency = max(seconds, (seconds + 3 * self.latency) / 4)
             answer.set_result([Point(id=trial.id, x=_plain(trial.x), info=trial.info) for trial in trials])
         except Exception as error:

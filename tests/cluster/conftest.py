@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -122,6 +123,25 @@ def switch():
     if os.geteuid() or links:
         pytest.exit("These tests need root, and a network namespace of their own: use `make test-cluster`.")
     ip("link add switch up type bridge")
+
+
+@pytest.fixture
+def wait_until(wait_until):
+    """These conditions start processes and read whole journals, and the hosts need the CPU."""
+    return partial(wait_until, seconds=240, pause=0.3)
+
+
+@pytest.fixture
+def assert_nothing_left(wait_until):
+    def check(hosts, services, seconds):
+        def leftovers():
+            return [(host.name, left) for host in hosts for left in host.leftovers(*services)]
+
+        with suppress(AssertionError):
+            wait_until(lambda: not leftovers(), seconds=seconds)
+        assert leftovers() == []
+
+    return check
 
 
 @pytest.fixture

@@ -40,7 +40,9 @@ def hosts(make_host):
     return laptop, *nodes
 
 
-def test_from_ray_up_to_results_on_the_laptop_to_ray_down(hosts, write_study, watch, hold, wait_until):
+def test_from_ray_up_to_results_on_the_laptop_to_ray_down(
+    hosts, write_study, watch, hold, wait_until, assert_nothing_left
+):
     laptop, head, worker = hosts
     config = f"{laptop.environment['HOME']}/cluster.yaml"
     laptop.run("ray", "up", "--yes", config, cwd=CHECKOUT)
@@ -97,4 +99,4 @@ def test_from_ray_up_to_results_on_the_laptop_to_ray_down(hosts, write_study, wa
 
     wait_until(lambda: any("raylet" in text for text in worker.processes().values()))  # the autoscaler revives it
     laptop.run("ray", "down", "--yes", config, cwd=CHECKOUT)
-    wait_until(lambda: not head.leftovers("sshd") and not worker.leftovers("sshd"), seconds=150)
+    assert_nothing_left([head, worker], ["sshd"], seconds=120)

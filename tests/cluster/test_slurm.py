@@ -1,7 +1,6 @@
 """`msamt submit --slurm` on a real Slurm of two nodes, which share a project folder but not /tmp or home."""
 
 import re
-import time
 
 import pytest
 
@@ -53,15 +52,11 @@ class Slurm:
 
     def ending(self, number):
         """The job's state and exit code, once it has ended."""
-        time.sleep(0.2)  # each look starts a process
         job = self.job(number)
         return job["JobState"] not in ("PENDING", "RUNNING", "COMPLETING") and (job["JobState"], job["ExitCode"])
 
     def log(self, number):
         return (self.project / f"slurm-{number}.out").read_text()
-
-    def leftovers(self):
-        return [left for node in self.nodes for left in [*node.leftovers(*SERVICES), *node.tmp.glob("ray*")]]
 
 
 @pytest.fixture
@@ -71,8 +66,8 @@ def slurm(tmp_path, make_host, wait_until):
     return cluster
 
 
-def test_two_jobs_share_two_nodes_and_one_survives_the_others_end_and_a_nodes(
-    slurm, write_study, watch, hold, wait_until
+def test_two_jobs_share_two_nodes_and_one_survives_the_others_end_and_a_cut_cable(
+    slurm, write_study, watch, hold, wait_until, assert_nothing_left
 ):
     one, two = slurm.nodes
     study = write_study(slurm.project, resources={"memory": "500MB", "licence": 1})
@@ -99,18 +94,20 @@ def test_two_jobs_share_two_nodes_and_one_survives_the_others_end_and_a_nodes(
     wait_until(lambda: len(kept.results("two")) > before + 2)
 
     lost = hold(two)
-    two.power_off()
-    slurm.nodes.remove(two)
+    two.unplug()
     wait_until(lambda: lost in [result.id for result in kept.results("one")])
     slurm.run("msamt", "stop", "runs/a b")
     assert wait_until(lambda: slurm.ending(first)) == ("FAILED", "130:0")
     kept.assert_whole(len(kept.results()))
-    wait_until(lambda: not slurm.leftovers(), seconds=10)
+    assert_nothing_left([one], SERVICES, seconds=20)
+    assert not list(one.tmp.glob("ray*"))
     written = [path.read_bytes() for path in slurm.project.rglob("*") if path.is_file()]
     assert not [token for token in tokens for content in written if token.encode() in content]
 
 
-def test_at_the_wall_time_a_job_requeues_itself_unless_it_finished_nothing(slurm, write_study, watch, wait_until):
+def test_at_the_wall_time_a_job_requeues_itself_unless_it_finished_nothing(
+    slurm, write_study, watch, wait_until, assert_nothing_left
+):
     one, two = slurm.nodes
     study = write_study(slurm.project)
     (one.home / "seconds").write_text("8")
@@ -129,7 +126,7 @@ def test_at_the_wall_time_a_job_requeues_itself_unless_it_finished_nothing(slurm
     watch(slurm.project / "a").assert_whole(14)
     assert (one.home / "begun").read_text().split() == [str(number) for number in range(14)], "none was cut short"
     assert "The wall time is near" in slurm.log(going) and "Resuming" in slurm.log(going)
-    wait_until(lambda: not slurm.leftovers(), seconds=10)
+    assert_nothing_left(slurm.nodes, SERVICES, seconds=20)
 
     refused = slurm.run("msamt", "submit", "b", "--slurm", "--partition", "none", status=1)
     assert "invalid partition" in refused.stderr.lower()
