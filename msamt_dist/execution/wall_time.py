@@ -7,10 +7,11 @@ from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
 
 _REMEMBERED = 32
+_MARGIN = 1.1
 
 
 class WallTime:
-    """An evaluation is expected to take as long as the longest of the recent ones that succeeded."""
+    """An evaluation is expected to take a little longer than the longest of the recent ones that succeeded."""
 
     def __init__(self, until: float | None, history: History) -> None:
         self.is_near = False
@@ -22,7 +23,7 @@ class WallTime:
 
     def learn(self, result: Result) -> None:
         if result.ok and result.seconds is not None:
-            self._durations.append(result.seconds)
+            self._durations.append(_MARGIN * result.seconds)
 
     def update(self, now: float, *, has_workers: bool) -> None:
         left = self._until - now

@@ -38,7 +38,9 @@ def start(fields: dict[str, Any]) -> NoReturn:
     resuming = folder.journal.exists()
     for note in order.notes(resuming=resuming):
         print(note, flush=True)
-    os.execv(sys.executable, [sys.executable, "-P", "-m", "msamt_dist", *order.arguments(resuming=resuming)])
+    # With an address, the solver is not looked for on this node, which may take no workers.
+    arguments = [*order.arguments(resuming=resuming), "--address", os.environ.get("RAY_ADDRESS", "auto")]
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "msamt_dist", *arguments])
 
 
 def send(directory: str) -> None:
