@@ -15,7 +15,7 @@ Result = tuple[float, Sequence[float]]
 
 class Constrained(NamedTuple):
     function: Callable[[np.ndarray], Result]
-    bounds: list[tuple[float, float]]
+    bounds: Sequence[tuple[float, float]]
     optimum: float
 
 

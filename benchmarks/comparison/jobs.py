@@ -5,13 +5,13 @@ from itertools import product
 from typing import NamedTuple
 
 from benchmarks.constrained_problems import CLASSICAL
-from msamt_dist.search import settings
+from msamt_dist.search.settings import ADAPTIVE_PARTS
 
 OURS = "adaptive"
 WITHOUT = f"{OURS}-without-"
 BATCHES = (1, 8)
 # Parts that do nothing on BBOB's functions, so the ablation removes them on the constrained problems instead.
-CONSTRAINT_PARTS = ("log-inputs", "log-outputs", "margin")
+CONSTRAINT_PARTS = ("log_axes",)
 
 
 class Case(NamedTuple):
@@ -99,12 +99,11 @@ def growth(seeds: int = 1) -> Iterator[Job]:
 
 def ablation(seeds: int = 1) -> Iterator[Job]:
     """Runs of the other suites, each with all parts and with one removed."""
-    parts = list(getattr(settings, "ADAPTIVE_PARTS", ()))
     plain = [job for job in bbob(seeds) if job.case.group == "D10"]
     limited = [job for job in constrained(seeds) if job.case.group == "centre"]
     limited += [job for job in trusses(3 * seeds) if job.case.group == "truss72" and job.batch == 1]
     for jobs, with_constraints in ((plain, False), (limited, True)):
-        removed = [WITHOUT + part for part in parts if (part in CONSTRAINT_PARTS) == with_constraints]
+        removed = [WITHOUT + part for part in ADAPTIVE_PARTS if (part in CONSTRAINT_PARTS) == with_constraints]
         yield from (job._replace(solver=solver) for solver in [OURS, *removed] for job in jobs if job.is_ours)
 
 

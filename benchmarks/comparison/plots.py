@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +16,7 @@ from benchmarks.comparison.store import Results
 from benchmarks.comparison.tables import FUNCTION_NAMES, label
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_STYLES = {
+_STYLES: dict[tuple[str, int], dict[str, Any]] = {
     (OURS, 1): {"color": "#0072B2", "linewidth": 2.4, "zorder": 3},
     (OURS, 8): {"color": "#0072B2", "linestyle": "--", "zorder": 3},
     ("paper", 1): {"color": "#56B4E9"},
@@ -28,7 +29,7 @@ _STYLES = {
 
 def draw(results: Results, folder: Path) -> None:
     for name, figure in (("convergence", _overall(results)), ("convergence-by-function", _by_function(results))):
-        lines = {line.get_label(): line for axes in figure.axes for line in axes.get_lines()}
+        lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
         figure.legend(lines.values(), lines, loc="outside upper center", ncols=len(_STYLES), frameon=False, fontsize=9)
         figure.savefig(folder / f"{name}.png", dpi=100, metadata={"Software": None})
 

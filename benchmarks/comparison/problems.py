@@ -77,7 +77,7 @@ def _constrained(case: Case) -> Problem:
         lambda x: function(np.clip(x, low, high)),
         lambda value: max((value - optimum) / abs(optimum), _RELATIVE_FLOOR),
         constrained=True,
-        start=np.random.default_rng([case.instance, case.dim]).uniform(low, high) if case.instance else None,
+        start=np.random.default_rng([case.instance, case.dim]).uniform(low, high, case.dim) if case.instance else None,
     )
 
 

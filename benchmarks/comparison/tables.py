@@ -13,8 +13,8 @@ from benchmarks.comparison.store import Results
 FUNCTION_NAMES = (
     *("sphere", "separable ellipsoid", "separable Rastrigin", "Büche-Rastrigin", "linear slope", "attractive sector"),
     *("step ellipsoid", "Rosenbrock", "rotated Rosenbrock", "ellipsoid", "discus", "bent cigar", "sharp ridge"),
-    *("different powers", "Rastrigin", "Weierstrass", "Schaffer F7", "ill-conditioned Schaffer F7"),
-    *("Griewank-Rosenbrock", "Schwefel", "101 peaks", "21 peaks", "Katsuura", "Lunacek"),
+    *("different powers", "Rastrigin", "Weierstrass", "Schaffer", "stretched Schaffer"),
+    *("Griewank-Rosenbrock", "Schwefel", "Gallagher 101", "Gallagher 21", "Katsuura", "Lunacek"),
 )
 _FAMILIES = {
     "separable": range(1, 6),
@@ -52,7 +52,7 @@ def _judged(score: Score | None, target: Target = (None, None)) -> str:
 
 
 def _wanted(wins: float | None, ratio: float | None) -> str:
-    return ", ".join(filter(None, (wins and f"≥ {wins:.0%}", ratio and f"≤ {ratio}")))
+    return ", ".join(([f"≥ {wins:.0%}"] if wins else []) + ([f"≤ {ratio}"] if ratio else []))
 
 
 def _number(job: Job) -> int:
