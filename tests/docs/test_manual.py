@@ -65,7 +65,7 @@ def test_the_files_that_it_names_exist(page):
 def test_its_commands_and_options_exist(page):
     commands = get_command(app).commands
     for line in code_lines(page):
-        for name, rest in re.findall(r"(?<![\w-])msamt ([a-z][a-z-]*)([^#&|;]*)", line):
+        for name, rest in re.findall(r"(?<![\w/-])msamt ([a-z][a-z-]*)([^#&|;]*)", line):
             assert name in commands, line
             known = {option for parameter in commands[name].params for option in parameter.opts}
             if not commands[name].context_settings.get("ignore_unknown_options"):
