@@ -99,4 +99,5 @@ def test_from_ray_up_to_results_on_the_laptop_to_ray_down(
 
     wait_until(lambda: any("raylet" in text for text in worker.processes().values()))  # the autoscaler revives it
     laptop.run("ray", "down", "--yes", config, cwd=CHECKOUT)
+    laptop.power_off()  # which closes the tunnel
     assert_nothing_left([head, worker], ["sshd"], seconds=120)

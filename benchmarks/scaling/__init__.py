@@ -1,0 +1,1 @@
+"""What more workers buy. docs/performance.md gives the method and the figures."""
