@@ -13,11 +13,13 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
@@ -34,6 +36,8 @@ _LONGEST_TEMP_ROOT = 20
 # Only references and small messages pass through the object store; Ray's default takes 30% of the memory.
 OBJECT_STORE_BYTES = 512 * 2**20
 _CONNECT_SECONDS = 20
+_START_ATTEMPTS = 3
+_Started = TypeVar("_Started")
 _LOCAL_SETTINGS = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on every system
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -61,7 +65,7 @@ def ray_session(address: str | None = None) -> Iterator[bool]:
     global _connection
     with _guard:
         if _connection is None:
-            _connection = _connect(address or os.environ.get("RAY_ADDRESS") or "local")
+            _connection = with_patience(partial(_connect, address or os.environ.get("RAY_ADDRESS") or "local"))
         connection = _connection
         connection.users += 1
     try:
@@ -72,6 +76,17 @@ def ray_session(address: str | None = None) -> Iterator[bool]:
             if not connection.users:
                 _connection = None
                 connection.closing.close()
+
+
+def with_patience(start: Callable[[], _Started]) -> _Started:
+    """A Ray node gives up if its agent takes 15 s to import, as it may from a cold network disk. Then it is warm."""
+    for _ in range(_START_ATTEMPTS - 1):
+        try:
+            return start()
+        except Exception as error:
+            if "timed out during startup" not in str(error):
+                raise
+    return start()
 
 
 def _connect(address: str) -> _Connection:

@@ -14,6 +14,7 @@ import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -21,7 +22,7 @@ import psutil
 from ray._private.node import Node
 from ray.scripts.scripts import start
 
-from msamt_dist.execution.ray_session import OBJECT_STORE_BYTES, short_temp_root, without_dashboard
+from msamt_dist.execution.ray_session import OBJECT_STORE_BYTES, short_temp_root, with_patience, without_dashboard
 from msamt_dist.simulators.processes import adopt_orphans, end_descendants
 
 _OWN_PORTS = ("--min-worker-port", "--max-worker-port", "--dashboard-agent-listen-port")
@@ -51,7 +52,7 @@ def main(resources: str, head: str | None = None) -> int:
         stack.callback(end_descendants)
         os.environ.update(RAY_TMPDIR=ray_folder, TMPDIR=scratch, RAY_USAGE_STATS_ENABLED="0", RAY_worker_niceness="0")
         # In a thread, since joining a head that has gone in the meantime blocks for minutes.
-        starting = ThreadPoolExecutor(1).submit(_start_ray, ray_folder, resources, head)
+        starting = ThreadPoolExecutor(1).submit(with_patience, partial(_start_ray, ray_folder, resources, head))
         raylets = None
         while not stops and (head is None or not _has_closed(head)):
             if raylets is None and starting.done():
@@ -68,6 +69,7 @@ def main(resources: str, head: str | None = None) -> int:
 
 
 def _start_ray(folder: str, resources: str, head: str | None) -> str:
+    end_descendants()  # of an attempt that failed
     options = [f"--temp-dir={folder}", f"--resources={resources}", *share_of_node(os.environ)]
     options += [f"{name}=0" for name in _OWN_PORTS]  # 0: any free port
     options += [f"--address={head}"] if head else ["--head", "--port=0", "--include-dashboard=false"]
