@@ -6,7 +6,8 @@ to measure afresh. Real jobs mostly sleep, so many run at once, each on a Ray of
 
 import argparse
 import csv
-from concurrent.futures import ProcessPoolExecutor, as_completed
+import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from benchmarks.scaling import figures
@@ -14,8 +15,9 @@ from benchmarks.scaling.running import MINUTES, REAL, SECONDS, Job, measure
 
 CHECKOUT = Path(__file__).parents[2]
 RESULTS = CHECKOUT / "benchmarks/results/scaling.csv"
+REAL_RUNS_AT_ONCE = 16
 TRUSS_SEEDS = {
-    REAL: {1: 5, 2: 5, 4: 5, 8: 5, 16: 3, 32: 3},
+    REAL: {1: 5, 2: 3, 4: 3, 8: 10, 16: 3, 32: 3},
     SECONDS: {1: 20, 2: 20, 4: 20, 8: 20, 16: 10, 32: 10, 64: 5, 128: 3, 256: 3, 1000: 3},
     MINUTES: {1: 20, 128: 3, 1000: 3},
 }
@@ -23,10 +25,11 @@ TRUSS_SEEDS = {
 
 
 def planned_jobs():
-    jobs = [Job("rosenbrock30", clock, schedule, 32, 1) for clock in (REAL, SECONDS) for schedule in ("async", "sync")]
+    jobs = []
     for clock, counts in TRUSS_SEEDS.items():
         jobs += [Job("truss72", clock, "async", n, seed + 1) for n, runs in counts.items() for seed in range(runs)]
-    return jobs + [Job("rosenbrock30", SECONDS, "async", workers, 1) for workers in (128, 256, 512, 1000)]
+    jobs += [Job("rosenbrock30", REAL, schedule, 32, 1) for schedule in ("sync", "async")]
+    return jobs + [Job("rosenbrock30", SECONDS, "async", workers, 1) for workers in (32, 128, 256, 512, 1000)]
 
 
 def read_results():
@@ -40,14 +43,18 @@ def store(job, row):
         writer = csv.DictWriter(file, rows[0], lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
+    print(*job, row, flush=True)
 
 
-def run(jobs, processes):
-    with ProcessPoolExecutor(processes, max_tasks_per_child=1 if processes > 1 else None) as pool:
-        futures = {pool.submit(measure, job): job for job in jobs}
-        for future in as_completed(futures):
-            store(futures[future], future.result())
-            print(*futures[future], future.result(), flush=True)
+def run_side_by_side(jobs):
+    with ProcessPoolExecutor(REAL_RUNS_AT_ONCE, max_tasks_per_child=1) as pool:
+        futures = []
+        for job in jobs:
+            futures.append(pool.submit(measure, job))
+            futures[-1].add_done_callback(lambda future, job=job: store(job, future.result()))
+            time.sleep(10)  # Rays that start together on a small machine time out
+    for future in futures:
+        future.result()
 
 
 def main():
@@ -59,9 +66,11 @@ def main():
     done = read_results()
     missing = [job for job in planned_jobs() if job not in done]
     if REAL in clocks:
-        run([job for job in missing if job.clock == REAL], processes=14)
+        run_side_by_side([job for job in missing if job.clock == REAL])
     if SECONDS in clocks:
-        run([job for job in missing if job.clock != REAL], processes=1)
+        for job in missing:
+            if job.clock != REAL:
+                store(job, measure(job))
     results = read_results()
     figures.print_tables(results)
     figures.draw(results, CHECKOUT / "docs/images/scaling.png")
