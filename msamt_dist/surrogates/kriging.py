@@ -13,13 +13,12 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-PLANE, BOWL, SEPARABLE, QUADRATIC, MATERN, NOISE = range(6)
-FIRST_WEIGHTS = (1.0, 0.2, 0.2, 0.02, 0.02, 1e-6)
+PLANE, BOWL, SEPARABLE, QUADRATIC, CUBIC, SMOOTH, ROUGH, NOISE = range(8)
+FIRST_WEIGHTS = (1.0, 0.2, 0.2, 0.02, 0.005, 0.02, 0.005, 1e-6)
 _LEAST_WEIGHT = 1e-10
-_LEAST_PLANE = 0.03  # without a floor, a model near its minimum stops asking for the slope
+_LEAST_PLANE = 0.08  # without a floor, a model near its minimum stops asking for the slope
 _LEAST_NOISE = 1e-18
-_NOISE_DOUBT = 0.3  # calling a misfit noise must be earned: a smoothed model takes poor short steps
-_LENGTH = 1.0
+_LENGTH = 1.5
 
 
 class Kernel:
@@ -36,22 +35,26 @@ class Kernel:
     def own_parts(self) -> np.ndarray:
         return self.parts(self.z)
 
-    def rise(self, squared: np.ndarray) -> np.ndarray:
-        """1 minus the Matern 5/2 correlation, exact also at tiny distances."""
+    def rise(self, squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """1 minus the Matern 5/2 and 3/2 correlations, exact also at tiny distances."""
         r = self.rate * np.sqrt(squared)
         fall = np.expm1(-r)
-        return -fall - r * (1 + r / 3) * (1 + fall)
+        tail = r * (1 + fall)
+        rough = -fall - tail
+        return rough - r / 3 * tail, rough
 
     def parts(self, a: np.ndarray) -> np.ndarray:
-        """(5, len(a), n): each part's covariance of the points a with the samples."""
+        """(7, len(a), n): each part's covariance of the points a with the samples."""
         parts = np.empty((NOISE, len(a), len(self.z)))
         norms = np.einsum("ij,ij->i", a, a)[:, None]
         inner = np.matmul(a, self.z.T, out=parts[PLANE])
         np.multiply(norms, self.norms, out=parts[BOWL])
         np.matmul((a @ self.to_axes) ** 2, self.squares.T, out=parts[SEPARABLE])
         np.square(inner, out=parts[QUADRATIC])
+        np.multiply(inner, parts[QUADRATIC], out=parts[CUBIC])
         apart = self.rise(np.maximum(norms + self.norms - 2 * inner, 0))
-        np.subtract(self.rise(norms) + self.rises, apart, out=parts[MATERN])
+        for part, own, theirs, between in zip((SMOOTH, ROUGH), self.rise(norms), self.rises, apart, strict=True):
+            np.subtract(own + theirs, between, out=parts[part])
         return parts
 
 
@@ -86,7 +89,7 @@ class Kriging:
         """Of each column of y, per sample, at its own best scale and less a constant."""
         return -0.5 * (np.log(((self.whiten @ y) ** 2).mean(axis=0) + 1e-300) + self._log_determinant / len(y))
 
-    def better_weights(self) -> np.ndarray:
+    def better_weights(self, noise_credit: float = 1.0) -> np.ndarray:
         """One fixed-point step up the likelihood (MacKay): each part's share of the fit over its expected share."""
         alpha = (self.alpha / self.scale)[:, self.scale > 1e-100]
         if not alpha.size:
@@ -94,9 +97,9 @@ class Kriging:
         observed = alpha @ alpha.T / alpha.shape[1]
         parts = self.kernel.own_parts.reshape(NOISE, -1)
         used, expected = (np.append(parts @ m.ravel(), m.trace() + m.sum()) for m in (observed, self.precision))
-        used[NOISE] *= _NOISE_DOUBT
+        used[NOISE] *= noise_credit
         weights = self.weights * np.clip(abs(used) / (abs(expected) + 1e-300), 0.1, 10)
-        floors = [_LEAST_PLANE, *[_LEAST_WEIGHT] * 4, _LEAST_NOISE]
+        floors = [_LEAST_PLANE, *[_LEAST_WEIGHT] * 6, _LEAST_NOISE]
         return np.maximum(weights / weights.sum(), floors)
 
     def held_out_errors(self, folds: list[np.ndarray]) -> np.ndarray:
@@ -124,11 +127,11 @@ class Kriging:
         """At the origin, of the outputs' sum weighted by `mix`."""
         kernel, weights, alpha = self.kernel, self.weights, self.alpha @ mix
         r = kernel.rate * np.sqrt(kernel.norms)
-        decay, matern = np.exp(-r), weights[MATERN] * kernel.rate**2 / 3
-        outer = alpha * (2 * weights[QUADRATIC] + matern * kernel.rate**2 * decay)
+        bend = kernel.rate**4 * (weights[SMOOTH] / 3 + weights[ROUGH] / (r + 1e-100)) * np.exp(-r)
+        outer = alpha * (2 * weights[QUADRATIC] + bend)
         hessian = (kernel.z.T * outer) @ kernel.z
         hessian += (kernel.to_axes * (2 * weights[SEPARABLE] * (alpha @ kernel.squares))) @ kernel.to_axes.T
-        even = alpha @ (2 * weights[BOWL] * kernel.norms + matern * (1 - (1 + r) * decay))
+        even = alpha @ (2 * weights[BOWL] * kernel.norms + self._pull(np.zeros(1)) - self._pull(r))
         return hessian + even * np.eye(len(hessian))
 
     @cached_property
@@ -136,8 +139,12 @@ class Kriging:
         """How unsure the gradient at the origin is, in units of `scale` squared."""
         dim = self.kernel.z.shape[1]
         explained = self.whiten @ self._cross_gradient(np.zeros(dim))
-        prior = self.weights[PLANE] + self.weights[MATERN] * self.kernel.rate**2 / 3
+        prior = self.weights[PLANE] + self._pull(np.zeros(1))
         return prior * np.eye(dim) - explained.T @ explained
+
+    def _pull(self, r: np.ndarray) -> np.ndarray:
+        """The slope of the weighted Matern rises, over the distance."""
+        return self.kernel.rate**2 * (self.weights[SMOOTH] / 3 * (1 + r) + self.weights[ROUGH]) * np.exp(-r)
 
     def _cross(self, z: np.ndarray) -> np.ndarray:
         return _weighted(self.weights, self.kernel.parts(z))
@@ -146,8 +153,10 @@ class Kriging:
         kernel, weights = self.kernel, self.weights
         inner, norm = kernel.z @ point, point @ point
         r = kernel.rate * np.sqrt(np.maximum(np.append(norm + kernel.norms - 2 * inner, norm), 0))
-        pull = weights[MATERN] * kernel.rate**2 / 3 * (1 + r) * np.exp(-r)
-        gradient = (weights[PLANE] + 2 * weights[QUADRATIC] * inner + pull[:-1])[:, None] * kernel.z
+        pull = self._pull(r)
+        gradient = (weights[PLANE] + (2 * weights[QUADRATIC] + 3 * weights[CUBIC] * inner) * inner + pull[:-1])[
+            :, None
+        ] * kernel.z
         if norm:
             gradient += (2 * weights[BOWL] * kernel.norms + pull[-1] - pull[:-1])[:, None] * point
             gradient += kernel.squares @ (2 * weights[SEPARABLE] * (point @ kernel.to_axes) * kernel.to_axes).T

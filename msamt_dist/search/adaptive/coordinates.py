@@ -9,7 +9,7 @@ from msamt_dist.search.adaptive.steps import finish
 
 _CANDIDATES = 12
 _DISCRETE_CANDIDATES = 48
-_OPTIMISM = 1.0
+_OPTIMISM = 2.0
 _SHORTEST, _LONGEST = 0.04, 0.4
 
 

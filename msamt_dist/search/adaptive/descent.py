@@ -7,17 +7,23 @@ import numpy as np
 from msamt_dist.search.adaptive.memory import MULTITASK, STEP, WALK, Memory
 from msamt_dist.search.archive import Samples
 
-FIRST_RADIUS = 0.2
+FIRST_RADIUS = 0.27
 _RADIUS_POWER = 0.0
 LEAST_RADIUS = 1e-10
-_GROWTH, _SHRINKAGE = 2.0, 0.85
+_GROWTH = 1.8
+_SHRINKAGE = 0.84
 _GOOD_RATIO = 0.5  # of the predicted gain
 _BATCH_POWER = 0.5
 _SUCCESS_RATE = 0.1
 _PATIENCE = 3  # results per variable
-_STILL = 3e-4
+_STILL = 2e-3
+_HASTE = 2.0
+_NEAR = 0.08
+_FADING = 0.03
+_SLOW = 0.0
+_FEW = 4
 _HOPE = 0.1
-_FAIR = 0.9
+_FAIR = 0.92
 
 
 def first_radius(dim: int) -> float:
@@ -56,7 +62,9 @@ def judge(memory: Memory, samples: Samples) -> None:
         _after_gain(memory, samples, own.get(best), best, centre)
     elif steps:
         memory.misses += 1
-        memory.radius *= _SHRINKAGE ** sum(move["crowd"] ** -_BATCH_POWER for move in steps)
+        haste = min(1 + _HASTE * memory.misses / samples.x.shape[1], 5)
+        haste *= (10 / max(samples.x.shape[1], 10)) ** _SLOW
+        memory.radius *= _SHRINKAGE ** (haste * sum(move["crowd"] ** -_BATCH_POWER for move in steps))
     memory.radius = min(max(memory.radius, LEAST_RADIUS), 0.5 * samples.x.shape[1] ** 0.5)
     if memory.centre == memory.record:
         memory.record_radius = memory.radius
@@ -81,7 +89,24 @@ def has_stalled(memory: Memory, samples: Samples, crowd: int, polishing: bool) -
         return bool(samples.violation[now] > 0.99 * samples.violation[then])
     if now != record and samples.y[then] - samples.y[now] < _HOPE * (samples.y[now] - samples.y[record]):
         return True
-    return bool(abs(samples.x[now] - samples.x[then]).max() < _STILL and memory.radius < 30 * _STILL)
+    if abs(samples.x[now] - samples.x[then]).max() > _STILL or memory.radius > 30 * _STILL:
+        return False
+    # Short steps go on while they gain at a steady pace, as in a narrow valley.
+    before = [trial for at, trial in memory.trail if at <= results(samples) - 2 * window]
+    first = samples.row(before[-1]) if before else None
+    gain = samples.y[then] - samples.y[now]
+    return bool(gain == 0 or (first is not None and gain < _FADING * (samples.y[first] - samples.y[then])))
+
+
+def growth_exponent(samples: Samples) -> float | None:
+    """The p in rise = distance^p around the centre: 1 to 2 for a smooth output, near 0 for a rugged one."""
+    distances = np.linalg.norm(samples.x - samples.x[samples.order[0]], axis=1)
+    rises = abs(samples.y - samples.y[samples.order[0]])
+    near, far = (distances > 0) & (distances < _NEAR), distances > 0.15
+    if min(near.sum(), far.sum()) < _FEW or samples.g.shape[1]:
+        return None
+    logs = np.log(np.array([[np.median(part[side]) for side in (near, far)] for part in (rises, distances)]) + 1e-300)
+    return float((logs[0, 1] - logs[0, 0]) / (logs[1, 1] - logs[1, 0]))
 
 
 def _after_gain(memory: Memory, samples: Samples, move: dict[str, Any] | None, best: int, centre: int) -> None:

@@ -21,6 +21,9 @@ class Memory:
     misses: int = 0  # steps since the last that gained
     trail: list[list[int]] = field(default_factory=list)  # [results so far, centre] at each of its moves
     walk: dict[str, Any] | None = None
+    survey: dict[str, Any] | None = None
+    all_rows: bool = False
+    exponent: float | None = None
     restarts: int = 0
     record: int | None = None  # id of the best sample of all
     record_radius: float = 0.0

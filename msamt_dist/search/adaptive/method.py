@@ -11,18 +11,20 @@ from msamt_dist.search.adaptive.memory import COORDINATE, MULTITASK, STEP, WALK,
 from msamt_dist.search.adaptive.multitask import multitask_points
 from msamt_dist.search.adaptive.neighbourhood import Axes, Neighbourhood, fits_better_in_logs
 from msamt_dist.search.adaptive.steps import trust_steps
+from msamt_dist.search.adaptive.survey import Survey
 from msamt_dist.search.adaptive.walk import Walk
 from msamt_dist.search.archive import Samples
 from msamt_dist.search.method import Problem, Proposal
 from msamt_dist.search.sampling import design, fill_gaps
 from msamt_dist.search.settings import AdaptiveSettings
 
-_WALK_STEP = 0.22
+_WALK_STEP = 0.25
 _KICK = 0.15
 _POLISH = 0.12  # the last share of the budget goes to the best point
 _FEWEST_SAMPLES = 3
 _MOST_AT_ONCE = 64
-_COORDINATE_SHARE, _MULTITASK_SHARE = 0.03, 0.03
+_COORDINATE_SHARE = 0.02
+_MULTITASK_SHARE = 0.03
 _DISCRETE_SHARE = 0.5
 _REWARD = 1.0
 _CROWD_SHARE = 0.01
@@ -51,6 +53,8 @@ class AdaptiveMethod:
         memory, crowd = self._memory, count + len(samples.pending)
         count, samples = min(count, _MOST_AT_ONCE), self._without_diverged(samples)
         descent.judge(memory, samples)
+        if memory.survey:
+            return self._survey(count, samples, rng)
         if start := self._change_course(samples, crowd, rng):
             return start
         if probes := self._walk(count, samples):
@@ -89,19 +93,31 @@ class AdaptiveMethod:
             return []
         left = budget - samples.asked % budget
         polishing = left <= _POLISH * budget
-        if polishing and memory.centre != memory.record and memory.record_radius > descent.LEAST_RADIUS:
-            memory.centre, memory.radius, memory.since, memory.walk = memory.record, memory.record_radius, 0, {}
-            memory.trail = []
+        away = memory.centre != memory.record
+        if polishing and away and memory.record_radius > descent.LEAST_RADIUS:
+            self._return_to_record(samples)
         elif not memory.walk and "restarts" not in self._without:
             polishing |= left < 4 * self._dim
+            if memory.exponent is None and not away and not polishing:
+                memory.exponent = descent.growth_exponent(samples)
+                if memory.exponent is not None and _TRENDLESS < memory.exponent < _RUGGED and not memory.restarts:
+                    return self._restart(samples, rng)
             if descent.has_stalled(memory, samples, crowd, polishing and memory.centre == memory.record):
-                return self._restart(samples, rng)
+                if not away or memory.record_radius < _SETTLED:
+                    return self._restart(samples, rng)
+                self._return_to_record(samples)
         return []
+
+    def _return_to_record(self, samples: Samples) -> None:
+        memory = self._memory
+        assert memory.record is not None
+        memory.centre, memory.radius, memory.since, memory.walk = memory.record, memory.record_radius, 0, {}
+        memory.trail = [[descent.results(samples), memory.record]]
 
     def _begin_at_known_point(self, samples: Samples, rng: np.random.Generator) -> None:
         """The user gave a start, or the walk's own start failed."""
         memory = self._memory
-        if len(samples) > 2 * self._dim:
+        if len(samples) > 2 * self._dim and np.linalg.matrix_rank(samples.x - samples.x[0]) >= self._dim:
             memory.walk = {}
         elif len(samples):
             self._plan(int(samples.ids[samples.order[0]]), samples.x[samples.order[0]], _WALK_STEP, samples, rng)
@@ -112,15 +128,37 @@ class AdaptiveMethod:
         """By turns near the best point, and far from all that is known."""
         memory, problem = self._memory, self._problem
         memory.restarts += 1
+        memory.all_rows = False
         memory.since, memory.centre, memory.trail = samples.next_id, None, []
         memory.radius, memory.misses = descent.first_radius(self._dim), 0
-        if memory.restarts % _FAR_EVERY:
+        left = self._problem.budget - samples.asked % self._problem.budget
+        rugged = memory.exponent is not None and memory.exponent < _RUGGED
+        kind = (("survey", "near", "survey", "far") if rugged else ("far", "survey", "far", "near"))[
+            (memory.restarts - 1) % 4
+        ]
+        if kind == "survey":
+            size = int(min(_SURVEY * self._dim, _SURVEY_SHARE * left))
+            memory.survey = vars(Survey(samples.x[samples.order[0]].tolist(), samples.next_id, size))
+            return self._survey(1, samples, rng)
+        if kind == "near":
             best = samples.x[samples.order[0]]
             kicked = problem.space.snap(1 - abs(1 - abs(best + _KICK * rng.standard_normal((1, len(best))))))
             start = problem.rules.pull(kicked, best)[0]
         else:
             start = fill_gaps(problem, 1, samples.visited, rng)[0]
         return self._begin(start, _WALK_STEP * rng.uniform(0.4, 1), samples, rng)
+
+    def _survey(self, count: int, samples: Samples, rng: np.random.Generator) -> list[Proposal]:
+        memory = self._memory
+        survey = Survey(**(memory.survey or {}))
+        middle = survey.follow(self._problem, samples, "warp" not in self._without)
+        if survey.progress(samples) < 1:
+            memory.survey = vars(survey)
+            return self._opening(survey.cloud(self._problem, count, samples, rng), samples)
+        memory.survey, memory.since, memory.centre, memory.trail = None, samples.next_id, None, []
+        memory.radius = _FINE_RADIUS
+        memory.walk, memory.all_rows = {}, True
+        return self._opening(middle[None], samples)
 
     def _begin(self, start: np.ndarray, step: float, samples: Samples, rng: np.random.Generator) -> list[Proposal]:
         self._plan(samples.next_id, start, step, samples, rng)
@@ -158,7 +196,7 @@ class AdaptiveMethod:
     def _own_rows(self, samples: Samples) -> np.ndarray:
         """A new descent ignores the old ones' samples, which would draw it back to them."""
         memory = self._memory
-        first = 0 if memory.centre == memory.record else np.searchsorted(samples.ids, memory.since)
+        first = 0 if memory.centre == memory.record or memory.all_rows else np.searchsorted(samples.ids, memory.since)
         return np.arange(first, len(samples))
 
     def _moves(self, count: int, crowd: int, samples: Samples, centre: int, rng: np.random.Generator) -> list[Proposal]:
@@ -222,7 +260,12 @@ class AdaptiveMethod:
         return slots
 
 
-_FAR_EVERY = 2
+_SURVEY = 15
+_SURVEY_SHARE = 0.45
+_FINE_RADIUS = 0.08
+_RUGGED = 0.92
+_TRENDLESS = 0.25
+_SETTLED = 1e-6
 
 
 def _step_notes(near: Neighbourhood, points: np.ndarray, crowd: int) -> list[dict[str, Any]]:

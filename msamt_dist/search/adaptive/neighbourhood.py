@@ -16,15 +16,15 @@ from msamt_dist.surrogates import warps
 from msamt_dist.surrogates.border import fit_border
 from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, Kernel, Kriging
 
-_SAMPLES_PER_VARIABLE = 12
+_SAMPLES_PER_VARIABLE = 8
 _MOST_SAMPLES = 300
 _LOG_RATIO = 4  # high / low from which a log scale is tried
-_METRIC_RATE = 0.1
-_METRIC_DECAY = 0.02
-_CURVATURE_FLOOR = 0.3  # of the mean curvature, so that one flat reading does not stretch the metric far
+_METRIC_RATE = 0.09
+_METRIC_DECAY = 0.012
+_CURVATURE_FLOOR = 0.15  # of the mean curvature, so that one flat reading does not stretch the metric far
 _BORDER_REACH = 4  # trust radii
 _BORDER_SAMPLES = 60
-_UNIT_QUANTILE = 0.5
+_UNIT_QUANTILE = 0.75
 
 
 class Axes:
@@ -59,6 +59,7 @@ class Output:
         shapes: list[warps.Shape],
         weights: list[float],
         steps: int,
+        credit: float,
     ) -> None:
         self.next_weights = np.array(weights)
         for _ in range(max(steps, 1)):
@@ -68,7 +69,7 @@ class Output:
             self.values = self.warp(y) - self.level
             self.model = model.fit(self.values)
             if steps:
-                self.next_weights = model.better_weights()
+                self.next_weights = model.better_weights(credit)
         self._y = y
 
     def log_likelihood(self) -> np.ndarray:
@@ -77,7 +78,15 @@ class Output:
 
 class Neighbourhood:
     def __init__(
-        self, problem: Problem, samples: Samples, rows: np.ndarray, centre: int, memory: Memory, warp: bool, steps: int
+        self,
+        problem: Problem,
+        samples: Samples,
+        rows: np.ndarray,
+        centre: int,
+        memory: Memory,
+        warp: bool,
+        steps: int,
+        smooth: bool = False,
     ) -> None:
         """Models of the nearest of `rows`, after `steps` of learning their weights."""
         self.problem, self.samples, self.row = problem, samples, centre
@@ -91,7 +100,11 @@ class Neighbourhood:
         root, inverse = (turn * np.exp(logs / 2)) @ turn.T, (turn * np.exp(-logs / 2)) @ turn.T
         offsets = (self.axes.forward(samples.x)[rows] - self.origin) @ root
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-        size = min(_SAMPLES_PER_VARIABLE * dim + 20, max(_MOST_SAMPLES, 2 * dim + 200))
+        size = min(
+            max(_SAMPLES_PER_VARIABLE * dim + 20, int(_QUAD * dim * (dim + 3))), max(_MOST_SAMPLES, 2 * dim + 200)
+        )
+        size = 400 if smooth else size
+        credit = 1.0 if smooth else _NOISE_CREDIT if steps == 1 else _BATCH_NOISE_CREDIT
         near = np.argsort(np.where(distances > 0, distances, np.inf))[: min(size, max((distances > 0).sum(), 1))]
         self.rows = rows[near]
         self.unit = float(distances[near[int(_UNIT_QUANTILE * len(near))]]) or 1.0
@@ -101,12 +114,12 @@ class Neighbourhood:
 
         y = samples.y[self.rows, None] - samples.y[centre]
         shapes = warps.FOR_OBJECTIVES if warp else warps.PLAIN
-        self.objective = Output(self.kernel, y, np.zeros(1), shapes, memory.objective_weights, steps)
+        self.objective = Output(self.kernel, y, np.zeros(1), shapes, memory.objective_weights, steps, credit)
         self.constraints = None
         if samples.g.shape[1]:
             g, at_centre = (np.maximum(samples.g[at] / samples.g_scale, -1e6) for at in (self.rows, centre))
             shapes = warps.FOR_CONSTRAINTS if warp else warps.PLAIN
-            self.constraints = Output(self.kernel, g, at_centre, shapes, memory.constraint_weights, steps)
+            self.constraints = Output(self.kernel, g, at_centre, shapes, memory.constraint_weights, steps, credit)
         self.multipliers: np.ndarray | None = None
 
     def z(self, x: np.ndarray) -> np.ndarray:
@@ -170,6 +183,9 @@ class Neighbourhood:
         memory.write_metric((1 - _METRIC_DECAY * pace) * self._log_metric + _METRIC_RATE * pace * change)
 
 
+_QUAD = 0.56
+_NOISE_CREDIT = 0.08
+_BATCH_NOISE_CREDIT = 0.4
 _PACE = 0.7
 
 

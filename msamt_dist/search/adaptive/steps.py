@@ -8,15 +8,16 @@ from msamt_dist.search.adaptive.discrete import round_well
 from msamt_dist.search.adaptive.neighbourhood import Neighbourhood
 from msamt_dist.search.adaptive.subproblem import Face, descend
 
-_OPTIMISM = 5.0
-_BATCH_OPTIMISM = 1.0
-_SHORT = 0.7  # of the radius: a shorter step may be padded sideways
-_LADDER = (2.0, 0.5, 4.0, 0.25)  # radii of the steps that run beside the first
+_OPTIMISM = 6.0
+_BATCH_OPTIMISM = 3.0
+_SHORT = 0.75  # of the radius: a shorter step may be padded sideways
+_LADDER = (0.5, 2.0, 0.15, 4.0)  # radii of the steps that run beside the first
+_TAPER = 1.0
 _PADS = 8
-_TILT = 1.0
+_TILT = 1.3
 _CTILT = 1.0
 _SIDE = 0.5
-_RUNGS = 2
+_RUNGS = 3
 
 
 def trust_steps(
@@ -45,9 +46,11 @@ def trust_steps(
         candidates.append(_companions(near, face, step, count, rng))
     if (missing := (_SHORT * radius) ** 2 - ((step - start) ** 2).sum()) > 0:
         candidates.append(step + missing**0.5 * _unsure_directions(near, face, _PADS, rng))
+    candidates.append(step + _SIDE * radius * _inward_directions(near, step, rng))
     choice = Choice(near, near.x(np.vstack(candidates)), [])
     if alone:
-        return _pick(choice, 1, _OPTIMISM)
+        left = near.problem.budget - near.samples.asked % near.problem.budget
+        return _pick(choice, 1, _OPTIMISM * min(left / (_TAPER * space.dim), 1))
     rungs = [index for index in range(1 + _RUNGS) if choice.is_open(index)] if not beside else [0]
     points = [choice.take(index) for index in rungs[:count] if choice.is_open(index)]
     return points + _pick(choice, count - len(points), _BATCH_OPTIMISM)
@@ -57,10 +60,12 @@ def finish(near: Neighbourhood, point: np.ndarray, margin: float) -> np.ndarray:
     """The point, with its real variables fitted to its discrete ones."""
     start, free = near.z(point), near.problem.space.continuous
     radius = max(near.radius, 0.5 * float(np.linalg.norm(start)))
+    return near.x(local_minimum(near, start, free, radius, margin)[None])[0]
+
+
+def local_minimum(near: Neighbourhood, start: np.ndarray, free: np.ndarray, radius: float, margin: float) -> np.ndarray:
     step = descend(near, start, free, radius)[0]
-    if _is_blocked(near, step):
-        step = ConstrainedStep(near, start, free, radius).solve(margin)
-    return near.x(step[None])[0]
+    return ConstrainedStep(near, start, free, radius).solve(margin) if _is_blocked(near, step) else step
 
 
 def _is_blocked(near: Neighbourhood, step: np.ndarray) -> bool:
@@ -84,6 +89,14 @@ def _unsure_directions(near: Neighbourhood, face: Face, count: int, rng: np.rand
         directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-300
     directions = directions @ face.directions.T
     return np.vstack([directions, -directions])
+
+
+def _inward_directions(near: Neighbourhood, step: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Unit vectors off the bounds that the step is on. Without them, a wrong slope there would never be mended."""
+    x = near.relaxed_x(step)
+    pinned = rng.permutation(np.flatnonzero((abs(x - 0.5) == 0.5) & near.problem.space.continuous))[: 2 * _PADS]
+    directions = near.to_z[pinned] * np.sign(0.5 - x[pinned, None])
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
 def _slope_errors(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
