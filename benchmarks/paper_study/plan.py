@@ -20,7 +20,7 @@ ABLATIONS = {
     "ensemble": (FUNCTIONS, "ensemble", ("kriging", "fixed")),
     "clusters": (FUNCTIONS, "clusters", (3, 4, 5, 6)),
 }
-ORIGIN_DIMENSIONS = (10, 20)
+ORIGIN_DIMENSIONS = (10, 20, 30)
 PULLED = "paper pull_to_centre=true"
 PULLED_ELSEWHERE = ["F9", "F12"]  # no optimum at the centre, and a local one
 

@@ -55,7 +55,8 @@ def summary(values: np.ndarray, against: np.ndarray | None = None) -> str:
     """Mean ± standard deviation, and the sign of the test against other runs."""
     if len(values) < 2:
         return number(mean(values))
-    text = f"{number(values.mean())} ± {number(values.std(ddof=1), 2)}"
+    spread = values.std(ddof=1) if np.ptp(values) else 0
+    text = f"{number(values.mean(), 5 if spread < 0.005 * abs(values.mean()) else 4)} ± {number(spread, 2)}"
     return text if against is None or not len(against) else f"{text} ({statistics.sign(values, against)})"
 
 
@@ -101,8 +102,8 @@ def main(results: Results, dimension: int) -> Table:
         cell = Cell(function, dimension, False, "paper")
         marks = "°" * (function in SOLVED_AT_CENTRE) + "^" * (function in GOOD_AT_CENTRE)
         marks += "†" * (function in ROTATED and dimension not in OFFICIAL_DIMENSIONS)
-        theirs = map(number, published(function, dimension).values())
-        table.rows.append([f"{function} {marks}".strip(), *ours(results, cell), number(at_centre(cell)), *theirs])
+        theirs = [number(value, 5) for value in (at_centre(cell), *published(function, dimension).values())]
+        table.rows.append([f"{function} {marks}".strip(), *ours(results, cell), *theirs])
     cells = {method: [Cell(f, dimension, False, method) for f in plan.FUNCTIONS] for method in plan.METHODS}
     table.facts = {"runs": run_count(results, [c for found in cells.values() for c in found]), "budget": cell.budget}
     for method in ("paper", "adaptive"):
@@ -126,13 +127,16 @@ def tally(results: Results) -> Table:
 
 
 def origin(results: Results) -> Table:
-    table = Table(["", "D", "optimum", "`paper`", "`adaptive`", "random"])
+    table = Table(["", "D", "optimum", "`paper`", "`adaptive`", "random"], facts={"easier": Counter()})
     for dimension in plan.ORIGIN_DIMENSIONS:
         for function in plan.CENTRED:
             for shift in (False, True):
                 place = "shifted" if shift else "centred °" if function in SOLVED_AT_CENTRE else "centred ^"
                 cell = Cell(function, dimension, shift, "paper")
                 table.rows.append([function, str(dimension), place, *ours(results, cell)])
+            for method in plan.METHODS:
+                both = (results.values(Cell(function, dimension, shift, method)) for shift in (False, True))
+                table.facts["easier"][method] += statistics.sign(*both) == "+"
     return table
 
 
