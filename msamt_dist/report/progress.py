@@ -20,6 +20,7 @@ _MEANINGS = {
     "start": "designs that you gave",
     "initial design": "the opening, before any model",
     "local step": "a Kriging step near the best",
+    "survey": "a cloud that follows a rugged trend",
     "coordinate": "a long move of one variable",
     "local": "G-MFEA on the local ensemble",
     "restart": "a new opening after a stall",

@@ -40,7 +40,9 @@ class PaperSettings(EvolutionSettings):
     )
 
 
-AdaptivePart = Literal["walk", "metric", "warp", "log_axes", "coordinate", "restarts", "regions", "gmfea", "multitask"]
+AdaptivePart = Literal[
+    "walk", "metric", "warp", "log_axes", "coordinate", "survey", "restarts", "regions", "gmfea", "multitask"
+]
 ADAPTIVE_PARTS: tuple[str, ...] = get_args(AdaptivePart)
 
 

@@ -18,7 +18,7 @@ FIRST_WEIGHTS = (1.0, 0.2, 0.2, 0.02, 0.005, 0.02, 0.005, 1e-6)
 _LEAST_WEIGHT = 1e-10
 _LEAST_PLANE = 0.08  # without a floor, a model near its minimum stops asking for the slope
 _LEAST_NOISE = 1e-18
-_LENGTH = 1.5
+_LENGTH = 1.2  # of the Matern parts
 
 
 class Kernel:
@@ -90,7 +90,10 @@ class Kriging:
         return -0.5 * (np.log(((self.whiten @ y) ** 2).mean(axis=0) + 1e-300) + self._log_determinant / len(y))
 
     def better_weights(self, noise_credit: float = 1.0) -> np.ndarray:
-        """One fixed-point step up the likelihood (MacKay): each part's share of the fit over its expected share."""
+        """One fixed-point step up the likelihood (MacKay): each part's share of the fit over its expected share.
+
+        A `noise_credit` under 1 leans towards interpolation.
+        """
         alpha = (self.alpha / self.scale)[:, self.scale > 1e-100]
         if not alpha.size:
             return self.weights

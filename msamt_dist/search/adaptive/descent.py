@@ -4,30 +4,34 @@ from typing import Any
 
 import numpy as np
 
-from msamt_dist.search.adaptive.memory import MULTITASK, STEP, WALK, Memory
+from msamt_dist.search.adaptive.memory import MULTITASK, OPENING, STEP, Memory
+from msamt_dist.search.adaptive.neighbourhood import Neighbourhood
 from msamt_dist.search.archive import Samples
 
-FIRST_RADIUS = 0.27
-_RADIUS_POWER = 0.0
-LEAST_RADIUS = 1e-10
-_GROWTH = 1.8
-_SHRINKAGE = 0.84
-_GOOD_RATIO = 0.5  # of the predicted gain
-_BATCH_POWER = 0.5
+FIRST_RADIUS, LEAST_RADIUS = 0.27, 1e-10
+_GROWTH = 1.8  # times the length of a step that gains half of what the model promised
+_SHRINKAGE = 0.84  # at a step that gains nothing; more in a series of them
+_KEPT = 0.92  # the least that a gain leaves of the radius
 _SUCCESS_RATE = 0.1
-_PATIENCE = 3  # results per variable
-_STILL = 2e-3
-_HASTE = 2.0
-_NEAR = 0.08
-_FADING = 0.03
-_SLOW = 0.0
-_FEW = 4
-_HOPE = 0.1
-_FAIR = 0.92
+_STILL = 2e-3  # a centre that moves less than this in a window has all but stopped
+_FADING = 0.03  # a window's gain over the last one's
+_HOPE = 0.1  # a window's gain over the way to the record
 
 
-def first_radius(dim: int) -> float:
-    return FIRST_RADIUS * (dim / 10) ** _RADIUS_POWER
+def note_moves(memory: Memory, near: Neighbourhood, moves: list[tuple[str, np.ndarray]]) -> None:
+    """Keep what judging the new points will need: their lengths, and the gains that the models promise."""
+    z = near.z(np.array([point for _, point in moves]))
+    promises = -near.objective.warp.restore(near.objective.model(z))[:, 0]
+    if (violation := near.samples.violation[near.row]) > 0:
+        expected = near.violation(np.vstack([np.zeros(z.shape[1]), z])) + 1e-300
+        promises = violation * (1 - np.minimum(expected[1:], expected[0]) / expected[0])
+    crowd = sum(kind == STEP for kind, _ in moves) + sum(move["kind"] == STEP for move in memory.open)
+    for index, (kind, _) in enumerate(moves):
+        move = {"id": near.samples.next_id + index, "kind": kind, "base": memory.centre}
+        if kind == STEP:
+            length = near.unit * float(np.linalg.norm(z[index]))
+            move |= {"length": length, "promise": max(float(promises[index]), 0.0), "crowd": crowd}
+        memory.open.append(move)
 
 
 def judge(memory: Memory, samples: Samples) -> None:
@@ -38,6 +42,7 @@ def judge(memory: Memory, samples: Samples) -> None:
     if not len(samples):
         return
     centre = None if memory.centre is None else samples.row(memory.centre)
+    # G-MFEA's points may lie near an earlier descent, so like imported ones they must beat the record to count.
     own = {
         row: move
         for move in finished
@@ -62,9 +67,8 @@ def judge(memory: Memory, samples: Samples) -> None:
         _after_gain(memory, samples, own.get(best), best, centre)
     elif steps:
         memory.misses += 1
-        haste = min(1 + _HASTE * memory.misses / samples.x.shape[1], 5)
-        haste *= (10 / max(samples.x.shape[1], 10)) ** _SLOW
-        memory.radius *= _SHRINKAGE ** (haste * sum(move["crowd"] ** -_BATCH_POWER for move in steps))
+        haste = min(1 + 2 * memory.misses / samples.x.shape[1], 5)
+        memory.radius *= _SHRINKAGE ** (haste * sum(move["crowd"] ** -0.5 for move in steps))
     memory.radius = min(max(memory.radius, LEAST_RADIUS), 0.5 * samples.x.shape[1] ** 0.5)
     if memory.centre == memory.record:
         memory.record_radius = memory.radius
@@ -78,65 +82,48 @@ def has_stalled(memory: Memory, samples: Samples, crowd: int, polishing: bool) -
     """The centre has all but stopped, or gains too slowly ever to pass the record."""
     if memory.radius <= LEAST_RADIUS:
         return True
-    window = _PATIENCE * samples.x.shape[1] + 15 + 4 * (crowd - 1)
-    earlier = [trial for at, trial in memory.trail if at <= results(samples) - window]
-    if polishing or not earlier or memory.centre is None:
-        return False
-    then, now, record = samples.row(earlier[-1]), samples.row(memory.centre), samples.order[0]
-    if then is None or now is None:
+    window = 3 * samples.x.shape[1] + 15 + 4 * (crowd - 1)
+    now, then, first = (_centre_at(memory, samples, results(samples) - back * window) for back in range(3))
+    if polishing or now is None or then is None:
         return False
     if samples.violation[then] > 0:
         return bool(samples.violation[now] > 0.99 * samples.violation[then])
-    if now != record and samples.y[then] - samples.y[now] < _HOPE * (samples.y[now] - samples.y[record]):
+    gain = samples.y[then] - samples.y[now]
+    if gain < _HOPE * (samples.y[now] - samples.y[samples.order[0]]):
         return True
     if abs(samples.x[now] - samples.x[then]).max() > _STILL or memory.radius > 30 * _STILL:
         return False
     # Short steps go on while they gain at a steady pace, as in a narrow valley.
-    before = [trial for at, trial in memory.trail if at <= results(samples) - 2 * window]
-    first = samples.row(before[-1]) if before else None
-    gain = samples.y[then] - samples.y[now]
     return bool(gain == 0 or (first is not None and gain < _FADING * (samples.y[first] - samples.y[then])))
 
 
-def growth_exponent(samples: Samples) -> float | None:
-    """The p in rise = distance^p around the centre: 1 to 2 for a smooth output, near 0 for a rugged one."""
-    distances = np.linalg.norm(samples.x - samples.x[samples.order[0]], axis=1)
-    rises = abs(samples.y - samples.y[samples.order[0]])
-    near, far = (distances > 0) & (distances < _NEAR), distances > 0.15
-    if min(near.sum(), far.sum()) < _FEW or samples.g.shape[1]:
-        return None
-    logs = np.log(np.array([[np.median(part[side]) for side in (near, far)] for part in (rises, distances)]) + 1e-300)
-    return float((logs[0, 1] - logs[0, 0]) / (logs[1, 1] - logs[1, 0]))
+def _centre_at(memory: Memory, samples: Samples, moment: int) -> int | None:
+    return next((samples.row(trial) for at, trial in reversed(memory.trail) if at <= moment), None)
 
 
 def _after_gain(memory: Memory, samples: Samples, move: dict[str, Any] | None, best: int, centre: int) -> None:
     memory.misses = 0
     if move is not None and move["kind"] == STEP:
         measure = samples.violation if samples.violation[centre] > 0 else samples.y
-        if measure[best] <= measure[centre] - _GOOD_RATIO * move["promise"]:
-            memory.radius = max(memory.radius * _FAIR, min(_GROWTH * move["length"], 4 * memory.radius))
+        if measure[best] <= measure[centre] - 0.5 * move["promise"]:
+            earned = min(_GROWTH * move["length"], 4 * memory.radius)
         else:
-            memory.radius = max(memory.radius * _FAIR, min(move["length"], 2 * memory.radius))
-    elif move is None or move["kind"] != WALK:
+            earned = min(move["length"], 2 * memory.radius)
+        memory.radius = max(earned, memory.radius * _KEPT ** (move["crowd"] ** 0.6))
+    elif move is None or move["kind"] != OPENING:
         jump = float(np.linalg.norm(samples.x[best] - samples.x[centre]))
-        memory.radius = max(memory.radius, min(_JUMP * jump, first_radius(samples.x.shape[1])))
-
-
-_JUMP = 0.2
+        memory.radius = max(memory.radius, min(0.2 * jump, FIRST_RADIUS))
 
 
 def _adjust_margin(memory: Memory, samples: Samples, steps: list[dict[str, Any]]) -> None:
     for move in steps if samples.g.shape[1] else ():
         if (row := samples.row(move["id"])) is not None:
             factor = (1.3 if samples.violation[row] > 0 else 0.8) ** (1 / move["crowd"])
-            memory.margin = min(max(memory.margin * factor, 0.1), _MOST_MARGIN)
-
-
-_MOST_MARGIN = 2.0
+            memory.margin = min(max(memory.margin * factor, 0.1), 2.0)
 
 
 def _note_success(memory: Memory, samples: Samples, move: dict[str, Any]) -> None:
-    if move["kind"] != WALK and (base := samples.row(move["base"])) is not None:
+    if move["kind"] != OPENING and (base := samples.row(move["base"])) is not None:
         row = samples.row(move["id"])
         gained = row is not None and bool(samples.rank[row] < samples.rank[base])
         usual = memory.success.get(move["kind"], 0.0)

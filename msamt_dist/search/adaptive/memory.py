@@ -8,23 +8,25 @@ import numpy as np
 
 from msamt_dist.surrogates.kriging import FIRST_WEIGHTS
 
-STEP, COORDINATE, MULTITASK, WALK = "step", "coordinate", "multitask", "walk"
+STEP, COORDINATE, MULTITASK, OPENING = "step", "coordinate", "multitask", "opening"
 
 
 @dataclass
 class Memory:
-    # The descent: one walk and the trust region that follows it.
+    # The descent: a walk or a survey, and the trust region that follows it.
     centre: int | None = None  # id of its best sample
     since: int = 0  # its first id
     radius: float = 0.0
     margin: float = 1.0  # standard deviations by which steps keep off the constraints
     misses: int = 0  # steps since the last that gained
     trail: list[list[int]] = field(default_factory=list)  # [results so far, centre] at each of its moves
-    walk: dict[str, Any] | None = None
+    walk: dict[str, Any] | None = None  # None before it is planned, and empty once it is over
     survey: dict[str, Any] | None = None
-    all_rows: bool = False
-    exponent: float | None = None
+    keeps_apart: bool = False  # its models ignore the samples of earlier descents
+
+    # The run.
     restarts: int = 0
+    exponent: float | None = None  # of the objective's growth around the first descent
     record: int | None = None  # id of the best sample of all
     record_radius: float = 0.0
 

@@ -6,6 +6,7 @@ z   u less the centre, under the metric, in units of the samples' usual distance
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +15,24 @@ from msamt_dist.search.archive import Samples
 from msamt_dist.search.method import Problem
 from msamt_dist.surrogates import warps
 from msamt_dist.surrogates.border import fit_border
-from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, Kernel, Kriging
+from msamt_dist.surrogates.kriging import Kernel, Kriging
 
-_SAMPLES_PER_VARIABLE = 8
-_MOST_SAMPLES = 300
 _LOG_RATIO = 4  # high / low from which a log scale is tried
-_METRIC_RATE = 0.09
-_METRIC_DECAY = 0.012
+_METRIC_RATE, _METRIC_DECAY = 0.09, 0.012
 _CURVATURE_FLOOR = 0.15  # of the mean curvature, so that one flat reading does not stretch the metric far
 _BORDER_REACH = 4  # trust radii
 _BORDER_SAMPLES = 60
-_UNIT_QUANTILE = 0.75
+
+
+class Fit(NamedTuple):
+    warp: bool
+    steps: int  # of learning the weights
+    noise_credit: float
+    size: int | None = None
+
+    def sample_count(self, dim: int) -> int:
+        """Enough for a full quadratic where that is affordable: the cost is cubic in this."""
+        return self.size or min(max(8 * dim + 20, int(0.56 * dim * (dim + 3))), max(300, 2 * dim + 200))
 
 
 class Axes:
@@ -58,19 +66,17 @@ class Output:
         anchor: np.ndarray,
         shapes: list[warps.Shape],
         weights: list[float],
-        steps: int,
-        credit: float,
+        fit: Fit,
     ) -> None:
-        self.next_weights = np.array(weights)
-        for _ in range(max(steps, 1)):
+        self._y, self.next_weights = y, np.array(weights)
+        for _ in range(max(fit.steps, 1)):
             model = Kriging(kernel, self.next_weights)
-            self.warp = warps.choose_warp(y, anchor, shapes, model.log_likelihood)
+            self.warp = warps.choose_warp(y, anchor, shapes if fit.warp else warps.PLAIN, model.log_likelihood)
             self.level = self.warp(anchor)
             self.values = self.warp(y) - self.level
             self.model = model.fit(self.values)
-            if steps:
-                self.next_weights = model.better_weights(credit)
-        self._y = y
+            if fit.steps:
+                self.next_weights = model.better_weights(fit.noise_credit)
 
     def log_likelihood(self) -> np.ndarray:
         return self.model.log_likelihood(self.values) + self.warp.with_log_slope(self._y)[1].mean(axis=0)
@@ -78,17 +84,9 @@ class Output:
 
 class Neighbourhood:
     def __init__(
-        self,
-        problem: Problem,
-        samples: Samples,
-        rows: np.ndarray,
-        centre: int,
-        memory: Memory,
-        warp: bool,
-        steps: int,
-        smooth: bool = False,
+        self, problem: Problem, samples: Samples, rows: np.ndarray, centre: int, memory: Memory, fit: Fit
     ) -> None:
-        """Models of the nearest of `rows`, after `steps` of learning their weights."""
+        """Models of those of `rows` that are nearest to the row `centre`."""
         self.problem, self.samples, self.row = problem, samples, centre
         self.axes = Axes(problem, memory.log_axes)
         self.centre = samples.x[centre]
@@ -100,27 +98,21 @@ class Neighbourhood:
         root, inverse = (turn * np.exp(logs / 2)) @ turn.T, (turn * np.exp(-logs / 2)) @ turn.T
         offsets = (self.axes.forward(samples.x)[rows] - self.origin) @ root
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-        size = min(
-            max(_SAMPLES_PER_VARIABLE * dim + 20, int(_QUAD * dim * (dim + 3))), max(_MOST_SAMPLES, 2 * dim + 200)
-        )
-        size = 400 if smooth else size
-        credit = 1.0 if smooth else _NOISE_CREDIT if steps == 1 else _BATCH_NOISE_CREDIT
-        near = np.argsort(np.where(distances > 0, distances, np.inf))[: min(size, max((distances > 0).sum(), 1))]
+        size = min(fit.sample_count(dim), max((distances > 0).sum(), 1))
+        near = np.argsort(np.where(distances > 0, distances, np.inf))[:size]
         self.rows = rows[near]
-        self.unit = float(distances[near[int(_UNIT_QUANTILE * len(near))]]) or 1.0
+        self.unit = float(distances[near[3 * len(near) // 4]]) or 1.0
         self.to_z, self.to_u = root / self.unit, inverse * self.unit
         self.radius = memory.radius / self.unit
         self.kernel = Kernel(offsets[near] / self.unit, inverse * np.linalg.norm(root, axis=0))
 
         y = samples.y[self.rows, None] - samples.y[centre]
-        shapes = warps.FOR_OBJECTIVES if warp else warps.PLAIN
-        self.objective = Output(self.kernel, y, np.zeros(1), shapes, memory.objective_weights, steps, credit)
+        self.objective = Output(self.kernel, y, np.zeros(1), warps.FOR_OBJECTIVES, memory.objective_weights, fit)
         self.constraints = None
         if samples.g.shape[1]:
             g, at_centre = (np.maximum(samples.g[at] / samples.g_scale, -1e6) for at in (self.rows, centre))
-            shapes = warps.FOR_CONSTRAINTS if warp else warps.PLAIN
-            self.constraints = Output(self.kernel, g, at_centre, shapes, memory.constraint_weights, steps, credit)
-        self.multipliers: np.ndarray | None = None
+            self.constraints = Output(self.kernel, g, at_centre, warps.FOR_CONSTRAINTS, memory.constraint_weights, fit)
+        self.multipliers: np.ndarray | None = None  # of the constraints, once a step has met them
 
     def z(self, x: np.ndarray) -> np.ndarray:
         return (self.axes.forward(x) - self.origin) @ self.to_z
@@ -178,23 +170,16 @@ class Neighbourhood:
             values, turn = self.curvatures
         # A plane has only rounding errors for curvature.
         floor = _CURVATURE_FLOOR * abs(values).mean() + 1e-4 * self.objective.model.scale[0]
-        logs, pace = np.log(abs(values) + floor), min(results, 16) ** _PACE
+        logs, pace = np.log(abs(values) + floor), min(results, 16) ** 0.7
         change = (turn * (logs - logs.mean())) @ turn.T
         memory.write_metric((1 - _METRIC_DECAY * pace) * self._log_metric + _METRIC_RATE * pace * change)
 
 
-_QUAD = 0.56
-_NOISE_CREDIT = 0.08
-_BATCH_NOISE_CREDIT = 0.4
-_PACE = 0.7
-
-
-def fits_better_in_logs(problem: Problem, samples: Samples, rows: np.ndarray, centre: int, warp: bool) -> bool:
+def fits_better_in_logs(problem: Problem, samples: Samples, rows: np.ndarray, centre: int, fit: Fit) -> bool:
     """Whether the outputs are likelier with the wide positive variables on a log scale."""
     scores = []
     for log in (False, True):
-        fresh = Memory(log_axes=log, objective_weights=list(FIRST_WEIGHTS))
-        near = Neighbourhood(problem, samples, rows, centre, fresh, warp, steps=5)
+        near = Neighbourhood(problem, samples, rows, centre, Memory(log_axes=log), fit)
         scores.append([output.log_likelihood() for output in (near.objective, near.constraints) if output])
     # Capped, or an output that is exactly linear, such as a weight, would outvote all the others.
     votes = [np.clip(logged - plain, -0.5, 0.5).mean() for plain, logged in zip(*scores, strict=True)]

@@ -8,16 +8,14 @@ from msamt_dist.search.adaptive.discrete import round_well
 from msamt_dist.search.adaptive.neighbourhood import Neighbourhood
 from msamt_dist.search.adaptive.subproblem import Face, descend
 
-_OPTIMISM = 6.0
-_BATCH_OPTIMISM = 3.0
+_OPTIMISM, _BATCH_OPTIMISM = 6.0, 2.0  # standard deviations
 _SHORT = 0.75  # of the radius: a shorter step may be padded sideways
 _LADDER = (0.5, 2.0, 0.15, 4.0)  # radii of the steps that run beside the first
-_TAPER = 1.0
+_RUNGS = 3  # of them are always taken
 _PADS = 8
-_TILT = 1.3
-_CTILT = 1.0
-_SIDE = 0.5
-_RUNGS = 3
+_SIDE = 0.5  # of the radius
+_TILT = 1.3  # standard deviations of the gradient
+_TILT_EVERY = 3  # misses of a constrained step
 
 
 def trust_steps(
@@ -49,8 +47,9 @@ def trust_steps(
     candidates.append(step + _SIDE * radius * _inward_directions(near, step, rng))
     choice = Choice(near, near.x(np.vstack(candidates)), [])
     if alone:
+        # What a point teaches is worth less as the budget runs out.
         left = near.problem.budget - near.samples.asked % near.problem.budget
-        return _pick(choice, 1, _OPTIMISM * min(left / (_TAPER * space.dim), 1))
+        return _pick(choice, 1, _OPTIMISM * min(left / space.dim, 1))
     rungs = [index for index in range(1 + _RUNGS) if choice.is_open(index)] if not beside else [0]
     points = [choice.take(index) for index in rungs[:count] if choice.is_open(index)]
     return points + _pick(choice, count - len(points), _BATCH_OPTIMISM)
@@ -135,7 +134,7 @@ def _blocked_steps(
             own_margin *= rng.uniform(0, 2)
         problem = ConstrainedStep(near, start, free, radius)
         if attempt > (0 if beside or count == 1 else _RUNGS) or misses % _TILT_EVERY == _TILT_EVERY - 1:
-            tilt = _CTILT * _lagrangian_slope_error(near, rng)
+            tilt = _lagrangian_slope_error(near, rng)
         point = near.x(problem.solve(own_margin, tilt)[None])
         if attempt > count:  # the constraints leave one solution, and it is taken
             point = near.x(near.z(point) + 0.3 * radius * rng.standard_normal(len(start)) / len(start) ** 0.5)
@@ -145,9 +144,6 @@ def _blocked_steps(
         if len(points) == count:
             break
     return points
-
-
-_TILT_EVERY = 3
 
 
 def _lagrangian_slope_error(near: Neighbourhood, rng: np.random.Generator) -> np.ndarray:

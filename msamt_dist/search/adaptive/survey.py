@@ -5,16 +5,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from msamt_dist.search.adaptive.memory import Memory
-from msamt_dist.search.adaptive.neighbourhood import Neighbourhood
+from msamt_dist.search.adaptive.neighbourhood import Fit, Neighbourhood
 from msamt_dist.search.adaptive.steps import local_minimum
 from msamt_dist.search.archive import Samples
 from msamt_dist.search.method import Problem
 from msamt_dist.surrogates.geometry import squared_distances
+from msamt_dist.surrogates.kriging import NOISE
 
-_FIRST_SPREAD = 0.13
-_LAST_SPREAD = 0.06
+_FIRST_SPREAD, _LAST_SPREAD = 0.13, 0.06
 _REACH = 0.8  # of the cloud's radius: how far its middle moves at a time
-_NOISE = 0.05
+_FIRST_NOISE = 0.05
+_NEAR, _FAR = 0.08, 0.15  # distances in 10 variables
+
+
+def growth_exponent(samples: Samples) -> float | None:
+    """The p in rise = distance^p around the best sample. None with constraints, or too few near or far."""
+    best = samples.order[0]
+    distances = np.linalg.norm(samples.x - samples.x[best], axis=1) / max(samples.x.shape[1] / 10, 1) ** 0.5
+    near, far = (distances > 0) & (distances < _NEAR), distances > _FAR
+    if min(near.sum(), far.sum()) < 4 or samples.g.shape[1]:
+        return None
+    rise, distance = (
+        np.log(np.median(part[far]) + 1e-300) - np.log(np.median(part[near]) + 1e-300)
+        for part in (abs(samples.y - samples.y[best]), distances)
+    )
+    return float(rise / distance)
+
+
+def is_rugged(exponent: float, dim: int) -> bool:
+    """A bowl has the exponent 2 and a cone 1. In many variables, ruggedness lowers it less."""
+    return bool(exponent < np.interp(dim, [10, 30], [0.92, 1.2]))
+
+
+def reflect(problem: Problem, point: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The point plus each offset, mirrored at the bounds and kept within the rules."""
+    return problem.rules.pull(problem.space.snap(1 - abs(1 - abs(point + offsets))), point)
 
 
 @dataclass
@@ -22,35 +47,33 @@ class Survey:
     middle: list[float]
     first_id: int
     size: int
-    fitted: int = 0  # results that `middle` knows of
+    fitted: int = 0  # samples that `middle` knows of
+    ended: bool = False  # its middle has been proposed
 
     def progress(self, samples: Samples) -> float:
         return (samples.next_id - self.first_id) / self.size
 
-    def follow(self, problem: Problem, samples: Samples, warp: bool) -> np.ndarray:
-        """The cloud's middle, moved if enough results have come."""
+    def follow(self, problem: Problem, samples: Samples, warp: bool) -> None:
+        """Move the middle, if enough results have come."""
         middle, dim = np.array(self.middle), problem.space.dim
-        rows = np.flatnonzero(samples.ids >= self.first_id)
-        if len(samples) >= self.fitted + max(dim // 2, self.size // 20) or self.progress(samples) >= 1:
-            old = np.flatnonzero(samples.ids < self.first_id)[-1000:]
-            rows = np.r_[old[thinned(samples.x[old], 0.15)], rows]
-            anchor = rows[((samples.x[rows] - middle) ** 2).sum(axis=1).argmin()]
-            fresh = Memory(radius=_REACH * self._spread(samples) * dim**0.5)
-            fresh.objective_weights[-1] = _NOISE
-            near = Neighbourhood(problem, samples, rows, anchor, fresh, warp, steps=6, smooth=True)
-            middle = near.x(local_minimum(near, near.z(middle), problem.space.ordered, near.radius, 0)[None])[0]
-            self.middle, self.fitted = middle.tolist(), len(samples)
-        return middle
+        if len(samples) < self.fitted + max(dim // 2, self.size // 20) and self.progress(samples) < 1:
+            return
+        # Earlier samples count too, but not the huddles that the descents left.
+        old = np.flatnonzero(samples.ids < self.first_id)[-1000:]
+        huddled = np.tril(squared_distances(samples.x[old], samples.x[old]) < _FAR**2, -1).any(axis=1)
+        rows = np.r_[old[~huddled], np.flatnonzero(samples.ids >= self.first_id)]
+        anchor = rows[((samples.x[rows] - middle) ** 2).sum(axis=1).argmin()]
+        fresh = Memory(radius=_REACH * self._spread(samples) * dim**0.5)
+        fresh.objective_weights[NOISE] = _FIRST_NOISE
+        near = Neighbourhood(problem, samples, rows, anchor, fresh, Fit(warp, 6, 1.0, 400))
+        lowest = local_minimum(near, near.z(middle), problem.space.ordered, near.radius, 0)
+        self.middle, self.fitted = near.x(lowest[None])[0].tolist(), len(samples)
 
     def cloud(self, problem: Problem, count: int, samples: Samples, rng: np.random.Generator) -> np.ndarray:
-        middle = np.array(self.middle)
-        points = middle + self._spread(samples) * rng.standard_normal((count, len(middle)))
-        return problem.rules.pull(problem.space.snap(1 - abs(1 - abs(points))), middle)
+        offsets = self._spread(samples) * rng.standard_normal((count, len(self.middle)))
+        return reflect(problem, np.array(self.middle), offsets)
 
     def _spread(self, samples: Samples) -> float:
-        return float(_FIRST_SPREAD * (_LAST_SPREAD / _FIRST_SPREAD) ** self.progress(samples))
-
-
-def thinned(x: np.ndarray, gap: float) -> np.ndarray:
-    """Which points have no earlier one within `gap`."""
-    return ~np.tril(squared_distances(x, x) < gap**2, -1).any(axis=1)
+        if self.ended:  # workers that are free while the middle runs start on its surroundings
+            return _LAST_SPREAD / len(self.middle) ** 0.5
+        return float(_FIRST_SPREAD * (_LAST_SPREAD / _FIRST_SPREAD) ** min(self.progress(samples), 1))
