@@ -120,6 +120,16 @@ def test_a_long_budget_leaves_the_first_minimum_and_polishes_the_best():
     assert len({tuple(np.floor(4 * trial.x)) for trial in trials[150:]}) >= 8
 
 
+def test_a_survey_finds_the_trend_under_a_rugged_output():
+    def rugged(x):
+        z = 5 * (x - OPTIMUM) @ TURN
+        return (z**2 + 10 - 10 * np.cos(2 * np.pi * z)).sum()
+
+    best, trials = run(rugged, budget=250)
+    assert "survey" in {trial.info["source"] for trial in trials}
+    assert np.linalg.norm(best.x - OPTIMUM) < 0.6 * np.linalg.norm(0.5 - OPTIMUM)
+
+
 def test_mixed_variables_reach_the_known_optimum():
     variables = {
         "x": {"low": -2, "high": 2, "size": 3},
@@ -157,7 +167,7 @@ def test_imported_results_replace_the_opening():
 
 def test_each_part_that_is_left_out_changes_the_run():
     def history(without):
-        _, trials = run(lambda x: np.log(x / 3) @ np.log(x / 3), [(0.1, 10)] * 2, 130, 3, method={"without": without})
+        _, trials = run(lambda x: np.log(x / 3) @ np.log(x / 3), [(0.1, 10)] * 2, 150, method={"without": without})
         return tuple(trial.x.tobytes() for trial in trials)
 
     histories = Counter(history(without) for without in [[], *([part] for part in ADAPTIVE_PARTS)])

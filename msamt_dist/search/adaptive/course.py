@@ -12,11 +12,13 @@ from msamt_dist.search.archive import Samples
 from msamt_dist.search.method import Problem, Proposal
 from msamt_dist.search.sampling import design, fill_gaps
 
-_WALK_STEP = 0.27
+_WALK_STEP = 0.25
 _KICK = 0.15  # spread of a restart near the best point
 _POLISH = 0.12  # the last share of the budget goes to the best point
 _SETTLED = 1e-6  # a radius at which a descent is not worth going back to
-_TRENDLESS = 0.25  # below this growth exponent, a survey would find no trend to follow
+_SAME_PLACE = 0.01
+_RIPPLE = (0.025, 0.08)
+_TRENDLESS = 0.35  # below this growth exponent, a survey would find no trend to follow
 _SURVEY_SIZE = 15  # samples per variable
 _SURVEY_SHARE = 0.42  # of the budget that is left
 _RADIUS_AFTER_SURVEY = 0.06
@@ -66,16 +68,37 @@ class Course:
         if memory.walk or not len(samples):
             return False
         polishing |= self._left < 4 * self._dim
-        if memory.exponent is None and not (polishing or memory.restarts or "survey" in self._without):
-            memory.exponent = growth_exponent(samples)
-            if memory.exponent is not None and memory.exponent > _TRENDLESS and is_rugged(memory.exponent, self._dim):
-                return True
-        if "restarts" in self._without or not descent.has_stalled(memory, samples, crowd, polishing and not away):
+        if not (polishing or memory.restarts or "survey" in self._without) and self._proves_rugged(crowd):
+            return True
+        if "restarts" in self._without:
             return False
+        if not (descent.has_stalled(memory, samples, crowd, polishing and not away) or self._repeats_a_descent()):
+            return False
+        if memory.centre is not None:
+            memory.ends = [*memory.ends[-50:], memory.centre]
         if away and memory.record_radius >= _SETTLED:
             self._return_to_record()
             return False
         return True
+
+    def _proves_rugged(self, crowd: int) -> bool:
+        """Judged while the first trust region is about as small as a ripple that could trap it."""
+        memory = self._memory
+        too_early = memory.radius > _RIPPLE[1] * crowd ** (1 / 3)
+        too_late = memory.radius < _RIPPLE[0] or 2 * self._left < self._problem.budget
+        if too_early or (too_late and memory.exponent is not None):
+            return False
+        memory.exponent = growth_exponent(self._samples)
+        return memory.exponent is not None and memory.exponent > _TRENDLESS and is_rugged(memory.exponent, self._dim)
+
+    def _repeats_a_descent(self) -> bool:
+        """It has come to where an earlier one ended, and is no better."""
+        memory, samples = self._memory, self._samples
+        if not memory.since or memory.centre is None or (now := samples.row(memory.centre)) is None:
+            return False
+        ends = [row for end in memory.ends if (row := samples.row(end)) is not None]
+        gaps = abs(samples.x[ends] - samples.x[now]).max(axis=1)
+        return bool(((gaps < _SETTLED) | ((gaps < _SAME_PLACE) & (samples.rank[ends] < samples.rank[now]))).any())
 
     def _return_to_record(self) -> None:
         memory = self._memory

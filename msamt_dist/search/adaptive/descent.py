@@ -10,11 +10,11 @@ from msamt_dist.search.archive import Samples
 
 FIRST_RADIUS, LEAST_RADIUS = 0.27, 1e-10
 _GROWTH = 1.8  # times the length of a step that gains half of what the model promised
-_SHRINKAGE = 0.84  # at a step that gains nothing; more in a series of them
+_SHRINKAGE = 0.83  # at a step that gains nothing; more in a series of them
 _KEPT = 0.92  # the least that a gain leaves of the radius
 _SUCCESS_RATE = 0.1
 _STILL = 2e-3  # a centre that moves less than this in a window has all but stopped
-_FADING = 0.03  # a window's gain over the last one's
+_FADING = 0.05  # a window's gain over the last one's
 _HOPE = 0.1  # a window's gain over the way to the record
 
 
@@ -94,7 +94,11 @@ def has_stalled(memory: Memory, samples: Samples, crowd: int, polishing: bool) -
     if abs(samples.x[now] - samples.x[then]).max() > _STILL or memory.radius > 30 * _STILL:
         return False
     # Short steps go on while they gain at a steady pace, as in a narrow valley.
-    return bool(gain == 0 or (first is not None and gain < _FADING * (samples.y[first] - samples.y[then])))
+    lately = _centre_at(memory, samples, results(samples) - window // 2)
+    if gain == 0 or first is None or lately is None:
+        return bool(gain == 0)
+    y = samples.y
+    return bool(gain < _FADING * (y[first] - y[then]) and y[lately] - y[now] < 0.1 * gain)
 
 
 def _centre_at(memory: Memory, samples: Samples, moment: int) -> int | None:

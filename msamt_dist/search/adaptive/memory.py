@@ -26,6 +26,7 @@ class Memory:
 
     # The run.
     restarts: int = 0
+    ends: list[int] = field(default_factory=list)  # ids of the centres at which descents were given up
     exponent: float | None = None  # of the objective's growth around the first descent
     record: int | None = None  # id of the best sample of all
     record_radius: float = 0.0

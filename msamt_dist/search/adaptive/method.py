@@ -18,8 +18,8 @@ from msamt_dist.search.settings import AdaptiveSettings
 
 _MOST_AT_ONCE = 64
 # Calling a misfit noise must be earned, as a smoothed model takes poor short steps. Batches take fewer of those.
-_NOISE_CREDIT, _BATCH_NOISE_CREDIT = 0.08, 0.25
-_COORDINATE_SHARE, _MULTITASK_SHARE = 0.02, 0.03
+_NOISE_CREDIT, _BATCH_NOISE_CREDIT = 0.1, 0.25
+_COORDINATE_SHARE, _MULTITASK_SHARE = 0.015, 0.03
 _DISCRETE_SHARE = 0.5
 _REWARD = 1.3  # share added for a success rate of 1
 

@@ -19,7 +19,8 @@ from msamt_dist.surrogates.kriging import Kernel, Kriging
 
 _LOG_RATIO = 4  # high / low from which a log scale is tried
 _METRIC_RATE, _METRIC_DECAY = 0.09, 0.012
-_CURVATURE_FLOOR = 0.15  # of the mean curvature, so that one flat reading does not stretch the metric far
+_CURVATURE_FLOOR = 0.08  # of the mean curvature, so that one flat reading does not stretch the metric far
+_MOST_STRETCH = 16  # log of the metric's condition, which a variable without effect would raise for ever
 _BORDER_REACH = 4  # trust radii
 _BORDER_SAMPLES = 60
 
@@ -93,8 +94,10 @@ class Neighbourhood:
         self.origin = self.axes.forward(self.centre)
         dim = problem.space.dim
 
-        self._log_metric = memory.read_metric(dim)
-        logs, turn = np.linalg.eigh(self._log_metric)
+        logs, turn = np.linalg.eigh(memory.read_metric(dim))
+        logs = np.maximum(logs, logs[-1] - _MOST_STRETCH)
+        logs -= logs.mean()
+        self._log_metric = (turn * logs) @ turn.T
         root, inverse = (turn * np.exp(logs / 2)) @ turn.T, (turn * np.exp(-logs / 2)) @ turn.T
         offsets = (self.axes.forward(samples.x)[rows] - self.origin) @ root
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))

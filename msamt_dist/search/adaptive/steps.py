@@ -8,7 +8,7 @@ from msamt_dist.search.adaptive.discrete import round_well
 from msamt_dist.search.adaptive.neighbourhood import Neighbourhood
 from msamt_dist.search.adaptive.subproblem import Face, descend
 
-_OPTIMISM, _BATCH_OPTIMISM = 6.0, 2.0  # standard deviations
+_OPTIMISM, _BATCH_OPTIMISM = 5.0, 2.0  # standard deviations
 _SHORT = 0.75  # of the radius: a shorter step may be padded sideways
 _LADDER = (0.5, 2.0, 0.15, 4.0)  # radii of the steps that run beside the first
 _RUNGS = 3  # of them are always taken

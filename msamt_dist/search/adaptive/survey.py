@@ -13,7 +13,6 @@ from msamt_dist.surrogates.geometry import squared_distances
 from msamt_dist.surrogates.kriging import NOISE
 
 _FIRST_SPREAD, _LAST_SPREAD = 0.13, 0.06
-_REACH = 0.8  # of the cloud's radius: how far its middle moves at a time
 _FIRST_NOISE = 0.05
 _NEAR, _FAR = 0.08, 0.15  # distances in 10 variables
 
@@ -34,7 +33,7 @@ def growth_exponent(samples: Samples) -> float | None:
 
 def is_rugged(exponent: float, dim: int) -> bool:
     """A bowl has the exponent 2 and a cone 1. In many variables, ruggedness lowers it less."""
-    return bool(exponent < np.interp(dim, [10, 30], [0.92, 1.2]))
+    return bool(exponent < np.interp(dim, [10, 30], [0.92, 1.05]))
 
 
 def reflect(problem: Problem, point: np.ndarray, offsets: np.ndarray) -> np.ndarray:
@@ -63,7 +62,7 @@ class Survey:
         huddled = np.tril(squared_distances(samples.x[old], samples.x[old]) < _FAR**2, -1).any(axis=1)
         rows = np.r_[old[~huddled], np.flatnonzero(samples.ids >= self.first_id)]
         anchor = rows[((samples.x[rows] - middle) ** 2).sum(axis=1).argmin()]
-        fresh = Memory(radius=_REACH * self._spread(samples) * dim**0.5)
+        fresh = Memory(radius=self._spread(samples) * dim**0.5)  # the middle moves at most to the cloud's edge
         fresh.objective_weights[NOISE] = _FIRST_NOISE
         near = Neighbourhood(problem, samples, rows, anchor, fresh, Fit(warp, 6, 1.0, 400))
         lowest = local_minimum(near, near.z(middle), problem.space.ordered, near.radius, 0)
