@@ -75,14 +75,15 @@ def dispatch(path, count=2000, dimension=30):
 
 
 def command(*arguments):
-    """Wall seconds, and the peak megabytes of the command's largest process."""
+    """Wall and CPU seconds, and the peak megabytes of the command's largest process."""
     began = time.perf_counter()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen([sys.executable, "-m", "msamt_dist", *map(str, arguments)], **quiet)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"msamt {arguments[0]} failed")
-    return f"{time.perf_counter() - began:.1f} s, {usage.ru_maxrss / 1024:.0f} MB"
+    cpu = usage.ru_utime + usage.ru_stime
+    return f"{time.perf_counter() - began:.1f} s, {cpu:.1f} s of CPU, {usage.ru_maxrss / 1024:.0f} MB"
 
 
 def grow(path, total):

@@ -1,7 +1,7 @@
 """python -m benchmarks.scaling [real] [simulated]
 
 Runs the jobs of those clocks that results/scaling.csv lacks, then prints the tables and draws the plot. Delete the file
-to measure afresh. Real jobs mostly sleep, so many run at once, each on a Ray of its own.
+to measure afresh. Real jobs mostly sleep, so the small ones run at once, each on a Ray of its own.
 """
 
 import argparse
@@ -15,21 +15,20 @@ from benchmarks.scaling.running import MINUTES, REAL, SECONDS, Job, measure
 
 CHECKOUT = Path(__file__).parents[2]
 RESULTS = CHECKOUT / "benchmarks/results/scaling.csv"
-REAL_RUNS_AT_ONCE = 16
 TRUSS_SEEDS = {
     REAL: {1: 5, 2: 3, 4: 3, 8: 10, 16: 3, 32: 3},
-    SECONDS: {1: 20, 2: 20, 4: 20, 8: 20, 16: 10, 32: 10, 64: 5, 128: 3, 256: 3, 1000: 3},
-    MINUTES: {1: 20, 128: 3, 1000: 3},
+    SECONDS: {1: 40, 2: 20, 4: 20, 8: 40, 16: 10, 32: 10, 64: 5, 128: 3, 256: 3, 1000: 3},
+    MINUTES: {1: 10, 1000: 3},
 }
 """For each clock, how many runs each number of workers gets."""
 
 
 def planned_jobs():
-    jobs = []
+    jobs = [Job("rosenbrock30", REAL, "async", 32, 1), Job("rosenbrock30", SECONDS, "sync", 32, 1)]
+    jobs += [Job("rosenbrock30", SECONDS, "async", workers, 1) for workers in (32, 256, 1000, 2000)]
     for clock, counts in TRUSS_SEEDS.items():
         jobs += [Job("truss72", clock, "async", n, seed + 1) for n, runs in counts.items() for seed in range(runs)]
-    jobs += [Job("rosenbrock30", REAL, schedule, 32, 1) for schedule in ("sync", "async")]
-    return jobs + [Job("rosenbrock30", SECONDS, "async", workers, 1) for workers in (32, 128, 256, 512, 1000)]
+    return jobs
 
 
 def read_results():
@@ -46,8 +45,8 @@ def store(job, row):
     print(*job, row, flush=True)
 
 
-def run_side_by_side(jobs):
-    with ProcessPoolExecutor(REAL_RUNS_AT_ONCE, max_tasks_per_child=1) as pool:
+def run_side_by_side(jobs, at_once):
+    with ProcessPoolExecutor(at_once, max_tasks_per_child=1) as pool:
         futures = []
         for job in jobs:
             futures.append(pool.submit(measure, job))
@@ -66,7 +65,9 @@ def main():
     done = read_results()
     missing = [job for job in planned_jobs() if job not in done]
     if REAL in clocks:
-        run_side_by_side([job for job in missing if job.clock == REAL])
+        real = [job for job in missing if job.clock == REAL]
+        run_side_by_side([job for job in real if job.workers <= 8], at_once=12)
+        run_side_by_side([job for job in real if job.workers > 8], at_once=1)
     if SECONDS in clocks:
         for job in missing:
             if job.clock != REAL:
