@@ -70,7 +70,7 @@ def test_from_ray_up_to_results_on_the_laptop_to_ray_down(
     wait_until(lambda: lost in [result.id for result in run.results("one")])
     (worker.home / "hold").unlink()
     worker.boot()
-    worker.run("sh", "-c", "rm -r /tmp/*")
+    worker.run("sh", "-c", "rm -r /tmp/ray /tmp/msamt-*")  # no more: the checkout may be mounted below /tmp
     start_sshd(worker)
 
     laptop.boot()
