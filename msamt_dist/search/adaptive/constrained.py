@@ -20,7 +20,7 @@ class ConstrainedStep:
     """
 
     def __init__(self, near: Neighbourhood, start: np.ndarray, free: np.ndarray, radius: float) -> None:
-        self._near, self._start, self._radius = near, start, radius
+        self._near, self._start = near, start
         self._span = radius * free_basis(near, free)
         self.size = self._span.shape[1]
         self._objective_size = float(np.linalg.norm(near.objective.model.tangent(start)[1] @ self._span)) + 1e-300

@@ -57,7 +57,7 @@ def judge(memory: Memory, samples: Samples) -> None:
     best = min(rivals, key=lambda row: samples.rank[row])
 
     for move in finished:
-        _note_success(memory, samples, move)
+        _note_success(memory, samples, move, best)
     steps = [move for move in finished if move["kind"] == STEP and move["id"] >= memory.since]
     _adjust_margin(memory, samples, steps)
     if best != centre:
@@ -68,7 +68,7 @@ def judge(memory: Memory, samples: Samples) -> None:
     elif steps:
         memory.misses += 1
         haste = min(1 + 2 * memory.misses / samples.x.shape[1], 5)
-        memory.radius *= _SHRINKAGE ** (haste * sum(move["crowd"] ** -0.5 for move in steps))
+        memory.radius *= _SHRINKAGE ** (haste * sum(move["crowd"] ** -0.35 for move in steps))
     memory.radius = min(max(memory.radius, LEAST_RADIUS), 0.5 * samples.x.shape[1] ** 0.5)
     if memory.centre == memory.record:
         memory.record_radius = memory.radius
@@ -113,7 +113,7 @@ def _after_gain(memory: Memory, samples: Samples, move: dict[str, Any] | None, b
             earned = min(_GROWTH * move["length"], 4 * memory.radius)
         else:
             earned = min(move["length"], 2 * memory.radius)
-        memory.radius = max(earned, memory.radius * _KEPT ** (move["crowd"] ** 0.6))
+        memory.radius = max(earned, memory.radius * _KEPT ** (move["crowd"] ** 0.8))
     elif move is None or move["kind"] != OPENING:
         jump = float(np.linalg.norm(samples.x[best] - samples.x[centre]))
         memory.radius = max(memory.radius, min(0.2 * jump, FIRST_RADIUS))
@@ -126,9 +126,11 @@ def _adjust_margin(memory: Memory, samples: Samples, steps: list[dict[str, Any]]
             memory.margin = min(max(memory.margin * factor, 0.1), 2.0)
 
 
-def _note_success(memory: Memory, samples: Samples, move: dict[str, Any]) -> None:
+def _note_success(memory: Memory, samples: Samples, move: dict[str, Any], best: int) -> None:
     if move["kind"] != OPENING and (base := samples.row(move["base"])) is not None:
         row = samples.row(move["id"])
         gained = row is not None and bool(samples.rank[row] < samples.rank[base])
+        if move["kind"] == MULTITASK:  # an old centre is easily beaten, and the steps beside it do that too
+            gained = row == best
         usual = memory.success.get(move["kind"], 0.0)
         memory.success[move["kind"]] = usual + _SUCCESS_RATE * (gained - usual)
