@@ -10,8 +10,8 @@ from msamt_dist.search.settings import ADAPTIVE_PARTS
 OURS = "adaptive"
 WITHOUT = f"{OURS}-without-"
 BATCHES = (1, 8)
-# Parts that do nothing on BBOB's functions, so the ablation removes them on the constrained problems instead.
-CONSTRAINT_PARTS = ("log_axes",)
+# The group, budget and batch size of each setting in which parts are removed, on BBOB at D = 10.
+ABLATIONS = (("D10", 110, 1), ("D10", 110, 8), ("D10", 110, 32), ("D10-long", 550, 8))
 
 
 class Case(NamedTuple):
@@ -97,14 +97,18 @@ def growth(seeds: int = 1) -> Iterator[Job]:
     yield from _contest(Case("growth", "memory", "constrained", 0, 200, 5000), (), seeds)
 
 
-def ablation(seeds: int = 1) -> Iterator[Job]:
-    """Runs of the other suites, each with all parts and with one removed."""
-    plain = [job for job in bbob(seeds) if job.case.group == "D10"]
+def ablation(seeds: int = 2) -> Iterator[Job]:
+    """Each run with all parts, and with one removed."""
+    plain = [
+        Job(Case("bbob", group, f"f{function}", instance, 10, budget), OURS, batch, seed)
+        for (group, budget, batch), instance, function, seed in product(ABLATIONS, (1, 2), range(1, 25), range(seeds))
+    ]
     limited = [job for job in constrained(seeds) if job.case.group == "centre"]
-    limited += [job for job in trusses(3 * seeds) if job.case.group == "truss72" and job.batch == 1]
-    for jobs, with_constraints in ((plain, False), (limited, True)):
-        removed = [WITHOUT + part for part in ADAPTIVE_PARTS if (part in CONSTRAINT_PARTS) == with_constraints]
-        yield from (job._replace(solver=solver) for solver in [OURS, *removed] for job in jobs if job.is_ours)
+    limited += [job for job in trusses(5 * seeds) if job.case.group == "truss72" and job.batch == 1]
+    others = [part for part in ADAPTIVE_PARTS if part != "log_axes"]  # which needs positive bounds
+    for jobs, parts in ((plain, others), (limited, ["log_axes"]), (list(mixed(seeds)), ["coordinate"])):
+        solvers = [OURS, *(WITHOUT + part for part in parts)]
+        yield from (job._replace(solver=solver) for solver in solvers for job in jobs if job.is_ours)
 
 
 SUITES: dict[str, Callable[..., Iterator[Job]]] = {

@@ -42,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--solver", nargs="+", help="such as adaptive, paper, cobyqa or 'adaptive-without-*'")
     parser.add_argument("--group", nargs="+", help="such as D10, truss72, centre or integer")
     parser.add_argument("--problem", nargs="+", help="such as f8 or G7")
-    parser.add_argument("--batch", type=int, choices=(1, 8), help="default: both, where a suite has both")
+    parser.add_argument("--batch", type=int, choices=(1, 8, 32), help="default: all that a suite has")
     parser.add_argument("--seeds", type=int, help="how many of our seeds; default: the suite's own number")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--discard", metavar="SOLVER", help="first drop its rows of the chosen runs, for every seed")

@@ -24,6 +24,8 @@ class Score(NamedTuple):
     wins: float
     ratio: float
     runs: int
+    is_clear: bool
+    """The ratio is more than two standard errors from 1."""
 
     def __str__(self) -> str:
         return f"{self.wins:.0%}, {self.ratio:.2f}"
@@ -47,7 +49,8 @@ def score(pairs: Iterable[tuple[Outcome, Outcome]]) -> Score | None:
     gaps = np.array([decades(*pair) for pair in pairs])
     if not len(gaps):
         return None
-    return Score(float(np.mean(gaps < 0) + np.mean(gaps == 0) / 2), float(10 ** gaps.mean()), len(gaps))
+    is_clear = len(gaps) > 1 and bool(abs(gaps.mean()) > 2 * gaps.std(ddof=1) / len(gaps) ** 0.5)
+    return Score(float(np.mean(gaps < 0) + np.mean(gaps == 0) / 2), float(10 ** gaps.mean()), len(gaps), is_clear)
 
 
 def runs(results: Results, suite: str, group: str | None = None, batch: int = 1, solver: str = OURS) -> list[Job]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from statistics import median, median_high
 
-from benchmarks.comparison.jobs import BATCHES, BBOB_GROUPS, OURS, WITHOUT, Job
+from benchmarks.comparison.jobs import ABLATIONS, BATCHES, BBOB_GROUPS, OURS, WITHOUT, Job
 from benchmarks.comparison.measure import TRUSS_GOALS
 from benchmarks.comparison.peers import PEERS
 from benchmarks.comparison.scoring import BEST_PEER, Referee, Score, outcome, runs
@@ -16,13 +16,6 @@ FUNCTION_NAMES = (
     *("different powers", "Rastrigin", "Weierstrass", "Schaffer", "stretched Schaffer"),
     *("Griewank-Rosenbrock", "Schwefel", "Gallagher 101", "Gallagher 21", "Katsuura", "Lunacek"),
 )
-_FAMILIES = {
-    "separable": range(1, 6),
-    "moderate": range(6, 10),
-    "ill-conditioned": range(10, 15),
-    "multimodal": range(15, 20),
-    "weak structure": range(20, 25),
-}
 _BBOB_PEERS = (*BBOB_GROUPS["D10"].peers, BEST_PEER)
 Target = tuple[float | None, float | None]  # least share of wins, largest ratio
 _SERIAL_TARGETS: dict[str, Target] = dict.fromkeys(_BBOB_PEERS, (0.65, 0.6)) | {BEST_PEER: (0.5, None)}
@@ -171,26 +164,32 @@ def _ablated(results: Results, suite: str) -> list[str]:
     return sorted({job.solver for job in results if job.case.suite == suite and job.solver.startswith(WITHOUT)})
 
 
-def _ablation(results: Results, batch: int) -> str:
+def _worth(score: Score | None) -> str:
+    return "" if score is None else f"{score.ratio:.2f}" + (" †" if score.is_clear else "")
+
+
+def _ablation(results: Results, functions: range) -> str:
     referee, rows = Referee(results), []
     for solver in _ablated(results, "bbob"):
-        if jobs := runs(results, "bbob", "D10", batch, solver):
-            parts = [[job for job in jobs if _number(job) in numbers] for numbers in _FAMILIES.values()]
-            ratios = [found and f"{found.ratio:.2f}" for found in map(referee.against_all_parts, [jobs, *parts])]
-            rows.append([f"`{solver.removeprefix(WITHOUT)}`", len(jobs), *ratios])
-    families = (f"{name} (f{numbers[0]} to f{numbers[-1]})" for name, numbers in _FAMILIES.items())
-    return _markdown(["without", "runs", "all", *families], rows)
+        sides = [runs(results, "bbob", group, batch, solver) for group, _, batch in ABLATIONS]
+        scores = [referee.against_all_parts(job for job in side if _number(job) in functions) for side in sides]
+        fewest = min(score.runs if score else 0 for score in scores)
+        rows.append([f"`{solver.removeprefix(WITHOUT)}`", fewest, *map(_worth, scores)])
+    settings = (f"{budget}, {'serial' if batch == 1 else f'batches of {batch}'}" for _, budget, batch in ABLATIONS)
+    return _markdown(["without", "runs", *settings], rows)
 
 
-def constrained_ablation(results: Results) -> str:
+def other_ablations(results: Results) -> str:
     referee, rows = Referee(results), []
-    for solver in _ablated(results, "constrained"):
-        jobs, races = runs(results, "constrained", solver=solver), runs(results, "trusses", "truss72", solver=solver)
-        whole = [twin for job in races if (twin := job._replace(solver=OURS)) in results]
-        counts = [_race(results, side, "to_1_percent") if side else "" for side in (races, whole)]
-        found = referee.against_all_parts(jobs)
-        rows.append([f"`{solver.removeprefix(WITHOUT)}`", len(jobs), found and f"{found.ratio:.2f}", *counts])
-    return _markdown(["without", "runs", "classical problems", "`truss72` to 1%", "the same with all parts"], rows)
+    for suite, name in (("mixed", "the discrete problems"), ("constrained", "the classical problems, from the centre")):
+        for solver in _ablated(results, suite):
+            jobs = runs(results, suite, solver=solver)
+            rows.append([f"`{solver.removeprefix(WITHOUT)}`", name, len(jobs), _worth(referee.against_all_parts(jobs))])
+    for solver in _ablated(results, "trusses"):
+        jobs = runs(results, "trusses", "truss72", solver=solver)
+        needed = _race(results, jobs, "to_1_percent")
+        rows.append([f"`{solver.removeprefix(WITHOUT)}`", "`truss72`", len(jobs), f"{needed} evaluations to 1%"])
+    return _markdown(["without", "on", "runs", "result"], rows)
 
 
 # Suite -> the name of each of its blocks in the page -> the table.
@@ -209,8 +208,8 @@ TABLES: dict[str, dict[str, Callable[[Results], str]]] = {
     "cpu": {"cpu": cpu},
     "growth": {"growth": growth},
     "ablation": {
-        "ablation-serial": lambda results: _ablation(results, 1),
-        "ablation-batches": lambda results: _ablation(results, 8),
-        "ablation-constrained": constrained_ablation,
+        "ablation": lambda results: _ablation(results, range(1, 25)),
+        "ablation-multimodal": lambda results: _ablation(results, range(15, 25)),
+        "ablation-others": other_ablations,
     },
 }
