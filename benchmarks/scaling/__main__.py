@@ -24,7 +24,7 @@ TRUSS_SEEDS = {
 
 
 def planned_jobs():
-    jobs = [Job("rosenbrock30", REAL, "async", 32, 1), Job("rosenbrock30", SECONDS, "sync", 32, 1)]
+    jobs = [Job("rosenbrock30", REAL, schedule, 32, 1) for schedule in ("async", "sync")]
     jobs += [Job("rosenbrock30", SECONDS, "async", workers, 1) for workers in (32, 256, 1000, 2000)]
     for clock, counts in TRUSS_SEEDS.items():
         jobs += [Job("truss72", clock, "async", n, seed + 1) for n, runs in counts.items() for seed in range(runs)]
