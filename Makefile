@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 WHEELS := .venv/wheels/.gathered
+# Each process starts a Ray of its own, so more than a few gain nothing.
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: install demo test test-cluster lint clean
+.PHONY: install demo test test-slow test-cluster lint clean
 
 install: $(INSTALLED)
 
@@ -20,7 +22,10 @@ demo: install
 	$(BIN)/msamt run configs/truss72.yaml
 
 test: install
-	$(BIN)/python -m pytest
+	$(PYTEST) -m 'not slow'
+
+test-slow: install
+	$(PYTEST) -m slow
 
 # Real clusters of several nodes, made of namespaces. Needs root, and installs Debian's sshd and Slurm.
 test-cluster: install $(WHEELS)

@@ -54,7 +54,14 @@ def test_the_meter_counts_only_feasible_points_and_ends_the_run():
 def test_ties_count_half_and_ratios_are_clipped():
     ours = [Outcome(0, 1e-8), Outcome(0, 3), Outcome(0, 10), Outcome(0, 99), Outcome(1, 1e-6)]
     theirs = [Outcome(0, 1), Outcome(0, 3), Outcome(0, 1), Outcome(0.1, 1), Outcome(0.1, 5)]
-    assert score(zip(ours, theirs, strict=True)) == pytest.approx((0.5, (0.01 * 1 * 10 * 0.01 * 10) ** 0.2, 5))
+    assert score(zip(ours, theirs, strict=True)) == pytest.approx((0.5, (0.01 * 1 * 10 * 0.01 * 10) ** 0.2, 5, False))
+
+
+@pytest.mark.parametrize(
+    ("decades", "is_clear"), [((0.4, 1), True), ((-0.4, -1), True), ((0.3, 1), False), ((1,), False)]
+)
+def test_a_ratio_is_clear_beyond_two_standard_errors(decades, is_clear):
+    assert score((Outcome(0, 10**gap), Outcome(0, 1)) for gap in decades).is_clear is is_clear
 
 
 def test_every_peer_run_that_the_comparisons_need_is_stored():

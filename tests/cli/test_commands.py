@@ -121,6 +121,7 @@ def test_ctrl_c_lets_evaluations_finish_and_the_run_stays_on_this_machine(bowl, 
     wait_until(lambda: not alive(family) and not list(scratch.iterdir()))
 
 
+@pytest.mark.slow
 def test_sigterm_and_stop_now_end_evaluations_that_a_resume_runs_again(bowl, launch, wait_until):
     bowl.hold_after(0)
     driver = launch("run", bowl.path, "--out", bowl.run)
@@ -145,6 +146,7 @@ def test_sigterm_and_stop_now_end_evaluations_that_a_resume_runs_again(bowl, lau
     assert "not running" in msamt("stop", bowl.run).stderr
 
 
+@pytest.mark.slow
 def test_on_a_terminal_the_view_is_live_and_the_summary_gives_the_best_design(bowl, launch):
     bowl.model("time.sleep(0.15); assert v['a'] > -0.4, '[bold]mesh\\x1b[2J'")
     bowl.write(constraints={"total": {"min": 0.2}})

@@ -224,6 +224,7 @@ def test_closures_run_on_workers_from_several_threads_and_a_crash_costs_one_eval
         assert result.fun == ((result.x - centre) ** 2).sum()
 
 
+@pytest.mark.slow
 def test_a_script_with_modules_beside_it_with_no_ray_its_own_ray_and_ours(tmp_path):
     (tmp_path / "code").mkdir()
     (tmp_path / "home").mkdir()

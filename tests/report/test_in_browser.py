@@ -91,6 +91,7 @@ def test_names_and_logs_stay_text(make_run, open_report):
     assert page.locator("body img, main a[href]").count() == 0
 
 
+@pytest.mark.slow
 def test_200_variables_and_10000_evaluations(make_run, open_report):
     weights = 0.7 ** np.arange(200)[::-1]
     variables = {"x": {"low": -1, "high": 1, "size": 200}}

@@ -165,6 +165,7 @@ def test_imported_results_replace_the_opening():
     assert optimizer.ask()[0].info["source"] == "local step"
 
 
+@pytest.mark.slow
 def test_each_part_that_is_left_out_changes_the_run():
     def history(without):
         _, trials = run(lambda x: np.log(x / 3) @ np.log(x / 3), [(0.1, 10)] * 2, 150, method={"without": without})
