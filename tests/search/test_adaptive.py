@@ -188,3 +188,20 @@ def test_no_point_of_the_ball_is_below_its_minimum(curvatures):
     for step, value, radius in zip(found, values, radii, strict=True):
         assert np.linalg.norm(step) <= 1.002 * radius
         assert value <= (radius * others @ slope + (radius * others) ** 2 @ curvatures / 2).min()
+
+
+def test_a_large_batch_of_misses_shrinks_the_steps_no_more_than_a_small_one():
+    """Else the radius collapses with many workers, and 64 of them are slower than 16."""
+
+    def radius_after_misses(batch):
+        optimizer = Optimizer(CUBE, 1000, seed=1)
+        for _ in range(25):
+            [trial] = optimizer.ask()
+            optimizer.tell(trial, bowl(trial.x))
+        for trial in optimizer.ask(batch):
+            optimizer.tell(trial, 1 + bowl(trial.x))
+        optimizer.ask()
+        return optimizer.state()["memory"]["kept"]["radius"]
+
+    assert radius_after_misses(64) == pytest.approx(radius_after_misses(16), rel=0.1)
+    assert radius_after_misses(16) < radius_after_misses(2)

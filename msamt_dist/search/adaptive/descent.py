@@ -12,6 +12,7 @@ FIRST_RADIUS, LEAST_RADIUS = 0.27, 1e-10
 _GROWTH = 1.8  # times the length of a step that gains half of what the model promised
 _SHRINKAGE = 0.83  # at a step that gains nothing; more in a series of them
 _KEPT = 0.92  # the least that a gain leaves of the radius
+_FULL_CROWD = 8  # more steps at once say no more about the radius, as most of them come back to a centre that has moved
 _SUCCESS_RATE = 0.1
 _STILL = 2e-3  # a centre that moves less than this in a window has all but stopped
 _FADING = 0.05  # a window's gain over the last one's
@@ -68,7 +69,7 @@ def judge(memory: Memory, samples: Samples) -> None:
     elif steps:
         memory.misses += 1
         haste = min(1 + 2 * memory.misses / samples.x.shape[1], 5)
-        memory.radius *= _SHRINKAGE ** (haste * sum(move["crowd"] ** -0.35 for move in steps))
+        memory.radius *= _SHRINKAGE ** (haste * sum(_weight_of_miss(move["crowd"]) for move in steps))
     memory.radius = min(max(memory.radius, LEAST_RADIUS), 0.5 * samples.x.shape[1] ** 0.5)
     if memory.centre == memory.record:
         memory.record_radius = memory.radius
@@ -105,6 +106,10 @@ def _centre_at(memory: Memory, samples: Samples, moment: int) -> int | None:
     return next((samples.row(trial) for at, trial in reversed(memory.trail) if at <= moment), None)
 
 
+def _weight_of_miss(crowd: int) -> float:
+    return float(min(crowd, _FULL_CROWD) ** -0.35 * min(_FULL_CROWD / crowd, 1))
+
+
 def _after_gain(memory: Memory, samples: Samples, move: dict[str, Any] | None, best: int, centre: int) -> None:
     memory.misses = 0
     if move is not None and move["kind"] == STEP:
@@ -113,7 +118,7 @@ def _after_gain(memory: Memory, samples: Samples, move: dict[str, Any] | None, b
             earned = min(_GROWTH * move["length"], 4 * memory.radius)
         else:
             earned = min(move["length"], 2 * memory.radius)
-        memory.radius = max(earned, memory.radius * _KEPT ** (move["crowd"] ** 0.8))
+        memory.radius = max(earned, memory.radius * _KEPT ** (min(move["crowd"], _FULL_CROWD) ** 0.8))
     elif move is None or move["kind"] != OPENING:
         jump = float(np.linalg.norm(samples.x[best] - samples.x[centre]))
         memory.radius = max(memory.radius, min(0.2 * jump, FIRST_RADIUS))
