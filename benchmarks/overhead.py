@@ -17,10 +17,10 @@ from pathlib import Path
 import numpy as np
 
 from msamt_dist.execution.driver import Driver
-from msamt_dist.execution.progress import View
-from msamt_dist.execution.ray_pool import open_ray_pool
+from msamt_dist.execution.ray.actors import open_ray_pool
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.execution.views import View
 from msamt_dist.problems import get_problem
 from msamt_dist.ranking import violation
 from msamt_dist.runs.folder import RunFolder

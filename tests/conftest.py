@@ -8,9 +8,9 @@ import yaml
 @pytest.fixture(scope="session")
 def shared_ray():
     """One private Ray for the whole suite. Runs started in this process find it and leave it running."""
-    from msamt_dist.execution.ray_session import ray_session
+    from msamt_dist.execution.ray.connection import ray_connection
 
-    with ray_session("local"):
+    with ray_connection("local"):
         yield
 
 

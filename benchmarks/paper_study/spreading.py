@@ -7,7 +7,7 @@ import ray
 
 from benchmarks.paper_study import plan, running
 from benchmarks.paper_study.results import Results
-from msamt_dist.execution.ray_session import ray_session
+from msamt_dist.execution.ray.connection import ray_connection
 
 
 def spread(runs: list[tuple[plan.Cell, int]], results: Results, workers: int | None, address: str | None) -> None:
@@ -15,7 +15,7 @@ def spread(runs: list[tuple[plan.Cell, int]], results: Results, workers: int | N
     for module in (plan, running):  # the nodes have msamt-dist, but not this folder
         ray.cloudpickle.register_pickle_by_value(module)
     results.rewrite()
-    with ray_session(address):
+    with ray_connection(address):
         task = ray.remote(running.run)
         waiting, flying = iter(runs), {}
         for done in range(1, len(runs) + 1):

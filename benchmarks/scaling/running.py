@@ -12,10 +12,10 @@ from benchmarks.scaling import sleepers
 from benchmarks.scaling.clock import SimulatedPool, SimulatedSearcher
 from msamt_dist import Optimizer
 from msamt_dist.execution.driver import Driver
-from msamt_dist.execution.progress import View
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.searcher import Searcher
 from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.execution.views import View
 from msamt_dist.runs.folder import RunFolder, Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Start
@@ -98,7 +98,7 @@ def _study(job, folder):
 
 def _ready_pool(stack, study):
     """Starting 32 Pythons on a small machine takes a minute, which says nothing about a cluster."""
-    from msamt_dist.execution.ray_pool import open_ray_pool
+    from msamt_dist.execution.ray.actors import open_ray_pool
 
     pool = stack.enter_context(open_ray_pool(study, Bundle.of(study), "local", study.workers))
     while pool.idle < study.workers:

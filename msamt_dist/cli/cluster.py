@@ -155,7 +155,7 @@ def _submit_to_slurm(
     order: Order, study: "Study | None", options: list[str], offers: list[str], *, dry_run: bool
 ) -> None:
     from msamt_dist.execution.session import check_resume
-    from msamt_dist.execution.submission.slurm import batch_script, submit_script
+    from msamt_dist.execution.submission.batch_script import batch_script, submit_script
     from msamt_dist.runs.folder import RunFolder
 
     folder = RunFolder(order.folder)

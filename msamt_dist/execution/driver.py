@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from msamt_dist.execution.pool import Event, Finished, Lost, Notice, Pool
-from msamt_dist.execution.progress import Progress, View
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.execution.views import Progress, View
 from msamt_dist.execution.wall_time import WallTime
 from msamt_dist.runs.folder import Stop
 from msamt_dist.runs.history import History

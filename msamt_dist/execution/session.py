@@ -12,13 +12,13 @@ from typing import Any
 
 from msamt_dist import __version__
 from msamt_dist.errors import InputError, RunError
-from msamt_dist.execution import changes, table
+from msamt_dist.execution import changes, given_designs
 from msamt_dist.execution.driver import Callback, Driver, Ending, goal_reached
 from msamt_dist.execution.pool import InProcessPool, Pool
-from msamt_dist.execution.progress import View, open_view
 from msamt_dist.execution.recorder import Recorder, writing_to
 from msamt_dist.execution.searcher import NoSearch, PointSource, Searcher
 from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.execution.views import View, open_view
 from msamt_dist.execution.warm_start import read_warm_start
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
@@ -66,8 +66,8 @@ def start_run(written: Study, folder: RunFolder | None, options: Options, x0: An
 def start_table(written: Study, folder: RunFolder, options: Options, designs: Path | int) -> History:
     """Evaluate the designs of a file, or that number of space-filling ones."""
     study = _seeded(written, options)
-    points, notes = table.points_of(study, designs)
-    session = _Session(table.without_search(study, len(points)), folder, options, None, is_table=True)
+    points, notes = given_designs.points_of(study, designs)
+    session = _Session(given_designs.without_search(study, len(points)), folder, options, None, is_table=True)
     # A line for each, so that a damaged one costs one design.
     return _begin(session, folder, written, [Points(time=time.time(), points=[point]) for point in points], notes)
 
@@ -160,8 +160,8 @@ def _study_to_resume(
     study = changes.with_settings(changes.carried_over(written, last) if written else before, options.settings)
     changes.refuse_another_problem(before, study, folder.name)
     if last.table:
-        table.refuse_new_budget(options.settings, last.budget, folder.name)
-        study = table.without_search(study, last.budget)
+        given_designs.refuse_new_budget(options.settings, last.budget, folder.name)
+        study = given_designs.without_search(study, last.budget)
     return study, written
 
 
@@ -247,7 +247,7 @@ class _Session:
 
     def _open_pool(self, stack: ExitStack, most_workers: int) -> Pool:
         if self._bundle is not None:
-            from msamt_dist.execution.ray_pool import open_ray_pool  # a run in this process never loads Ray
+            from msamt_dist.execution.ray.actors import open_ray_pool  # a run in this process never loads Ray
 
             return stack.enter_context(open_ray_pool(self._study, self._bundle, self._options.address, most_workers))
         assert self._options.fun is not None

@@ -8,10 +8,10 @@ import pytest
 from msamt_dist import Optimizer
 from msamt_dist.execution.driver import FAILURES_IN_A_ROW, Driver, points_ahead
 from msamt_dist.execution.pool import Finished, Lost
-from msamt_dist.execution.progress import View
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.searcher import Searcher
 from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.execution.views import View
 from msamt_dist.runs.folder import Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Point, Start

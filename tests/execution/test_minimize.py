@@ -239,7 +239,7 @@ def test_a_script_with_modules_beside_it_with_no_ray_its_own_ray_and_ours(tmp_pa
 
         seen = {"in process": run(1), "ray loaded": "ray" in sys.modules}
         import ray
-        from msamt_dist.execution.ray_session import _start_private
+        from msamt_dist.execution.ray.connection import _start_private
         before = dict(os.environ), signal.getsignal(signal.SIGTERM), signal.getsignal(signal.SIGINT)
         seen["on our ray"] = run(2)
         seen["restored"] = before == (dict(os.environ), *map(signal.getsignal, (signal.SIGTERM, signal.SIGINT)))

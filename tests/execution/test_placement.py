@@ -1,7 +1,7 @@
 import pytest
 
 from msamt_dist import InputError
-from msamt_dist.execution.placement import place_locally, place_on_cluster
+from msamt_dist.execution.ray.placement import place_locally, place_on_cluster
 
 LAPTOP = {"CPU": 8, "memory": 16e9}
 

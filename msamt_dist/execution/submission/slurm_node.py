@@ -22,7 +22,7 @@ import psutil
 from ray._private.node import Node
 from ray.scripts.scripts import start
 
-from msamt_dist.execution.ray_session import OBJECT_STORE_BYTES, short_temp_root, with_patience, without_dashboard
+from msamt_dist.execution.ray.connection import OBJECT_STORE_BYTES, short_temp_root, with_patience, without_dashboard
 from msamt_dist.simulators.processes import adopt_orphans, end_descendants
 
 _OWN_PORTS = ("--min-worker-port", "--max-worker-port", "--dashboard-agent-listen-port")

@@ -12,8 +12,8 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from msamt_dist.execution.placement import Amounts, Placement, place_locally, place_on_cluster
-from msamt_dist.execution.worker import outlast_shutdown
+from msamt_dist.execution.ray.placement import Amounts, Placement, place_locally, place_on_cluster
+from msamt_dist.execution.ray.worker import outlast_shutdown
 
 _SURVEY_SECONDS = 1.0
 _NODE_LABEL = "ray.io/node-id"

@@ -2,7 +2,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from msamt_dist.execution.ray_session import with_patience
+from msamt_dist.execution.ray.connection import with_patience
 
 SLOW = Exception("The current node timed out during startup. This could happen because ...")
 

@@ -17,11 +17,11 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from msamt_dist.errors import RunError
-from msamt_dist.execution.placement import needs_of
 from msamt_dist.execution.pool import Event, Finished, Lost, Notice
-from msamt_dist.execution.ray_cluster import Cluster
-from msamt_dist.execution.ray_session import ray_session
-from msamt_dist.execution.worker import Worker
+from msamt_dist.execution.ray.connection import ray_connection
+from msamt_dist.execution.ray.nodes import Cluster
+from msamt_dist.execution.ray.placement import needs_of
+from msamt_dist.execution.ray.worker import Worker
 from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.outcome import Outcome
 from msamt_dist.study.schema import Study
@@ -251,7 +251,7 @@ def _lost_with_node(job: int, actor: _Actor) -> Lost:
 def open_ray_pool(
     study: Study, bundle: Bundle, address: str | None, most_workers: int, *, explain: bool = False
 ) -> Iterator[RayPool]:
-    with ray_session(address) as is_private:
+    with ray_connection(address) as is_private:
         cluster = Cluster(needs_of(study), study.workers, is_private=is_private)
         with closing(RayPool(bundle, cluster, most_workers, explain=explain)) as pool:
             yield pool

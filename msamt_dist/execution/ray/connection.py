@@ -29,7 +29,7 @@ from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from msamt_dist.errors import RunError
-from msamt_dist.execution import janitor
+from msamt_dist.execution.ray import janitor
 
 # Ray adds about 70 bytes to its temporary folder to name a socket, and socket paths end at 107.
 _LONGEST_TEMP_ROOT = 20
@@ -57,7 +57,7 @@ _connection: _Connection | None = None
 
 
 @contextmanager
-def ray_session(address: str | None = None) -> Iterator[bool]:
+def ray_connection(address: str | None = None) -> Iterator[bool]:
     """Be connected to Ray for the length of the block. Yields whether it is a private instance on this machine.
 
     Without an `address`, RAY_ADDRESS names the cluster, as it does inside a Ray job; without either, Ray is started.
