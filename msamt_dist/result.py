@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from msamt_dist.runs.export import export_rows, space_of
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
-from msamt_dist.runs.status import objective_value
-from msamt_dist.study.export import export_table
+from msamt_dist.runs.status import objective_value, space_of
+from msamt_dist.tables.export import export_table
 
 
 class Evaluations(list[dict[str, Any]]):
@@ -28,7 +27,7 @@ class Evaluations(list[dict[str, Any]]):
             import pandas as pd
         except ImportError:
             raise ImportError("to_dataframe needs pandas: pip install pandas") from None
-        header, rows = export_table(space_of(self._history), export_rows(self._history))
+        header, rows = export_table(space_of(self._history), self._history.in_order())
         frame = pd.DataFrame(rows, columns=header)
         return frame.assign(eval_start=pd.to_datetime(frame["eval_start"], utc=True))
 

@@ -57,7 +57,7 @@ def submit(
     """Hand a run to Ray Jobs or Slurm, where it goes on without this terminal."""
     from msamt_dist.runs.folder import RunFolder
     from msamt_dist.study.load import load_study
-    from msamt_dist.study.tables import read_points
+    from msamt_dist.tables.designs import read_points
 
     if slurm == (address is not None):
         raise InputError("Say where to submit: either --address URL, for Ray Jobs, or --slurm.")

@@ -37,7 +37,7 @@ def status(
 
 def export(directory: RunArgument) -> None:
     """Write every finished evaluation to standard output, as CSV."""
-    from msamt_dist.runs.export import export_csv
+    from msamt_dist.tables.export import export_csv
 
     _, history, _ = _read(directory)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -8,7 +8,7 @@ from msamt_dist.runs.records import Point
 from msamt_dist.search.optimizer import Optimizer
 from msamt_dist.study.goals import MAX_EVALUATIONS, Budget
 from msamt_dist.study.schema import Study
-from msamt_dist.study.tables import read_points
+from msamt_dist.tables.designs import read_points
 
 
 def points_of(study: Study, designs: Path | int) -> tuple[list[Point], list[str]]:

@@ -9,7 +9,7 @@ from msamt_dist.runs.records import IMPORTED, Result
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.study.files import locate
 from msamt_dist.study.schema import Study
-from msamt_dist.study.tables import read_points
+from msamt_dist.tables.designs import read_points
 
 
 def read_warm_start(study: Study) -> tuple[list[Result], list[Any]]:

@@ -1,10 +1,13 @@
 """A run's state as plain data: what `msamt status --json` prints."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
+
+if TYPE_CHECKING:
+    from msamt_dist.space import Space
 
 
 def read_with_state(folder: RunFolder) -> tuple[History, str]:
@@ -15,6 +18,13 @@ def read_with_state(folder: RunFolder) -> tuple[History, str]:
     if was_live or folder.is_live():
         return history, "running"
     return history, history.end.state if history.end else "interrupted"
+
+
+def space_of(history: History) -> "Space":
+    from msamt_dist.space import Space  # `status` starts faster without numpy
+
+    study = history.start.study
+    return Space(study["variables"], is_array=study["simulator"].get("callable") == "array")
 
 
 def objective_of(history: History) -> tuple[str, float]:

@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from msamt_dist import InputError, run_study
-from msamt_dist.runs.export import export_csv
 from msamt_dist.runs.folder import RunFolder
+from msamt_dist.tables.export import export_csv
 
 pytestmark = pytest.mark.usefixtures("shared_ray")
 

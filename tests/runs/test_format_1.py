@@ -10,9 +10,9 @@ import pytest
 
 from msamt_dist import InputError, run_study
 from msamt_dist.execution.session import Options, resume_run
-from msamt_dist.runs.export import export_csv
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.status import read_with_state, status_of
+from msamt_dist.tables.export import export_csv
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 STUDY = Path(__file__).parent / "format-1-study" / "study.yaml"

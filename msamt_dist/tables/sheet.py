@@ -1,8 +1,7 @@
-"""A CSV file as people save it: finds its encoding, separator and header, and reads its numbers."""
+"""A CSV file as people save it: finds its encoding, separator and header."""
 
 import csv
 import io
-import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -11,8 +10,8 @@ from pathlib import Path
 
 from msamt_dist.encoding import BYTE_ORDER_MARK, WINDOWS_WESTERN, decode_unicode, unicode_encoding
 from msamt_dist.errors import InputError
-from msamt_dist.study.export import unguard_text
 from msamt_dist.study.files import read_limited
+from msamt_dist.tables.formulas import unguard_text
 
 MAX_TABLE_BYTES = 500_000_000
 _MOST_TITLE_ROWS = 100
@@ -118,42 +117,3 @@ class Sheet:
             if strict:
                 message = f"a quotation mark opens a cell that does not end as it should ({error}); close or remove it"
                 raise self.error(line, message) from None
-
-
-_PLAIN = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,'\u2019 ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?")
-_AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-
-
-class Numbers:
-    """Reads a table's numbers. 1,234 and 1.234 are decimals only if the rest of the table shows that they are."""
-
-    def __init__(self, sheet: Sheet) -> None:
-        self._sheet = sheet
-        self._marks: set[str] = set()  # the decimal marks of the numbers that have one reading
-        self._doubts: dict[str, tuple[int, str, str]] = {}  # mark -> the first number with two
-
-    def read(self, text: str, line: int, column: str) -> float:
-        plain = text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-        if len(plain) <= 9 and _AMBIGUOUS.fullmatch(plain):
-            self._doubts.setdefault(plain[-4], (line, column, text))
-        elif len(plain) <= 400 and _PLAIN.fullmatch(plain):
-            self._marks.update("." if "." in plain else "," if "," in plain else "")
-        elif grouped := _GROUPED.fullmatch(plain):
-            plain = plain.replace(grouped[1], "")
-            self._marks.update(grouped[2] or {".": ",", ",": "."}.get(grouped[1], ""))
-        else:
-            raise self._sheet.error(line, f"{text!r:.80} is not a number; write one such as 2.5 or 1e-3", column)
-        value = float(plain.replace(",", ".").replace("d", "e").replace("D", "e"))
-        if not math.isfinite(value):
-            raise self._sheet.error(line, f"{text!r:.80} is too large for a number", column)
-        return value
-
-    def settle(self) -> None:
-        """Raise for a number that the table leaves ambiguous."""
-        marks = self._marks or ({"."} if self._sheet.separator != ";" else set())
-        for mark, (line, column, text) in self._doubts.items():
-            if marks != {mark}:
-                whole, decimal = text.replace(mark, ""), text.replace(mark, ".")
-                message = f"{text!r} is ambiguous: it may mean {whole} or {decimal}. Write {whole} or {text}0"
-                raise self._sheet.error(line, message, column)

@@ -6,10 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msamt_dist.errors import InputError
-from msamt_dist.study import tables
-from msamt_dist.study.export import ExportRow, write_export
+from msamt_dist.runs.records import Result
 from msamt_dist.study.schema import Study
-from msamt_dist.study.tables import read_points
+from msamt_dist.tables import designs
+from msamt_dist.tables.designs import read_points
+from msamt_dist.tables.export import write_export
 
 
 def study_of(variables, **sections):
@@ -119,7 +120,7 @@ def test_limits(read, monkeypatch, tmp_path):
         file.truncate(500_000_001)
     with pytest.raises(InputError, match="larger than the limit"):
         read_points(tmp_path / "huge.csv", STUDY)
-    monkeypatch.setattr(tables, "MAX_EVALUATIONS", 1)
+    monkeypatch.setattr(designs, "MAX_EVALUATIONS", 1)
     with pytest.raises(InputError, match="limit of 1 rows"):
         read(TABLE)
 
@@ -140,17 +141,18 @@ WIDE = study_of(
 def test_an_export_holds_no_formula_and_reads_back_exactly(read, entries):
     rows = []
     for number, (a, b, word, value, ok, error) in enumerate(entries):
-        outputs = {"mass": value, "s": [b, a], "remark": "=A1", "extra": 1.234} if ok else None
+        outputs = {"mass": value, "s": [b, a], "remark": "=A1", "extra": 1.234} if ok else {}
         x, status = {"=x": [a, b], "word": word}, "ok" if ok else "timeout"
-        rows.append(
-            ExportRow(number, status, x, outputs, ok, "local", "node", 1.5, 0.125, f"={error}\n{'1,' * 30}" * 5)
-        )
+        error = f"={error}\n{'1,' * 30}" * 5
+        rows.append(Result(id=number, x=x, info={}, time=2, status=status, outputs=outputs, start=1.5, error=error))
     write_export(stream := io.StringIO(newline=""), WIDE.space(), rows)
     for cells in csv.reader(io.StringIO(stream.getvalue(), newline="")):
         for cell in cells:
             assert not cell.startswith(("=", "+", "@", "-")) or float(cell) <= 0
     found = read(stream.getvalue(), WIDE)
-    assert [(row.x, row.outputs, row.failed) for row in found] == [(r.x, r.outputs, r.status != "ok") for r in rows]
+    assert [(row.x, row.outputs or {}, row.failed) for row in found] == [
+        (r.x, r.outputs, r.status != "ok") for r in rows
+    ]
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)

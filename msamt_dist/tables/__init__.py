@@ -1,0 +1,1 @@
+"""Tables that people and other programs write, and the table of a run's evaluations."""
