@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from msamt_dist.execution.driver import Driver
+from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.ray.actors import open_ray_pool
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.stopping import StopSwitch
@@ -27,7 +28,6 @@ from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.lines import Appender
 from msamt_dist.runs.records import Point, Points, Result, Start
-from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.study.load import load_study
 from msamt_dist.study.schema import Study
 
@@ -62,7 +62,7 @@ def dispatch(path, count=2000, dimension=30):
     folder, history = RunFolder(path), History(Start(version="", time=0, study={}, budget=count + 1, fingerprint=""))
     clocks = []
     with (
-        open_ray_pool(study, Bundle.of(study, lambda x: 0.0), None, most_workers=1) as pool,
+        open_ray_pool(study, pack_simulator(study, lambda x: 0.0), None, most_workers=1) as pool,
         closing(Recorder(study, history, folder, print)) as recorder,
     ):
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from msamt_dist.simulators.bundle import Bundle
+from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.simulators.runner import Runner
 from msamt_dist.study.load import load_study
 from msamt_dist.study.tables import read_points
@@ -28,7 +28,7 @@ def study_in(folder: Path, text: str):
 
 def function_overhead(folder: Path, count: int = 2000) -> None:
     (folder / "model.py").write_text("import os\ndef evaluate(design): return os.getpid()")
-    with Runner(Bundle.of(study_in(folder, "simulator: {function: model.py:evaluate}"))) as runner:
+    with Runner(pack_simulator(study_in(folder, "simulator: {function: model.py:evaluate}"))) as runner:
         processes = [psutil.Process(), psutil.Process(int(runner.evaluate(0, POINT).outputs["value"]))]
         before = sum(sum(process.cpu_times()[:2]) for process in processes)
         for number in range(count):
@@ -41,7 +41,7 @@ def large_log(folder: Path, file: str | None) -> None:
     (folder / "flood.sh").write_text(FLOOD % (f"> {file}" if file else ""))
     outputs = rf"value: {{file: {file or 'null'}, pattern: 'residual (\S+) is'}}, pid: {{pattern: 'pid (\d+)'}}"
     study = study_in(folder, f"simulator: {{command: [sh, flood.sh], keep: none, outputs: {{{outputs}}}}}")
-    with Runner(Bundle.of(study)) as runner:
+    with Runner(pack_simulator(study)) as runner:
         reader = psutil.Process(int(runner.evaluate(0, POINT).outputs["pid"]))
         status = Path(f"/proc/{reader.pid}/status").read_text()
         peak = int(status.partition("VmHWM:")[2].split()[0]) / 1000

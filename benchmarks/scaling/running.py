@@ -12,6 +12,7 @@ from benchmarks.scaling import sleepers
 from benchmarks.scaling.clock import SimulatedPool, SimulatedSearcher
 from msamt_dist import Optimizer
 from msamt_dist.execution.driver import Driver
+from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.searcher import Searcher
 from msamt_dist.execution.stopping import StopSwitch
@@ -19,7 +20,6 @@ from msamt_dist.execution.views import View
 from msamt_dist.runs.folder import RunFolder, Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Start
-from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.study.load import load_study
 
 REAL, SECONDS, MINUTES = "real", "simulated", "simulated minutes"
@@ -100,7 +100,7 @@ def _ready_pool(stack, study):
     """Starting 32 Pythons on a small machine takes a minute, which says nothing about a cluster."""
     from msamt_dist.execution.ray.actors import open_ray_pool
 
-    pool = stack.enter_context(open_ray_pool(study, Bundle.of(study), "local", study.workers))
+    pool = stack.enter_context(open_ray_pool(study, pack_simulator(study), "local", study.workers))
     while pool.idle < study.workers:
         pool.wait(1.0)
     return pool

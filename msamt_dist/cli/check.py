@@ -12,9 +12,9 @@ def check(
     address: Annotated[str | None, typer.Option(help="A running Ray cluster to try it on.")] = None,
 ) -> None:
     """Validate a study, run one evaluation on a worker, and show what was read."""
+    from msamt_dist.cli.check_display import describe_outcome, describe_study
     from msamt_dist.study.load import load_study
-    from msamt_dist.study.packing import example_point
-    from msamt_dist.study.trial_run import describe_outcome, describe_study
+    from msamt_dist.study.simulator_files import example_point
 
     study = load_study(study_file, local=address is None)
     for warning in study.warnings:

@@ -14,6 +14,7 @@ from msamt_dist import __version__
 from msamt_dist.errors import InputError, RunError
 from msamt_dist.execution import changes, given_designs
 from msamt_dist.execution.driver import Callback, Driver, Ending, goal_reached
+from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.pool import InProcessPool, Pool
 from msamt_dist.execution.recorder import Recorder, writing_to
 from msamt_dist.execution.searcher import NoSearch, PointSource, Searcher
@@ -27,7 +28,6 @@ from msamt_dist.runs.lock import Lock
 from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Points, Retry, Start
 from msamt_dist.runs.summary import RESULTS_GO_TO
 from msamt_dist.search.optimizer import Optimizer
-from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.function import call_in_process
 from msamt_dist.space import Rules
 from msamt_dist.study.load import load_study
@@ -142,7 +142,7 @@ def check_resume(
         raise InputError(f"{folder.name} is in use by a running driver. Wait for it, or end it with `msamt stop`.")
     study, _ = _study_to_resume(folder, history.start, written, Options(settings, address="auto"))
     if not accept_changes:
-        _refuse_another_simulator(folder, history, study, Bundle.of(study).fingerprint)
+        _refuse_another_simulator(folder, history, study, pack_simulator(study).fingerprint)
     return study
 
 
@@ -180,7 +180,7 @@ class _Session:
         self._study, self._folder, self._options, self._is_table = study, folder, options, is_table
         self._optimizer = Optimizer(study.space(), study.max_evals, study.seed, study.method, x0=x0, rules=study.rules)
         in_process = options.fun is not None and study.workers == 1 and study.simulator.timeout is None
-        self._bundle = None if in_process else Bundle.of(study, options.fun)
+        self._bundle = None if in_process else pack_simulator(study, options.fun)
         self._switch = StopSwitch(folder)
 
     def start_record(self, as_written: changes.Settings) -> Start:

@@ -1,15 +1,11 @@
 """Everything that a worker needs to run a simulator, as data: no shared file system is assumed."""
 
 import secrets
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 from msamt_dist.simulators.recipe import Recipe
-
-if TYPE_CHECKING:
-    from msamt_dist.study.schema import Study
 
 
 class Entry(NamedTuple):
@@ -25,13 +21,6 @@ class Bundle:
     fingerprint: str
     # Workers of one node that share a token share one unpacked copy.
     token: str = field(default_factory=lambda: secrets.token_hex(8))
-
-    @staticmethod
-    def of(study: "Study", fun: Callable[..., Any] | None = None) -> "Bundle":
-        """Read the simulator's files as they are now. `fun` is the callable of a study made by `minimize`."""
-        from msamt_dist.study.packing import pack_study  # A worker never needs the schema.
-
-        return pack_study(study, fun)
 
     def unpack(self, folder: Path) -> None:
         for name, (content, executable) in self.entries.items():

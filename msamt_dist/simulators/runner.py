@@ -9,8 +9,8 @@ from msamt_dist.simulators import folders, scratch
 from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.child import Request
 from msamt_dist.simulators.function import LOG_TAIL
+from msamt_dist.simulators.guarded_child import GuardedChild, Log
 from msamt_dist.simulators.outcome import Failure, Outcome
-from msamt_dist.simulators.session import Log, Session
 
 # Starting Python and importing the simulator do not count against the timeout, but may not hang for ever either.
 _LEAST_START_SECONDS = 600.0
@@ -29,8 +29,8 @@ class Runner:
     def __init__(self, bundle: Bundle) -> None:
         self._recipe = bundle.recipe
         self._study_folder, self._worker_folder = scratch.join(bundle.token, bundle.unpack)
-        # A session exists from now on, so that there is always a guard to remove the folder if we are killed.
-        self._session: Session | None = Session(self._worker_folder, self._environment())
+        # A child exists from now on, so that there is always a guard to remove the folder if we are killed.
+        self._child: GuardedChild | None = GuardedChild(self._worker_folder, self._environment())
         self._loaded = False
         self._failed_start: Outcome | None = None
 
@@ -71,15 +71,15 @@ class Runner:
                 outcome.folder = folders.pack(folder, variables, printed, recipe.keep_size)
             return outcome
         except BaseException:
-            self._replace_session(Log())
+            self._replace_child(Log())
             raise
         finally:
             scratch.remove(folder)
 
     def close(self) -> None:
-        if self._session is not None:
-            self._session.close(Log(), _EXIT_SECONDS if self._loaded else 0)
-            self._session = None
+        if self._child is not None:
+            self._child.close(Log(), _EXIT_SECONDS if self._loaded else 0)
+            self._child = None
             scratch.leave(self._worker_folder)
 
     def _attempt(self, request: Request, log: Log) -> Outcome:
@@ -94,8 +94,8 @@ class Runner:
 
     def _load(self, log: Log) -> Outcome | None:
         """Have a child ready, or say why there is none."""
-        if self._session is not None and self._session.ended():
-            self._replace_session(Log())  # It died while idle, which is no fault of the next design.
+        if self._child is not None and self._child.ended():
+            self._replace_child(Log())  # It died while idle, which is no fault of the next design.
         if self._loaded:
             return None
         timeout = self._recipe.timeout and max(self._recipe.timeout, _LEAST_START_SECONDS)
@@ -108,19 +108,19 @@ class Runner:
         return outcome
 
     def _ask(self, message: object, timeout: float | None, log: Log) -> Outcome:
-        if self._session is None:
+        if self._child is None:
             raise RuntimeError("this Runner is closed")
         try:
-            outcome, spent = self._session.ask(message, timeout, log)
+            outcome, spent = self._child.ask(message, timeout, log)
         except Failure as failure:
             outcome, spent = Outcome.from_failure(failure), True
         if spent:
-            self._replace_session(log)
+            self._replace_child(log)
         return outcome
 
-    def _replace_session(self, log: Log) -> None:
-        if self._session is not None:
-            old, self._session = self._session, Session(self._worker_folder, self._environment())
+    def _replace_child(self, log: Log) -> None:
+        if self._child is not None:
+            old, self._child = self._child, GuardedChild(self._worker_folder, self._environment())
             self._loaded = False
             old.close(log)
 

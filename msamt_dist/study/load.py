@@ -13,10 +13,10 @@ from msamt_dist.space import Rules
 from msamt_dist.study.document import MAX_STUDY_BYTES, DocumentError, Node, parse_document, plain_data
 from msamt_dist.study.faults import faults_of
 from msamt_dist.study.files import read_limited, require_file
-from msamt_dist.study.packing import Survey
 from msamt_dist.study.schema import Study
 from msamt_dist.study.section import KeyFault, unknown_key
 from msamt_dist.study.simulator import Simulator
+from msamt_dist.study.simulator_files import SimulatorFiles
 
 _MOST_FAULTS = 5
 
@@ -71,7 +71,7 @@ def _resolve(given: dict[str, Any], source: Path, local: bool) -> tuple[Study, l
     if problem is not None:
         study.require_outputs(list(problem.outputs))
     _check_rules(study)
-    return study, Survey(study).check(local)
+    return study, SimulatorFiles(study).check(local)
 
 
 def _without_blanks(section: dict[str, Any]) -> dict[str, Any]:

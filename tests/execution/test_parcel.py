@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from msamt_dist import InputError
+from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.submission import parcel
 from msamt_dist.execution.submission.order import Order
 from msamt_dist.runs.folder import RunFolder
-from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.study.load import load_study
 
 FORMAT_1 = Path(__file__).parents[1] / "runs" / "format-1"
@@ -37,12 +37,12 @@ def test_the_study_arrives_whole_with_what_it_uses_and_nothing_else(bowl):
         (bowl.home / name).write_text("a,b\n0,0\n")
     bowl.write(name=None, warm_start="earlier.csv", simulator=bowl.settings["simulator"] | {"files": ["../mesh.inp"]})
     here = load_study(bowl.path)
-    fingerprint, order = Bundle.of(here).fingerprint, send(bowl, points=str(bowl.home / "points.csv"))
+    fingerprint, order = pack_simulator(here).fingerprint, send(bowl, points=str(bowl.home / "points.csv"))
     shutil.rmtree(bowl.path.parent)
     (bowl.home / "mesh.inp").unlink()
 
     there = load_study(order.study)
-    assert (there.name, Bundle.of(there).fingerprint) == (here.name, fingerprint)
+    assert (there.name, pack_simulator(there).fingerprint) == (here.name, fingerprint)
     assert Path(order.points).is_relative_to(bowl.run) and Path(order.points).exists()
     assert {path.name for path in files_of(bowl.run)} == {
         "study.yaml",

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 import pytest
 import yaml
 
-from msamt_dist.simulators.bundle import Bundle
+from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.simulators.runner import Runner
 from msamt_dist.study.load import load_study
 
@@ -34,7 +34,9 @@ def write_study(home):
 @pytest.fixture
 def runner_for(write_study):
     with ExitStack() as runners:
-        yield lambda *args, **kwargs: runners.enter_context(Runner(Bundle.of(load_study(write_study(*args, **kwargs)))))
+        yield lambda *args, **kwargs: runners.enter_context(
+            Runner(pack_simulator(load_study(write_study(*args, **kwargs))))
+        )
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import tempfile
 import psutil
 import pytest
 
-from msamt_dist.simulators.bundle import Bundle
+from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.simulators.runner import Runner
 from msamt_dist.study.load import load_study
 
@@ -82,7 +82,9 @@ def test_a_solver_that_goes_to_the_background_gets_a_hint(script_runner):
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_worker_leaves_nothing(write_study, pids, tmp_path, wait_until, ending):
-    bundle = Bundle.of(load_study(write_study({"command": ["sh", "solve.sh"]}, {"solve.sh": f"{SPAWN}\nsleep 600"})))
+    bundle = pack_simulator(
+        load_study(write_study({"command": ["sh", "solve.sh"]}, {"solve.sh": f"{SPAWN}\nsleep 600"}))
+    )
     (temporary := tmp_path / "tmp").mkdir()
     code = """
 import pickle, signal, sys
@@ -108,7 +110,7 @@ def test_a_child_or_guard_that_is_killed_while_idle_costs_nothing(function_runne
     for victim in ("value", "guard"):
         before = runner.evaluate(0, {"a": 1}).outputs
         os.kill(int(before[victim]), signal.SIGKILL)
-        wait_until(runner._session.ended)
+        wait_until(runner._child.ended)
         assert runner.evaluate(1, {"a": 1}).status == "ok"
         wait_until(lambda before=before: not alive(map(int, before.values())))
 
@@ -117,7 +119,7 @@ def test_workers_of_a_node_share_one_copy_which_the_last_removes(write_study, tm
     (temporary := tmp_path / "tmp").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(temporary))
     script = "mkdir locked; touch locked/file; chmod 500 locked; echo 1 > results.json"
-    bundle = Bundle.of(load_study(write_study({"command": ["sh", "solve.sh"]}, {"solve.sh": script})))
+    bundle = pack_simulator(load_study(write_study({"command": ["sh", "solve.sh"]}, {"solve.sh": script})))
     with Runner(bundle) as second:
         with Runner(bundle) as first:
             assert first.evaluate(0, {"a": 1}).status == "ok"

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from msamt_dist.errors import InputError
-from msamt_dist.simulators.bundle import Bundle
+from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.simulators.folders import unpack
 from msamt_dist.simulators.runner import Runner
 from msamt_dist.study.load import load_study
@@ -30,7 +30,7 @@ def test_a_script_beside_the_study_reads_params_and_writes_results(write_study, 
         """,  # noqa: E501
         "helper.py": "def twice(x): return 2 * x",
     }
-    bundle = Bundle.of(load_study(write_study({"command": ["python", "solve.py"]}, files)))
+    bundle = pack_simulator(load_study(write_study({"command": ["python", "solve.py"]}, files)))
     shutil.rmtree(home)
     with Runner(bundle) as runner:
         assert runner.evaluate(0, {"a": 0.1 + 0.2}).outputs == {"value": 0.6000000000000001, "v": [1, 2]}
@@ -117,7 +117,7 @@ def test_a_failure_keeps_its_kind_log_and_folder(script_runner, kept, script, ki
 
 def test_a_new_budget_is_no_new_simulator_even_if_the_whole_folder_is_listed(write_study):
     studies = (load_study(write_study({"command": ["ls"], "files": ["."]}, budget=count)) for count in (10, 20))
-    assert len({Bundle.of(study).fingerprint for study in studies}) == 1
+    assert len({pack_simulator(study).fingerprint for study in studies}) == 1
 
 
 def test_what_is_kept_is_bounded(script_runner, kept):
@@ -166,7 +166,7 @@ def test_a_missing_solver_is_one_line_here_and_a_setup_failure_on_a_cluster(writ
     path = write_study({"command": ["ccx", "model"]})
     with pytest.raises(InputError, match=r"\A.*line \d+: simulator.command: .*apt install calculix-ccx.*\Z"):
         load_study(path)
-    with Runner(Bundle.of(load_study(path, local=False))) as runner:
+    with Runner(pack_simulator(load_study(path, local=False))) as runner:
         assert runner.evaluate(0, {"a": 1}).kind == "setup"
 
 

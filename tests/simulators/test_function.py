@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from msamt_dist.errors import InputError
-from msamt_dist.simulators.bundle import Bundle
+from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.simulators.folders import unpack
 from msamt_dist.simulators.function import call_in_process
 from msamt_dist.simulators.outcome import Failure
@@ -128,14 +128,14 @@ PROJECT_SIMULATOR = {"function": "src/model.py:evaluate", "files": ["data/"]}
 
 
 def test_modules_and_files_reach_a_node_that_cannot_see_the_study(write_study, home):
-    sent = pickle.dumps(Bundle.of(load_study(write_study(PROJECT_SIMULATOR, PROJECT))))
+    sent = pickle.dumps(pack_simulator(load_study(write_study(PROJECT_SIMULATOR, PROJECT))))
     shutil.rmtree(home)
     with Runner(pickle.loads(sent)) as runner:
         assert runner.evaluate(0, {"a": 3}).outputs == {"value": 207}
 
 
 def test_an_edit_during_the_run_does_not_change_the_simulator(write_study, home):
-    bundle = Bundle.of(load_study(write_study(PROJECT_SIMULATOR, PROJECT)))
+    bundle = pack_simulator(load_study(write_study(PROJECT_SIMULATOR, PROJECT)))
     (home / "src/helper.py").write_text("def double(x): return 0 * x")
     with Runner(bundle) as runner:
         assert runner.evaluate(0, {"a": 3}).outputs == {"value": 207}
@@ -143,7 +143,7 @@ def test_an_edit_during_the_run_does_not_change_the_simulator(write_study, home)
 
 def test_the_fingerprint_follows_what_decides_the_outputs(write_study):
     def fingerprint(options, changes):
-        return Bundle.of(load_study(write_study(PROJECT_SIMULATOR | options, PROJECT | changes))).fingerprint
+        return pack_simulator(load_study(write_study(PROJECT_SIMULATOR | options, PROJECT | changes))).fingerprint
 
     original = fingerprint({}, {})
     assert fingerprint({"timeout": 5, "resources": {"cpus": 2}, "keep": "all"}, {"plot.py": ""}) == original
@@ -185,7 +185,7 @@ def test_a_callable_gives_the_same_outputs_in_process_and_in_a_child():
         return np.float32(x.sum() + offset), x - 1
 
     study = Study.for_callable([(0, 1), (0, 1)])
-    with Runner(Bundle.of(study, fun)) as runner:
+    with Runner(pack_simulator(study, fun)) as runner:
         outputs = runner.evaluate(0, [0.5, 0.25]).outputs
     assert outputs == call_in_process(fun, [0.5, 0.25], True).outputs == {"value": 10.75, "constraints": [-0.5, -0.75]}
     assert study.score(outputs) == (10.75, [-0.5, -0.75])
@@ -199,7 +199,7 @@ def test_in_process_failures_are_outcomes():
 def test_a_callable_that_cannot_travel_is_named():
     lock = threading.Lock()
     with pytest.raises(InputError, match="cannot be sent"):
-        Bundle.of(Study.for_callable([(0, 1)]), lambda x: lock.locked())
+        pack_simulator(Study.for_callable([(0, 1)]), lambda x: lock.locked())
 
 
 def test_returned_values_become_plain_json():

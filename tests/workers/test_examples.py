@@ -11,8 +11,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from msamt_dist import Optimizer
+from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.ranking import violation
-from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.runner import Runner
 from msamt_dist.study.load import load_study
 
@@ -26,7 +26,7 @@ def example(name):
         give_up = pytest.fail if os.environ.get("CI") else pytest.skip
         give_up("{} is not installed: apt install {}".format(*SOLVERS[name]))
     study = load_study(WORKERS / name / "study.yaml")
-    with Runner(Bundle.of(study)) as runner:
+    with Runner(pack_simulator(study)) as runner:
         yield study, runner
 
 

@@ -17,6 +17,7 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from msamt_dist.errors import RunError
+from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.pool import Event, Finished, Lost, Notice
 from msamt_dist.execution.ray.connection import ray_connection
 from msamt_dist.execution.ray.nodes import Cluster
@@ -259,7 +260,7 @@ def open_ray_pool(
 
 def evaluate_once(study: Study, variables: Any, address: str | None = None) -> Outcome:
     """One evaluation on a worker, with the notes that `msamt check` shows."""
-    with open_ray_pool(study, Bundle.of(study), address, most_workers=1, explain=True) as pool:
+    with open_ray_pool(study, pack_simulator(study), address, most_workers=1, explain=True) as pool:
         submitted = False
         while True:
             if pool.idle and not submitted:

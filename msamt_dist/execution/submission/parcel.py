@@ -14,8 +14,8 @@ from msamt_dist.errors import InputError
 from msamt_dist.execution.submission.order import Order
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.study.files import locate
-from msamt_dist.study.packing import Survey
 from msamt_dist.study.schema import Study
+from msamt_dist.study.simulator_files import SimulatorFiles
 
 PARCEL = "study.tar.gz"
 MAX_PARCEL_BYTES = 100_000_000  # Ray's dashboard takes no larger upload
@@ -26,7 +26,7 @@ def pack_study(study: Study, order: Order, parcel: Path) -> Order:
     """The study's files, in the places that they have relative to each other. Returns `order` with those places."""
     assert study.source is not None
     source = Path(os.path.abspath(study.source))
-    paths = [source, *Survey(study).origins.values()]
+    paths = [source, *SimulatorFiles(study).origins.values()]
     if study.warm_start is not None and (table := locate(study.folder, study.warm_start)).is_file():
         paths.append(Path(os.path.abspath(table)))
     # One level above what they share, since `study.yaml` takes its name from its folder.

@@ -46,7 +46,7 @@ class Log:
         return bytes(self._head + gap + self._tail)
 
 
-class Session:
+class GuardedChild:
     """Starts a guard and its child, exchanges messages with the child, and collects what it prints."""
 
     def __init__(self, worker_folder: Path, environment: Mapping[str, str]) -> None:
@@ -77,7 +77,7 @@ class Session:
         return any(descriptor == self._lifeline.fileno() for descriptor, _ in self._poller.poll(0))
 
     def ask(self, message: Any, timeout: float | None, log: Log) -> Any:
-        """The child's answer. Raises Failure if it dies or takes too long; the session must then be closed."""
+        """The child's answer. Raises Failure if it dies or takes too long; it must then be closed."""
         deadline = None if timeout is None else time.monotonic() + timeout
         try:
             if self._child is None:
@@ -93,7 +93,7 @@ class Session:
             raise Failure.from_exit("the simulator's Python process", self._exit_code()) from None
 
     def close(self, log: Log, grace: float = 0) -> None:
-        """Returns once every process of the session has ended. An idle child has `grace` seconds to exit by itself."""
+        """Returns once all of its processes have ended. An idle child has `grace` seconds to exit by itself."""
         if grace:
             self._poller.unregister(self._printed)
             self._poller.unregister(self._connection.fileno())

@@ -1,25 +1,19 @@
-"""Gathers a simulator's code, templates and files on the driver, checks them, and packs them for the workers."""
+"""Finds the code, templates and files that a study's simulator needs, and checks them."""
 
 import ast
 import glob
-import hashlib
 import importlib.util
-import json
 import os
-import site
 import sys
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from msamt_dist.errors import InputError, suggest
-from msamt_dist.simulators.bundle import Bundle, Entry
+from msamt_dist.errors import suggest
 from msamt_dist.simulators.command import find_program
 from msamt_dist.simulators.outcome import Failure
-from msamt_dist.simulators.recipe import PARAMS_FILE, Function, Recipe
+from msamt_dist.simulators.recipe import PARAMS_FILE, Function
 from msamt_dist.simulators.templates import Template, context
 from msamt_dist.space import Rules
 from msamt_dist.study.files import locate, require_file
@@ -32,10 +26,9 @@ MAX_BUNDLE_FILES = 20_000
 # An argument that names such a file beside the study is sent along. Other files may be stale results.
 _SCRIPT_SUFFIXES = {".py", ".sh", ".bash", ".awk", ".pl", ".rb", ".r", ".m", ".jl", ".js", ".lua", ".tcl"}
 _SKIPPED_FOLDERS = {"__pycache__", ".git", ".venv"}
-_DECIDING_KEYS = {"builtin", "function", "command", "callable", "templates", "outputs", "env"}
 
 
-class Survey:
+class SimulatorFiles:
     """Which files a simulator needs. Raises KeyFault for one that is missing."""
 
     def __init__(self, study: Study) -> None:
@@ -211,59 +204,3 @@ def example_point(study: Study) -> Any:
     point = space.initial() or space.decode(np.full(space.dim, 0.5))
     rules = Rules(study.rules, space)
     return space.decode(rules.anchor) if rules.broken(point) else point
-
-
-def pack_study(study: Study, fun: Callable[..., Any] | None) -> Bundle:
-    simulator, survey = study.simulator, Survey(study)
-    try:
-        entries = {
-            source: Entry(None) if path.is_dir() else Entry(path.read_bytes(), os.access(path, os.X_OK))
-            for source, path in survey.origins.items()
-        }
-    except OSError as error:
-        raise InputError(f"{error.filename}: cannot read this file of the simulator ({error.strerror})") from None
-    recipe = Recipe(
-        **simulator.model_dump(include={"timeout", "keep", "keep_size", "retries", "retry_delay", "env", "outputs"}),
-        cpus=simulator.resources.cpus,
-        files=survey.files,
-        builtin=simulator.builtin.model_dump() if simulator.builtin else {},
-        function=survey.function,
-        steps=survey.steps,
-        templates=survey.templates,
-    )
-    if fun is not None:
-        recipe = replace(
-            recipe,
-            pickled=_pickled(fun),
-            as_array=simulator.callable == "array",
-            import_path=[os.path.abspath(entry) for entry in sys.path],
-            working_folder=os.getcwd(),
-        )
-    # Defaults are left out, so that a key added by a later release changes no fingerprint.
-    deciding = simulator.model_dump(mode="json", include=_DECIDING_KEYS, exclude_defaults=True)
-    contents = {name: hashlib.sha256(entry.content or b"").hexdigest() for name, entry in entries.items()}
-    described = json.dumps([deciding, survey.files, contents], sort_keys=True)
-    return Bundle(recipe, entries, hashlib.sha256(described.encode()).hexdigest())
-
-
-def _pickled(fun: Callable[..., Any]) -> bytes:
-    """A function of the user's own module travels by value, since a worker may not be able to import that module."""
-    import cloudpickle
-
-    module = sys.modules.get(getattr(getattr(fun, "func", fun), "__module__", None) or "")
-    installed = (sys.prefix, sys.base_prefix, site.getusersitepackages(), str(Path(__file__).parents[1]))
-    file = getattr(module, "__file__", None)
-    is_own = file and not any(Path(file).is_relative_to(folder) for folder in installed)
-    if module and is_own and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-        cloudpickle.register_pickle_by_value(module)
-        try:
-            return cloudpickle.dumps(fun)
-        except Exception:
-            pass  # Its module holds something like a lock; by name may still work.
-        finally:
-            cloudpickle.unregister_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(fun)
-    except Exception as error:
-        mend = "open files, locks and connections inside the function, or use workers=1"
-        raise InputError(f"the function cannot be sent to a worker ({error}); {mend}") from None
