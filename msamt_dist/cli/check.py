@@ -24,6 +24,6 @@ def check(
 
     from msamt_dist.execution.ray.actors import evaluate_once
 
-    for line in describe_outcome(study, evaluate_once(study, point, address)):
+    for line in describe_outcome(study, point, evaluate_once(study, point, address)):
         print(line, flush=True)
     print("\nThe study is ready to run.")

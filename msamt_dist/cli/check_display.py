@@ -31,7 +31,7 @@ def describe_study(study: Study, point: dict[str, Any]) -> Iterator[str]:
     yield from _section("Design", [f"{name} = {_shown(value)}" for name, value in point.items()])
 
 
-def describe_outcome(study: Study, outcome: Outcome) -> Iterator[str]:
+def describe_outcome(study: Study, point: dict[str, Any], outcome: Outcome) -> Iterator[str]:
     """Raises RunError, after the last line, if the evaluation is of no use to the search."""
     notes = outcome.notes or Notes()
     for name, lines in notes.changed_lines.items():
@@ -48,12 +48,15 @@ def describe_outcome(study: Study, outcome: Outcome) -> Iterator[str]:
         raise RunError(f"the evaluation failed ({outcome.kind}): {outcome.error}")
 
     yield f"\nOutputs, after {outcome.seconds:.2f} s"
-    for name, value in outcome.outputs.items():
+    outputs, failures = study.formulas.added_to(point, outcome.outputs)
+    for name, value in outputs.items():
         yield _harmless(f"  {name} = {_shown(value)}{_verdict(study, name, value)}")
         for source, number, text in notes.origins.get(name, []):
             yield _harmless(f"      {source}, line {number}: {text.strip()}")
+    for name, failure in failures.items():
+        yield _harmless(f"  {name} has no value: {failure}")
     try:
-        _, g = study.score(outcome.outputs)
+        _, g = study.score(study.with_derived(point, outcome.outputs))
     except Failure as failure:
         raise RunError(str(failure)) from None
     if violation(g):
@@ -64,7 +67,7 @@ def _verdict(study: Study, name: str, value: Any) -> str:
     remarks = ["the objective"] if name == study.objective.output else []
     if (constraint := study.constraints.get(name)) and not isinstance(value, str):
         limits = (("at least", constraint.lower), ("at most", constraint.upper))
-        wanted = " and ".join(f"{words} {limit:g}" for words, limit in limits if limit is not None)
+        wanted = " and ".join(f"{words} {_shown(limit)}" for words, limit in limits if limit is not None)
         broken = violation(constraint.excesses(value if isinstance(value, list) else [value]))
         remarks.append(f"{wanted}: {'broken' if broken else 'met'}")
     return f"  ({'; '.join(remarks)})" if remarks else ""

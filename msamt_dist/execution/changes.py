@@ -38,7 +38,10 @@ def carried_over(written: Study, last: Start) -> Study:
 
 
 def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
-    old, new = before.variables, now.variables
+    old, new = (
+        {name: variable.model_dump(exclude={"unit"}) for name, variable in study.variables.items()}
+        for study in (before, now)
+    )
     if list(old.items()) != list(new.items()):
         names = [name for name in {**old, **new} if old.get(name) != new.get(name)]
         what = f"variables changed ({', '.join(names) or 'their order':.200})"
@@ -46,6 +49,8 @@ def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
         what = "objective changed"
     elif list(before.constraints.items()) != list(now.constraints.items()):
         what = "constraints changed"
+    elif any(before.derived.get(name) != now.derived.get(name) for name in now.formulas.reads(now.goal_outputs)):
+        what = "derived outputs changed"
     else:
         return
     raise InputError(

@@ -71,10 +71,11 @@ class Recorder:
 
     def _score(self, evaluation: Finished, like: dict | None, now: float) -> Result:
         outcome, point = evaluation.outcome, self.history.pending[evaluation.id]
-        verdict, value, excess = outcome, None, None
+        verdict, outputs, value, excess = outcome, outcome.outputs, None, None
         if outcome.status == "ok":
             try:
-                value, constraints = self._study.score(outcome.outputs, like=like)
+                outputs = self._study.with_derived(point.x, outputs)
+                value, constraints = self._study.score(outputs, like=like)
                 excess = violation(constraints)
             except Failure as failure:
                 verdict = Outcome.from_failure(failure)
@@ -84,7 +85,7 @@ class Recorder:
             info=point.info,
             time=now,
             status=verdict.status,
-            outputs=outcome.outputs,
+            outputs=outputs,
             value=value,
             violation=excess,
             error=verdict.error,

@@ -27,6 +27,11 @@ def space_of(history: History) -> "Space":
     return Space(study["variables"], is_array=study["simulator"].get("callable") == "array")
 
 
+def units_of(history: History) -> dict[str, str]:
+    """The label of each variable that has one."""
+    return {name: entry["unit"] for name, entry in history.start.study["variables"].items() if entry.get("unit")}
+
+
 def objective_of(history: History) -> tuple[str, float]:
     """The output's name, and the sign that turns it into the minimised value."""
     objective = history.start.study["objective"]
@@ -68,6 +73,7 @@ def status_of(history: History, state: str) -> dict[str, Any]:
             "variables": best.x,
             "outputs": best.outputs,
         },
+        "units": units_of(history),
         "last_failure": failure and {"id": failure.id, "kind": failure.kind, "error": failure.error},
         "utilisation": history.utilisation,
         "damaged_lines": history.damaged_lines,

@@ -4,12 +4,14 @@ import re
 import shlex
 import textwrap
 from collections.abc import Mapping
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
-from msamt_dist.runs.status import end_message, objective_of, objective_value
+from msamt_dist.runs.status import end_message, objective_of, objective_value, units_of
+from msamt_dist.study.limits import limits_of
 
 RESULTS_GO_TO = "; results go to "
 """In the first line of a driver that has taken its folder. `msamt submit` waits for it."""
@@ -33,7 +35,8 @@ def summary(folder: RunFolder, history: History, state: str) -> str:
     if best := history.best:
         lines += ["", f"Best design: {best_line(history)}"]
         variables = best.x if isinstance(best.x, dict) else {"x": best.x}
-        lines += _table({name: _values(value) for name, value in variables.items()})
+        units = units_of(history)
+        lines += _table({name: f"{_values(value)} {units.get(name, '')}" for name, value in variables.items()})
         constraints = history.start.study["constraints"].items()
         if shown := {name: _constraint(best.outputs.get(name), limits) for name, limits in constraints}:
             lines += ["Constraints:", *_table(shown)]
@@ -91,21 +94,19 @@ def _values(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _constraint(output: Any, limits: Mapping[str, Any]) -> str:
+def _constraint(output: Any, constraint: Mapping[str, Any]) -> str:
     values = output if isinstance(output, list) else [output]
     if output is None or not values:
         return "none"
-    low, high = limits.get("min"), limits.get("max")
-    wanted = ", ".join(f"{key} {limits[key]:g}" for key in ("min", "max") if limits.get(key) is not None)
-    if limits.get("equals") is not None:
-        wanted = f"equals {limits['equals']:g}"
-        low = high = limits["equals"]
-    if tolerance := limits.get("tolerance") or 0:
-        wanted += f", tolerance {tolerance:g}"
+    limits = limits_of(constraint)
+    excesses = [entry.excess(value) for value, entry in zip(values, cycle(limits))]
+    verdict = "BROKEN" if max(excesses) > 0 else "met"
+    if len(limits) > 1:
+        at = excesses.index(max(excesses))
+        return f"{values[at]:.6g} ({limits[at]}) at entry {at}, the tightest of {len(values)}: {verdict}"
     least, most = min(values), max(values)
-    broken = (low is not None and low - tolerance - least > 0) or (high is not None and most - (high + tolerance) > 0)
     found = f"{least:.6g}" if len(values) == 1 else f"{least:.6g} to {most:.6g} over {len(values)} values"
-    return f"{found} ({wanted}): {'BROKEN' if broken else 'met'}"
+    return f"{found} ({limits[0]}): {verdict}"
 
 
 def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str, str]:

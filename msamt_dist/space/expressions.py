@@ -1,25 +1,25 @@
-"""A small language for rules, evaluated on many points at once.
+"""A small language for rules and derived outputs, evaluated on many points at once.
 
 Python's parser reads the text, but nothing is executed: only the forms below exist, and all numbers are floats.
 A value is an (n, entries) array. A condition also says by how much it misses, which lets a solver follow it.
 """
 
 import ast
-import keyword
 import operator
-import re
-import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from functools import reduce
-from itertools import pairwise, permutations
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from msamt_dist.errors import suggest
+from msamt_dist.space.syntax import names_in, parse
 from msamt_dist.space.variable import Variable
 
 MAX_LENGTH = 5000
+_ROUNDING = 1e-12
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -30,10 +30,15 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Pow: np.power,
 }
 _ORDERS = {ast.LtE: (operator.le, 1), ast.Lt: (operator.lt, 1), ast.GtE: (operator.ge, -1), ast.Gt: (operator.gt, -1)}
-_ENTRYWISE = ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "radians", "floor", "ceil", "round")
-_REDUCTIONS = ("min", "max", "sum", "mean")
-_OWN_KEYWORDS = ("and", "or", "not", "in", "if", "else", "True", "False")
-_QUOTED_OR_WORD = re.compile(r"""'[^']*'|"[^"]*"|\w+""")
+_ENTRYWISE: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "floor", "ceil", "round")},
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "radians", "degrees")},
+    **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan},
+}
+_REDUCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("min", "max", "sum", "mean", "std")},
+    "norm": np.linalg.norm,
+}
 
 
 class Condition(NamedTuple):
@@ -42,67 +47,49 @@ class Condition(NamedTuple):
 
 
 class Expression:
-    """Raises ValueError, with the mend, for text that is no condition on the variables."""
+    """Raises ValueError, with the mend, for text that cannot be read or calculated."""
 
     def __init__(self, text: str, variables: Mapping[str, Variable]) -> None:
         if len(text) > MAX_LENGTH:
             raise ValueError(f"it is longer than {MAX_LENGTH} characters; split it")
+        self.text = text
         try:
-            self._tree = _parse(text, variables)
-        except (SyntaxError, RecursionError, MemoryError):
-            raise ValueError("it cannot be read; write a comparison such as `inner + 2 <= outer`") from None
-        self.names = {node.id for node in ast.walk(self._tree) if isinstance(node, ast.Name)}
-        for node in ast.walk(self._tree):
-            if isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.Eq | ast.NotEq | ast.In | ast.NotIn):
-                for subject, others in permutations([node.left, node.comparators[0]]):
-                    _check_spelling(subject, others, variables)
+            with _calculating():
+                self.tree = parse(text, variables)
+        except (SyntaxError, MemoryError):
+            examples = "a comparison such as `inner + 2 <= outer`, or a formula such as `lift / drag`"
+            raise ValueError(f"it cannot be read; write {examples}") from None
+        self.names = [name for name in names_in(self.tree) if name != "pi" or name in variables]
 
-    def __call__(self, values: Mapping[str, np.ndarray], count: int) -> Condition:
-        try:
-            with np.errstate(all="ignore"):
-                holds, excess = _Evaluation(values, count).condition(self._tree)
-        except (RecursionError, OverflowError):
-            raise ValueError("it is nested too deeply or holds too large a number; simplify it") from None
+    def condition(self, values: Mapping[str, np.ndarray], count: int) -> Condition:
+        with _calculating():
+            holds, excess = _Evaluation(values, count).condition(self.tree)
         return Condition(holds, np.nan_to_num(excess, nan=1e30, posinf=1e30, neginf=-1e30))
 
-
-def _parse(text: str, variables: Mapping[str, Variable]) -> ast.expr:
-    """The tree, with variables named as the user names them: `lambda` and `yield` are no keywords here."""
-
-    def disguise(found: re.Match[str]) -> str:
-        word = found[0]
-        if word in variables and keyword.iskeyword(word) and word not in _OWN_KEYWORDS:
-            return chr(ord(word[0]) + 0xFEE0) + word[1:]  # a full-width initial, which the parser folds back
-        return word
-
-    tree = ast.parse(_QUOTED_OR_WORD.sub(disguise, text.strip()), mode="eval").body
-    unfolded = {unicodedata.normalize("NFKC", name): name for name in variables}  # it also folds the micro sign
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Name) and node.id not in variables:
-            node.id = unfolded.get(node.id, node.id)
-    return tree
+    def value(self, values: Mapping[str, np.ndarray], count: int, unsized: Collection[str] = ()) -> np.ndarray:
+        """Its (count, entries) numbers. The `unsized` names stand for vectors whose length is not known yet."""
+        return calculate(self.tree, values, count, unsized)
 
 
-def _check_spelling(subject: ast.expr, others: ast.expr, variables: Mapping[str, Variable]) -> None:
-    """A misspelt choice would make its comparison constant, and the rule silently void."""
-    subject = subject.value if isinstance(subject, ast.Subscript) else subject
-    if not isinstance(subject, ast.Name) or subject.id not in variables:
-        return
-    levels = variables[subject.id].levels or []
-    for other in getattr(others, "elts", [others]):
-        if not isinstance(other, ast.Constant) or other.value in levels:
-            continue
-        if any(isinstance(level, str) for level in levels):
-            raise ValueError(
-                f"`{subject.id}` is never {other.value!r}; {suggest(repr(other.value), map(repr, levels))}"
-            )
-        if isinstance(other.value, str):
-            raise ValueError(f"`{subject.id}` is not text; remove the quotes from {other.value!r}")
+def calculate(
+    term: ast.expr, values: Mapping[str, np.ndarray], count: int, unsized: Collection[str] = ()
+) -> np.ndarray:
+    with _calculating():
+        return _Evaluation(values, count, unsized).number(term)
+
+
+@contextmanager
+def _calculating() -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (RecursionError, OverflowError):
+        raise ValueError("it is nested too deeply or holds too large a number; simplify it") from None
 
 
 class _Evaluation:
-    def __init__(self, values: Mapping[str, np.ndarray], count: int) -> None:
-        self._values, self._count = values, count
+    def __init__(self, values: Mapping[str, np.ndarray], count: int, unsized: Collection[str] = ()) -> None:
+        self._values, self._count, self._unsized = values, count, unsized
 
     def condition(self, node: ast.expr) -> Condition:
         match node:
@@ -123,22 +110,60 @@ class _Evaluation:
 
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Condition:
         if isinstance(op, ast.In | ast.NotIn):
-            if not isinstance(right, ast.List | ast.Tuple | ast.Set) or not right.elts:
-                raise ValueError("`in` needs a list, as in `alloy in ['steel', 'iron']`")
-            found = _any([self._compare(left, ast.Eq(), option) for option in right.elts])
+            found = _any([self._compare(left, ast.Eq(), option) for option in _options(right)])
             return found if isinstance(op, ast.In) else _not(found)
-        if isinstance(op, ast.Eq | ast.NotEq):
+        if isinstance(op, ast.NotEq):
+            return _not(self._compare(left, ast.Eq(), right))
+        holds, excess = self._compare_entries(left, op, right)
+        return Condition(np.all(holds, axis=1), excess)
+
+    def _compare_entries(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> tuple[np.ndarray, np.ndarray]:
+        if isinstance(op, ast.Eq):
             a, b = _aligned(self.value(left), self.value(right))
-            numeric = a.dtype != object and b.dtype != object
-            same = np.isclose(a, b, rtol=1e-12, atol=0) if numeric else (a == b)
-            distance = np.where(same, 0.0, abs(a - b) if numeric else 1.0)
-            equal = Condition(same.all(axis=1), distance)
-            return equal if isinstance(op, ast.Eq) else _not(equal)
+            if a.dtype == object or b.dtype == object:
+                return a == b, np.where(a == b, 0.0, 1.0)
+            size = np.maximum(self._size(left, a), self._size(right, b))
+            same = (a == b) | (np.isfinite(a - b) & (abs(a - b) <= _ROUNDING * size))
+            return same, np.where(same, 0.0, abs(a - b))
         if type(op) not in _ORDERS:
             raise ValueError("compare with <=, <, >=, >, ==, != or in")
         test, sign = _ORDERS[type(op)]
         a, b = _aligned(self.number(left), self.number(right))
-        return Condition(test(a, b).all(axis=1), sign * (a - b))
+        return test(a, b), sign * (a - b)
+
+    def _size(self, node: ast.expr, value: np.ndarray | None = None) -> np.ndarray:
+        """How large its terms are before they cancel, which sets the rounding error of `a + b - c`."""
+        match node:
+            case ast.BinOp(left, ast.Add() | ast.Sub(), right):
+                return self._size(left) + self._size(right)
+            case ast.BinOp(left, ast.Mult(), right):
+                return self._size(left) * self._size(right)
+            case ast.BinOp(left, ast.Div(), right):
+                return self._size(left) / abs(self.number(right))
+            case ast.Call(ast.Name("sum" | "mean" as name), parts):
+                return self._call(name, [self._size(part) for part in parts])
+        return abs(self.number(node) if value is None else value)
+
+    def _truth(self, node: ast.expr) -> np.ndarray:
+        """A condition for each entry, so that `sum(share > 0)` counts."""
+        match node:
+            case ast.Compare(left, [ast.In() | ast.NotIn() as op], [right]):
+                found = _either([self._compare_entries(left, ast.Eq(), option)[0] for option in _options(right)])
+                return found if isinstance(op, ast.In) else ~found
+            case ast.Compare(left, [ast.NotEq()], [right]):
+                return ~self._compare_entries(left, ast.Eq(), right)[0]
+            case ast.Compare(left, [op], [right]):
+                return self._compare_entries(left, op, right)[0]
+            case ast.Compare(left, operators, rest):
+                pairs = zip(operators, pairwise([left, *rest]), strict=True)
+                return ~_either([~self._truth(ast.Compare(a, [op], [b])) for op, (a, b) in pairs])
+            case ast.BoolOp(ast.And(), parts):
+                return ~_either([~self._truth(part) for part in parts])
+            case ast.BoolOp(ast.Or(), parts):
+                return _either([self._truth(part) for part in parts])
+            case ast.UnaryOp(ast.Not(), part):
+                return ~self._truth(part)
+        return self.condition(node).holds[:, None]
 
     def number(self, node: ast.expr) -> np.ndarray:
         value = self.value(node)
@@ -166,21 +191,31 @@ class _Evaluation:
                 raise ValueError("write a power as **, not ^")
             case ast.IfExp(test, body, other):
                 return np.where(self.condition(test).holds[:, None], *_aligned(self.value(body), self.value(other)))
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()):
+                return self._truth(node).astype(float)
+            case ast.List(entries) if entries:
+                joined = np.hstack([self.number(entry) for entry in entries])
+                return joined[:, :1] if self._is_unsized(node) else joined
+            case ast.Subscript(vector, _) if self._is_unsized(vector):
+                return self.value(vector)[:, :1]
             case ast.Subscript(vector, index):
                 return self._part(self.value(vector), index, ast.unparse(node))
             case ast.Call(ast.Name(name), arguments, []) if arguments:
                 return self._call(name, [self.number(argument) for argument in arguments])
         raise ValueError(f"`{ast.unparse(node):.80}` is not allowed; use variables, numbers and arithmetic")
 
+    def _is_unsized(self, node: ast.expr) -> bool:
+        return bool(self._unsized) and any(name in self._unsized for name in names_in(node))
+
     @staticmethod
     def _call(name: str, arguments: list[np.ndarray]) -> np.ndarray:
         if name in _REDUCTIONS:
-            return getattr(np, name)(np.hstack(arguments), axis=1, keepdims=True)
+            return _REDUCTIONS[name](np.hstack(arguments), axis=1, keepdims=True)
         if name not in _ENTRYWISE:
-            raise ValueError(f"there is no function `{name}`; {suggest(name, _ENTRYWISE + _REDUCTIONS)}")
+            raise ValueError(f"there is no function `{name}`; {suggest(name, _ENTRYWISE | _REDUCTIONS)}")
         if len(arguments) != 1:
             raise ValueError(f"`{name}` takes one argument")
-        return getattr(np, name)(arguments[0])
+        return _ENTRYWISE[name](arguments[0])
 
     @staticmethod
     def _part(vector: np.ndarray, index: ast.expr, text: str) -> np.ndarray:
@@ -201,6 +236,16 @@ def _aligned(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if a.shape[1] != b.shape[1] and 1 not in (a.shape[1], b.shape[1]):
         raise ValueError(f"it joins vectors of {a.shape[1]} and {b.shape[1]} entries; make them equally long")
     return a, b
+
+
+def _options(node: ast.expr) -> list[ast.expr]:
+    if not isinstance(node, ast.List | ast.Tuple | ast.Set) or not node.elts:
+        raise ValueError("`in` needs a list, as in `alloy in ['steel', 'iron']`")
+    return node.elts
+
+
+def _either(truths: list[np.ndarray]) -> np.ndarray:
+    return reduce(lambda a, b: np.logical_or(*_aligned(a, b)), truths)
 
 
 def _all(parts: list[Condition]) -> Condition:

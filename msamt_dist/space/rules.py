@@ -21,13 +21,13 @@ class Rules:
         self.texts = [expressions] if isinstance(expressions, str) else list(expressions)
         self._space = space
         self._expressions = []
-        everything = self._numeric(space.values(np.full((1, space.dim), 0.5)))
+        everything = self._space.operands(space.values(np.full((1, space.dim), 0.5)))
         for text in self.texts:
             try:
                 if not isinstance(text, str):
                     raise ValueError("write it as text, such as 'inner + 2 <= outer'")
                 expression = Expression(text, space.variables)
-                expression(everything, 1)
+                expression.condition(everything, 1)
             except ValueError as error:
                 raise InputError(f"rule {text!r:.200}: {error}") from None
             self._expressions.append(expression)
@@ -43,8 +43,12 @@ class Rules:
             return []
         row = np.array([self._space.flatten(self._space.normalise(x))], dtype=object)
         ends = np.cumsum([variable.count for variable in self._space.variables.values()])
-        values = self._numeric(dict(zip(self._space.variables, np.hsplit(row, ends[:-1]), strict=True)))
-        return [text for text, rule in zip(self.texts, self._expressions, strict=True) if not rule(values, 1).holds[0]]
+        values = self._space.operands(dict(zip(self._space.variables, np.hsplit(row, ends[:-1]), strict=True)))
+        return [
+            text
+            for text, rule in zip(self.texts, self._expressions, strict=True)
+            if not rule.condition(values, 1).holds[0]
+        ]
 
     def check_satisfiable(self) -> None:
         if self:
@@ -143,16 +147,5 @@ class Rules:
         return np.hstack([condition.excess for condition in conditions])
 
     def _conditions(self, points: np.ndarray) -> list[Condition]:
-        values = self._numeric(self._space.values(points, self._names))
-        return [expression(values, len(points)) for expression in self._expressions]
-
-    def _numeric(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        if self._space.is_array:
-            return {"x": np.hstack(list(values.values())).astype(float)}
-        variables = self._space.variables
-        return {
-            name: array
-            if any(isinstance(level, str) for level in variables[name].levels or ())
-            else array.astype(float)
-            for name, array in values.items()
-        }
+        values = self._space.operands(self._space.values(points, self._names))
+        return [expression.condition(values, len(points)) for expression in self._expressions]

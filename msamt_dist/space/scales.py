@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from msamt_dist.space.variable import Level, Variable
+from msamt_dist.space.variable import Grid, Level, Variable
 
 # Two choices sit at these positions on one axis; more get an axis each, at the same distance.
 OFF, ON = 0.25, 0.75
@@ -49,6 +49,8 @@ class RealScale(Scale):
     def values(self, unit: np.ndarray) -> np.ndarray:
         stretched = self._start + unit * self._span
         inside = np.clip(np.exp(stretched) if self.log else stretched, self.low, self.high)
+        if self.low < 0 < self.high:  # a rule may ask for exactly 0
+            inside = np.where(unit == -self.low / self._span, 0.0, inside)
         return np.where(unit <= 0, self.low, np.where(unit >= 1, self.high, inside))  # bounds are met exactly
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
@@ -56,23 +58,26 @@ class RealScale(Scale):
         return np.clip(((np.log(values) if self.log else values) - self._start) / self._span, 0, 1)
 
 
-class IntegerScale(Scale):
-    def __init__(self, low: int, high: int, log: bool) -> None:
-        self._low, self._last = low, high - low
-        self.size = self._last + 1
-        self._real = RealScale(low - 0.5, high + 0.5, log)  # the end values get a whole share of the axis
+class GridScale(Scale):
+    """Integers, and ranges with a step."""
+
+    def __init__(self, grid: Grid, log: bool) -> None:
+        self.grid, self.size = grid, grid.size
+        low, high, half = grid.low, float(grid.value(np.array(grid.size - 1))), grid.step / 2
+        # The end values get a whole share of the axis.
+        self._real = RealScale(max(low - half, low / 2) if log else low - half, high + half, log)
 
     def level(self, unit: np.ndarray) -> np.ndarray:
-        return np.clip(np.rint(self._real.values(unit)) - self._low, 0, self._last).astype(np.int64)
+        return self.grid.index(self._real.values(unit))
 
     def position(self, level: np.ndarray) -> np.ndarray:
         return self._real.coordinates(self._value_of(level))
 
     def _value_of(self, level: np.ndarray) -> np.ndarray:
-        return level + self._low
+        return self.grid.value(level)
 
     def _level_of(self, values: np.ndarray) -> np.ndarray:
-        return values.astype(np.int64) - self._low
+        return self.grid.index(values)
 
 
 class _Listed(Scale):
@@ -127,7 +132,7 @@ class ChoiceScale(_Listed):
 
 
 class FixedScale(Scale):
-    """A variable with one possible value takes no coordinate."""
+    """Entries with one possible value take no coordinate."""
 
     width = 0
     size = 1
@@ -142,20 +147,19 @@ class FixedScale(Scale):
         return np.empty((len(values), 0))
 
 
-def scale_of(variable: Variable) -> Scale:
+def scale_of(variable: Variable, entries: int = 1) -> Scale:
+    """The scale of that many entries of a uniform variable."""
     log = variable.scale == "log"
     if (levels := variable.levels) is not None:
         if len(levels) == 1:
-            return FixedScale(levels[0], variable.count)
+            return FixedScale(levels[0], entries)
         if variable.choices is not None and len(levels) > 2:
             return ChoiceScale(levels)
         return CatalogueScale(levels, variable.is_numeric_catalogue, log)
-    assert variable.low is not None and variable.high is not None
-    if variable.low == variable.high:
-        return FixedScale(variable.checked(variable.low), variable.count)
-    if variable.type == "integer":
-        return IntegerScale(round(variable.low), round(variable.high), log)
-    return RealScale(variable.low, variable.high, log)
+    low, high = variable.bounds
+    if low == high:
+        return FixedScale(variable.checked(low), entries)
+    return RealScale(low, high, log) if variable.grid is None else GridScale(variable.grid, log)
 
 
 def _evenness(marks: np.ndarray) -> float:

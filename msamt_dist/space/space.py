@@ -1,15 +1,16 @@
 """The variables of a problem: points as users see them, as table rows, and in the unit cube."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
 
 from msamt_dist.errors import InputError, explain
-from msamt_dist.space.scales import RealScale, Scale, scale_of
+from msamt_dist.space.scales import FixedScale, RealScale, Scale, scale_of
 from msamt_dist.space.variable import MAX_VARIABLES, Variable
 
 Point = dict[str, Any]
@@ -21,6 +22,14 @@ class Axis:
 
     scale: Scale
     span: slice
+
+
+class _Block(NamedTuple):
+    """Neighbouring entries of one variable that share a scale."""
+
+    scale: Scale
+    span: slice
+    columns: slice
 
 
 class Space:
@@ -43,16 +52,31 @@ class Space:
             twice = next(column for column in self.columns if self.columns.count(column) > 1)
             raise InputError(f"two variables are both called {twice!r}; rename one")
 
-        self.dim = 0
+        self.entries = [part for variable in self.variables.values() for part in variable.parts]
+        """For each of `columns`, a uniform variable with its own bounds."""
+        self._text = {
+            name for name, variable in self.variables.items() if any(isinstance(v, str) for v in variable.levels or ())
+        }
+        self._lay_out(())
+
+    def _lay_out(self, left_out: Collection[int]) -> None:
+        """Give coordinates to every column but those `left_out`."""
+        self.dim = column = 0
         self.axes: list[Axis] = []
-        self._blocks: dict[str, Axis] = {}
+        self._blocks: dict[str, list[_Block]] = {name: [] for name in self.variables}
         for name, variable in self.variables.items():
-            scale, start = scale_of(variable), self.dim
-            self.dim += scale.width * variable.count
-            self._blocks[name] = Axis(scale, slice(start, self.dim))
-            if scale.width:
-                self.axes += [Axis(scale, slice(at, at + scale.width)) for at in range(start, self.dim, scale.width)]
-        self._discrete = [block for block in self._blocks.values() if block.scale.size and block.scale.width]
+            kinds = (None if at in left_out else part for at, part in enumerate(variable.parts, column))
+            for part, run in groupby(kinds):
+                count, start = len(list(run)), self.dim
+                scale = FixedScale(0.0, count) if part is None else scale_of(part, count)
+                self.dim += scale.width * count
+                self._blocks[name].append(_Block(scale, slice(start, self.dim), slice(column, column + count)))
+                self.axes += [
+                    Axis(scale, slice(at, at + scale.width)) for at in range(start, self.dim, scale.width or 1)
+                ]
+                column += count
+        self._all_blocks = [block for blocks in self._blocks.values() for block in blocks]
+        self._discrete = [block for block in self._all_blocks if block.scale.size and block.scale.width]
         self.continuous = np.array([axis.scale.size is None for axis in self.axes for _ in range(axis.scale.width)])
         self.ordered = np.array([axis.scale.width == 1 for axis in self.axes for _ in range(axis.scale.width)])
 
@@ -113,19 +137,32 @@ class Space:
 
     def encode(self, x: Any) -> np.ndarray:
         """The checked point's place in the unit cube."""
-        parts = [
-            self._blocks[name].scale.coordinates(np.array([entries], dtype=object))[0]
-            for name, entries in self._entries(x).items()
-        ]
-        return np.concatenate(parts)
+        row = np.array([[entry for entries in self._entries(x).values() for entry in entries]], dtype=object)
+        return np.concatenate([block.scale.coordinates(row[:, block.columns])[0] for block in self._all_blocks])
 
     def decode(self, unit: np.ndarray) -> Any:
         return self.unflatten([entry for values in self.values(unit[None]).values() for entry in values[0].tolist()])
 
     def values(self, unit: np.ndarray, names: Sequence[str] | None = None) -> dict[str, np.ndarray]:
         """Each variable's (n, count) values at n points of the unit cube."""
-        blocks = ((name, self._blocks[name]) for name in (self.variables if names is None else names))
-        return {name: block.scale.values(unit[:, block.span]) for name, block in blocks}
+        values = {}
+        for name in self.variables if names is None else names:
+            parts = [block.scale.values(unit[:, block.span]) for block in self._blocks[name]]
+            values[name] = parts[0] if len(parts) == 1 else np.hstack(parts)
+        return values
+
+    def operands(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """Variables' (n, count) values as expressions take them: floats unless text, and an array's as one `x`."""
+        if self.is_array:
+            return {"x": np.hstack(list(values.values())).astype(float)}
+        return {name: np.asarray(array, object if name in self._text else float) for name, array in values.items()}
+
+    def operands_of(self, points: Sequence[Any], names: Collection[str]) -> dict[str, np.ndarray]:
+        """The operands at users' checked points."""
+        if self.is_array:
+            return {"x": np.array(points, dtype=float).reshape(len(points), len(self.columns))}
+        operands = self.operands({name: [x[name] for x in points] for name in self.variables if name in names})
+        return {name: array.reshape(len(points), self.variables[name].count) for name, array in operands.items()}
 
     def snap(self, unit: np.ndarray) -> np.ndarray:
         """The nearest points that exist: within the cube, and with discrete variables on a level."""

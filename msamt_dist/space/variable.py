@@ -1,32 +1,60 @@
 """One entry of `variables`, and the checks on it."""
 
 import math
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from functools import cached_property
 from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, field_validator, model_validator
+
+from msamt_dist.errors import explain
 
 MAX_VARIABLES = 1000
+Numbers = FiniteFloat | list[FiniteFloat]
 Level = bool | int | FiniteFloat | str
 _LARGEST_INTEGER = 2**50  # beyond it, neighbouring integers share a position in the unit cube
+_FOR_EACH_ENTRY = ("low", "high", "step", "value")
+_WORD = re.compile(r"[^\W\d][\w./-]*")
+_OFF_STEP = 1e-9  # as a share of the step: no more than rounding
 
 
 class Variable(BaseModel):
-    """A range (`low`, `high`), an ordered catalogue (`values`) or unordered `choices`."""
+    """A range (`low`, `high`), an ordered catalogue (`values`), unordered `choices` or a constant `value`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    low: FiniteFloat | None = Field(None, description="Lower bound. Equal to `high`, it fixes the variable.")
-    high: FiniteFloat | None = Field(None, description="Upper bound.")
+    low: Numbers | None = Field(None, description="Lower bound, or a list with one for each entry of a vector.")
+    high: Numbers | None = Field(None, description="Upper bound, or a list of them.")
+    step: Numbers | None = Field(None, description="Allows only `low` plus whole multiples of this.")
     scale: Literal["linear", "log"] = Field("linear", description="`log` searches a positive range by ratios.")
     type: Literal["real", "integer"] = Field("real", description="`integer` allows whole numbers only.")
     values: list[Level] | None = Field(None, description="An ordered catalogue, such as sheet gauges.")
     choices: list[Level] | None = Field(None, description="Unordered alternatives, such as materials.")
     size: int | None = Field(None, ge=1, le=MAX_VARIABLES, description="Makes it a vector of this many entries.")
     initial: Level | list[Level] | None = Field(None, description="A known design's value, evaluated first.")
+    value: Level | list[Level] | None = Field(None, description="Makes it a constant.")
+    unit: str | None = Field(None, max_length=40, description="A label, such as mm. It converts nothing.")
 
-    @field_validator("values", "choices", "initial", mode="before")
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        """A bare number or word is a constant, and a list for each entry gives the size."""
+        if isinstance(given, Real | np.generic) or (isinstance(given, str) and _WORD.fullmatch(given)):
+            return {"value": given}
+        if isinstance(given, Mapping) and given.get("size") is None:
+            for key in _FOR_EACH_ENTRY:
+                entries = cls._plain(given.get(key))
+                if isinstance(entries, list):
+                    if not 1 <= len(entries) <= MAX_VARIABLES:
+                        raise ValueError(f"`{key}` lists {len(entries):,} entries; give 1 to {MAX_VARIABLES:,}")
+                    return {**given, "size": len(entries)}
+        return given
+
+    @field_validator("values", "choices", "initial", *_FOR_EACH_ENTRY, mode="before")
     @classmethod
     def _plain(cls, given: Any) -> Any:
         if isinstance(given, np.ndarray | np.generic):
@@ -38,9 +66,13 @@ class Variable(BaseModel):
     @model_validator(mode="after")
     def _check(self) -> Self:
         has_range = self.low is not None or self.high is not None
-        if has_range + (self.values is not None) + (self.choices is not None) != 1:
-            raise ValueError("give exactly one of `low` with `high`, `values` or `choices`")
-        if self.levels is None:
+        if has_range + sum(form is not None for form in (self.values, self.choices, self.value)) != 1:
+            raise ValueError("give exactly one of `low` with `high`, `values`, `choices` or a constant `value`")
+        if self.step is not None and not has_range:
+            raise ValueError("`step` needs `low` and `high`; remove it")
+        if not self.is_uniform:
+            self.parts  # noqa: B018
+        elif self.levels is None:
             self._check_range()
         else:
             self._check_levels(self.levels)
@@ -53,15 +85,23 @@ class Variable(BaseModel):
     def _check_range(self) -> None:
         if self.low is None or self.high is None:
             raise ValueError(f"`{'low' if self.low is None else 'high'}` is missing; a range needs `low` and `high`")
-        if self.low > self.high:
-            raise ValueError(f"`low` ({self.low:g}) is above `high` ({self.high:g}); swap them")
-        if not math.isfinite(self.high - self.low):
+        low, high = self.bounds
+        if low > high:
+            raise ValueError(f"`low` ({low:g}) is above `high` ({high:g}); swap them")
+        if not math.isfinite(high - low):
             raise ValueError("the range is too wide for a number to hold; narrow it")
-        if self.scale == "log" and self.low <= 0:
-            raise ValueError(f"`scale: log` needs `low` above 0, found {self.low:g}; raise it or remove `scale`")
-        for bound in (self.low, self.high):
+        if self.scale == "log" and low <= 0:
+            raise ValueError(f"`scale: log` needs `low` above 0, found {low:g}; raise it or remove `scale`")
+        for bound in (low, high):
             if self.type == "integer" and (bound != round(bound) or abs(bound) > _LARGEST_INTEGER):
                 raise ValueError(f"an integer needs whole bounds within 1e15, found {bound:g}")
+        if isinstance(step := self.step, float):
+            if step <= 0 or (low < high and step * (1 - _OFF_STEP) > high - low):
+                raise ValueError(f"`step` must be above 0 and at most the range of {high - low:g}, found {step:g}")
+            if self.type == "integer" and step != round(step):
+                raise ValueError(f"an integer needs a whole `step`, found {step:g}")
+            if max(abs(low), abs(high)) / step > 1e14:
+                raise ValueError(f"`step` ({step:g}) is too fine for numbers of this size; remove it")
 
     def _check_levels(self, levels: list[Level]) -> None:
         key = "values" if self.choices is None else "choices"
@@ -79,12 +119,52 @@ class Variable(BaseModel):
 
     @property
     def levels(self) -> list[Level] | None:
-        """The catalogue or the choices; None for a range."""
+        """The catalogue, the choices or the constant; None for a range."""
+        if self.value is not None:
+            return list(dict.fromkeys(self.value)) if isinstance(self.value, list) else [self.value]
         return self.choices if self.values is None else self.values
 
     @property
     def is_numeric_catalogue(self) -> bool:
-        return self.values is not None and not any(isinstance(value, str | bool) for value in self.values)
+        levels = None if self.choices is not None else self.levels
+        return levels is not None and not any(isinstance(level, str | bool) for level in levels)
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether all its entries are alike."""
+        return not any(isinstance(getattr(self, key), list) for key in _FOR_EACH_ENTRY)
+
+    @cached_property
+    def parts(self) -> list["Variable"]:
+        """For each entry, a uniform variable that tells which values it takes."""
+        if self.is_uniform:
+            return [self.model_copy()] * self.count
+        shared = self.model_dump(exclude_defaults=True, exclude={"size", "initial"})
+        lists = {key: shared[key] for key in _FOR_EACH_ENTRY if isinstance(shared.get(key), list)}
+        for key, entries in lists.items():
+            if len(entries) != self.count:
+                raise ValueError(f"`{key}` lists {len(entries)} entries, but the vector has {self.count}")
+        parts = []
+        for index in range(self.count):
+            try:
+                parts.append(Variable.model_validate(shared | {key: lists[key][index] for key in lists}))
+            except ValidationError as error:
+                raise ValueError(f"entry {index}: {explain(error, ())}") from None
+        return parts
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """`low` and `high` of a uniform range."""
+        assert isinstance(self.low, float) and isinstance(self.high, float)
+        return self.low, self.high
+
+    @cached_property
+    def grid(self) -> "Grid | None":
+        """The values of a uniform range that has a `step` or is integer."""
+        if self.levels is not None or (self.step is None and self.type == "real"):
+            return None
+        assert not isinstance(self.step, list)
+        return Grid(*self.bounds, self.step or 1.0, whole=self.type == "integer")
 
     @property
     def count(self) -> int:
@@ -96,7 +176,7 @@ class Variable(BaseModel):
         if self.initial is None:
             return None
         if self.size is not None and not isinstance(self.initial, list):
-            return [self.checked(self.initial)] * self.size
+            return self.entries([self.initial] * self.size)
         return self.entries(self.initial)
 
     def entries(self, value: Any) -> list[Level]:
@@ -105,20 +185,47 @@ class Variable(BaseModel):
             return [self.checked(value)]
         if not isinstance(value, list | tuple | np.ndarray) or len(value) != self.size:
             raise ValueError(f"expected a list of {self.size} values, found {value!r}")
-        return [self.checked(entry) for entry in value]
+        return [part.checked(entry) for part, entry in zip(self.parts, value, strict=True)]
 
     def checked(self, entry: Any) -> Level:
-        """One entry as this variable spells it. ValueError if the variable cannot take it."""
+        """One entry as a uniform variable spells it. ValueError if the variable cannot take it."""
         entry = entry.item() if isinstance(entry, np.generic) else entry
         if (levels := self.levels) is not None:
             if not isinstance(entry, Real | str) or entry not in levels:
                 raise ValueError(f"{entry!r} is not one of {', '.join(map(repr, levels))}")
             return levels[levels.index(entry)]  # type: ignore[arg-type]
-        assert self.low is not None and self.high is not None
+        low, high = self.bounds
         if not isinstance(entry, int | float):
             raise ValueError(f"{entry!r} is not a number")
-        if not self.low <= entry <= self.high:
-            raise ValueError(f"{entry!r} is outside the bounds {self.low:.15g} to {self.high:.15g}")
+        slack = _OFF_STEP * self.step if isinstance(self.step, float) else 0
+        if not low - slack <= entry <= high + slack:
+            raise ValueError(f"{entry!r} is outside the bounds {low:.15g} to {high:.15g}")
         if self.type == "integer" and entry != round(entry):
             raise ValueError(f"{entry!r} is not a whole number")
-        return round(entry) if self.type == "integer" else float(entry)
+        if self.step is None or (grid := self.grid) is None:
+            return round(entry) if self.type == "integer" else float(entry)
+        nearest = grid.value(grid.index(np.array(entry))).item()
+        if abs(entry - nearest) > slack + 4 * math.ulp(nearest):
+            raise ValueError(f"{entry!r} is not {low:.15g} plus a multiple of the step {grid.step:.15g}")
+        return nearest
+
+
+class Grid:
+    """The numbers low, low + step, ... up to high, as they are written: 0.3, not 0.30000000000000004."""
+
+    def __init__(self, low: float, high: float, step: float, whole: bool) -> None:
+        self.low, self.step, self._high, self._whole = low, step, high, whole
+        first, last, gap = (Decimal(repr(number)) for number in (low, high, step))
+        self.size = int((last - first) / gap + Decimal(_OFF_STEP)) + 1
+        factor = 10 ** max(0, *(-int(number.normalize().as_tuple().exponent) for number in (first, gap)))
+        exact = factor <= 10**22 and max(abs(first), abs(last)) * factor < 2**52
+        self._terms = (float(first * factor), float(gap * factor), float(factor)) if exact else (low, step, 1.0)
+
+    def index(self, values: np.ndarray) -> np.ndarray:
+        """The number of the nearest value, from 0."""
+        return np.clip(np.rint((values.astype(float) - self.low) / self.step), 0, self.size - 1).astype(np.int64)
+
+    def value(self, index: np.ndarray) -> np.ndarray:
+        first, gap, factor = self._terms
+        values = np.minimum((first + index * gap) / factor, self._high)
+        return values.astype(np.int64) if self._whole else values

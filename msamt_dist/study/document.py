@@ -176,7 +176,7 @@ def _refuse_decimal_commas(items: list[Any]) -> None:
 
 
 # Where a scalar is text whatever it looks like, and where true and false are meant as such.
-_TEXT_KEYS = {"name", "objective", "rules", "warm_start"}
+_TEXT_KEYS = {"name", "objective", "rules", "derived", "warm_start"}
 _SIMULATOR_TEXT_KEYS = {"function", "command", "templates", "files", "outputs", "env"}
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _INTEGER = re.compile(r"[+-]?[0-9]{1,300}(?:_[0-9]{3}){0,20}")
@@ -202,6 +202,10 @@ def plain_data(node: Node, path: KeyPath = (), as_choice: bool = False) -> Any:
         return None
     if path[0] in _TEXT_KEYS or (path[0] == "simulator" and path[1:2] and path[1] in _SIMULATOR_TEXT_KEYS):
         return text
+    if path[0] == "variables" and path[2:] == ("unit",):
+        return text
+    if path[0] == "variables" and path[2:3] in ((), ("value",)) and text in ("true", "false"):
+        return text == "true"
     if text.lower() in ("true", "false") and (path[0] == "method" or path[1:2] == ("builtin",)):
         return text.lower() == "true"
     return _number(text)

@@ -30,6 +30,8 @@ def faults_of(error: ValidationError) -> list[KeyFault]:
     faults: dict[KeyPath, KeyFault] = {}
     for detail in error.errors():
         fault = _fault(detail)
+        if detail["type"] == "float_type" and isinstance(detail["input"], list) and detail["loc"][-1] == "float":
+            continue  # A number or a list may stand here, and the list's own fault follows.
         faults.setdefault(fault.path, fault)
     return list(faults.values())
 
@@ -37,7 +39,7 @@ def faults_of(error: ValidationError) -> list[KeyFault]:
 def _fault(detail: Mapping[str, Any]) -> KeyFault:
     path, kind, found = tuple(key for key in detail["loc"] if key != "[key]"), detail["type"], detail["input"]
     context = detail.get("ctx", {})
-    if path[:1] == ("variables",):
+    if path[:1] in (("variables",), ("constraints",)):
         path = path[:3]  # Deeper lie the names of a union's members.
     if isinstance(cause := context.get("error"), KeyFault):
         return KeyFault(path + cause.path, cause.message)

@@ -1,13 +1,18 @@
 """The `objective`, `constraints` and `budget` sections of a study file."""
 
+import re
 import sys
+from functools import cached_property
+from itertools import cycle
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from msamt_dist.study.limits import Limits, limits_of
 from msamt_dist.study.section import Duration, KeyFault, Section
 
 MAX_EVALUATIONS = 100_000
+Limit = float | list[float]
 
 
 class Objective(Section):
@@ -43,40 +48,76 @@ class Objective(Section):
 class Constraint(Section):
     """Limits on one output, or on every entry of a vector."""
 
-    min: float | None = Field(None, description="The least value allowed.")
-    max: float | None = Field(None, description="The largest value allowed.")
-    equals: float | None = Field(None, description="The value to meet, within `tolerance`.")
-    tolerance: float = Field(0, ge=0, description="How far a limit may be passed, in the output's units.")
+    min: Limit | None = Field(None, description="The least value allowed, or a list with one for each entry.")
+    max: Limit | None = Field(None, description="The largest value allowed, or a list of them.")
+    equals: Limit | None = Field(None, description="The value to meet within `tolerance`, or a list of them.")
+    tolerance: Limit = Field(0.0, description="How far a limit may be passed, in the output's units.")
+
+    @field_validator("min", "max", "equals", mode="before")
+    @classmethod
+    def _no_formula(cls, given: Any) -> Any:
+        if isinstance(given, str) and re.search(r"^[^\W\d]|[*/+(]|\s-\s", given):
+            mend = "for a limit that varies, limit a `derived` output such as `margin: lift - 20 * drag`"
+            raise ValueError(f"found {given!r:.80}; write a number or a list of numbers. Or, {mend}")
+        return given
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.min is None and self.max is None) == (self.equals is None):
             raise ValueError("give `min`, `max` or both, or else `equals` with `tolerance`")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise KeyFault(("min",), f"{self.min:g} is above `max` ({self.max:g}); swap them")
-        if self.lower == self.upper:
-            raise ValueError("a simulation hardly ever meets a value exactly; add a `tolerance` above 0")
+        for key, limit in self.model_dump().items():
+            if isinstance(limit, list) and (not limit or len(limit) != self.size):
+                raise KeyFault((key,), f"it lists {len(limit)} values; give one for each entry of the output")
+        for entry in self.entries(self.size or 1):
+            if entry.tolerance < 0:
+                raise KeyFault(("tolerance",), f"found {entry.tolerance:g}; it must be at least 0")
+            if entry.min is not None and entry.max is not None and entry.min > entry.max:
+                raise KeyFault(("min",), f"{entry.min:g} is above `max` ({entry.max:g}); swap them")
+            if entry.lower == entry.upper:
+                raise ValueError("a simulation hardly ever meets a value exactly; add a `tolerance` above 0")
         return self
 
-    @property
-    def lower(self) -> float | None:
-        """The least feasible value, tolerance included."""
-        limit = self.min if self.equals is None else self.equals
-        return None if limit is None else limit - self.tolerance
+    @cached_property
+    def size(self) -> int | None:
+        """How many entries the output must have; None if one limit serves them all."""
+        return next((len(limit) for limit in self.model_dump().values() if isinstance(limit, list)), None)
+
+    @cached_property
+    def _limits(self) -> list[Limits]:
+        return limits_of(self.model_dump())
+
+    def entries(self, count: int) -> list[Limits]:
+        """The limits of each entry of an output that has `count` of them."""
+        return self._limits if self.size else self._limits * count
 
     @property
-    def upper(self) -> float | None:
-        limit = self.max if self.equals is None else self.equals
-        return None if limit is None else limit + self.tolerance
+    def lower(self) -> Any:
+        """The least feasible value, tolerance included: None, a number, or a list with one for each entry."""
+        first = self._limits[0].lower
+        return [entry.lower for entry in self._limits] if self.size and first is not None else first
+
+    @property
+    def upper(self) -> Any:
+        first = self._limits[0].upper
+        return [entry.upper for entry in self._limits] if self.size and first is not None else first
+
+    @cached_property
+    def _sides(self) -> list[tuple[int, list[float], list[float]]]:
+        """The sign, the limits and their sizes: for the lower side, then the upper."""
+        sides = []
+        for sign, limit, key in ((-1, self.lower, "min"), (1, self.upper, "max")):
+            if limit is not None:
+                sizes = [abs(getattr(e, key) or e.equals or e.min or e.max or 1.0) for e in self._limits]
+                sides.append((sign, limit if self.size else [limit], sizes))
+        return sides
 
     def excesses(self, values: list[float]) -> list[float]:
         """g <= 0 for each value against the lower limit, then the upper, as a share of the limit's size."""
-        lower, upper = self.lower, self.upper
-        g = []
-        for sign, limit, nominal in ((-1, lower, self.min), (1, upper, self.max)):
-            if limit is not None:
-                size = abs(nominal or self.equals or self.min or self.max or 1.0)
-                g += [sign * (value - limit) / size for value in values]
+        g = [
+            sign * (value - limit) / size
+            for sign, limits, sizes in self._sides
+            for value, limit, size in zip(values, cycle(limits), cycle(sizes))
+        ]
         return [max(-sys.float_info.max, min(excess, sys.float_info.max)) for excess in g]
 
 

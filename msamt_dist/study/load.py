@@ -9,11 +9,14 @@ from pydantic import ValidationError
 from msamt_dist.encoding import decode_text, decode_unicode
 from msamt_dist.errors import InputError
 from msamt_dist.problems import Problem
+from msamt_dist.simulators.recipe import Function
 from msamt_dist.space import Rules
 from msamt_dist.study.document import MAX_STUDY_BYTES, DocumentError, Node, parse_document, plain_data
 from msamt_dist.study.faults import faults_of
 from msamt_dist.study.files import read_limited, require_file
-from msamt_dist.study.schema import Study
+from msamt_dist.study.imports import module_files
+from msamt_dist.study.returned_outputs import returned_outputs
+from msamt_dist.study.schema import Study, vector_objective
 from msamt_dist.study.section import KeyFault, unknown_key
 from msamt_dist.study.simulator import Simulator
 from msamt_dist.study.simulator_files import SimulatorFiles
@@ -71,7 +74,24 @@ def _resolve(given: dict[str, Any], source: Path, local: bool) -> tuple[Study, l
     if problem is not None:
         study.require_outputs(list(problem.outputs))
     _check_rules(study)
-    return study, SimulatorFiles(study).check(local)
+    files = SimulatorFiles(study)
+    warnings = files.check(local)
+    if files.function is not None:
+        _check_returned_outputs(study, files.function)
+    return study, warnings
+
+
+def _check_returned_outputs(study: Study, function: Function) -> None:
+    paths = [path for root in function.roots.values() for path in module_files(function.module, Path(root))[-1:]]
+    if not paths or paths[0].suffix != ".py" or paths[0].name == "__init__.py":
+        return
+    if (returned := returned_outputs(paths[0], function.name)) is None:
+        return
+    read = study.formulas.reads([*study.goal_outputs, *study.derived])
+    nested = [name for name in read if name.startswith(tuple(f"{key}." for key in returned))]
+    study.require_outputs([*returned, *nested])
+    if (length := returned.get(study.objective.output) or 1) > 1:
+        raise KeyFault(("objective",), vector_objective(study.objective.output, length))
 
 
 def _without_blanks(section: dict[str, Any]) -> dict[str, Any]:
@@ -99,11 +119,12 @@ def _merged(problem: Problem, data: dict[str, Any]) -> dict[str, Any]:
     for name, entry in variables.items():
         if name not in merged:
             raise KeyFault(("variables", name), f"the built-in has no such variable; it has {', '.join(merged)}")
+        entry = {"value": entry} if isinstance(entry, int | float) else entry
         if isinstance(entry, dict):
             size = merged[name].get("size")
             if entry.get("size", size) != size:
                 raise KeyFault(("variables", name, "size"), f"the built-in's `{name}` has size {size}; remove `size`")
-            entry = ({"size": size} if entry.keys() & {"values", "choices"} else merged[name]) | entry
+            entry = ({"size": size} if entry.keys() & {"values", "choices", "value"} else merged[name]) | entry
         merged[name] = entry
     dropped = [name for name in problem.constraints if constraints.get(name, {}) is None]
     limits = {name: entry for name, entry in (problem.constraints | constraints).items() if name not in dropped}
@@ -116,7 +137,8 @@ def _check_rules(study: Study) -> None:
         try:
             Rules([text], space)
         except InputError as error:
-            raise KeyFault(("rules", index), str(error)) from None
+            mend = ". For a condition on outputs, limit a `derived` output under `constraints`"
+            raise KeyFault(("rules", index), f"{error}{mend if 'not a variable' in str(error) else ''}") from None
     rules = Rules(study.rules, space)
     try:
         rules.check_satisfiable()

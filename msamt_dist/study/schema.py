@@ -1,7 +1,7 @@
 """A study, resolved: what the journal records and the driver runs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -15,6 +15,7 @@ from msamt_dist.simulators.function import CONSTRAINTS_OUTPUT
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.outputs import RESERVED_PREFIX, numbers, single_number
 from msamt_dist.space import MAX_VARIABLES, Space, Variable
+from msamt_dist.study.derived import Derived
 from msamt_dist.study.faults import faults_of
 from msamt_dist.study.goals import Budget, Constraint, Objective
 from msamt_dist.study.section import KeyFault, KeyPath, Section
@@ -36,8 +37,12 @@ class Study(Section):
     """What to vary, what to run, and what makes a design good."""
 
     name: str = Field("study", min_length=1, description="Names the run's folder and report. Default: the file's.")
-    variables: dict[str, Variable] = Field({}, description="The inputs to search, by name.")
+    variables: Annotated[
+        dict[str, Variable],
+        BeforeValidator(lambda given: given, json_schema_input_type=dict[str, Variable | float | bool | str]),
+    ] = Field({}, description="The inputs, by name. A bare number or word is a constant.")
     simulator: Simulator = Field(description="What is run for each design.")
+    derived: dict[str, str] = Field({}, description="Further outputs, as formulas of the variables and outputs.")
     objective: Objective = Field(Objective(minimize="value"), description="The output to improve.")
     constraints: Annotated[
         dict[str, Constraint], BeforeValidator(lambda given: given, json_schema_input_type=dict[str, Constraint | None])
@@ -108,6 +113,8 @@ class Study(Section):
         outputs: dict[str, KeyPath] = {self.objective.output: ("objective",)}
         outputs |= {name: ("constraints", name) for name in self.constraints}
         outputs |= {name: ("simulator", "outputs", name) for name in self.simulator.outputs}
+        outputs = {name: path for name, path in outputs.items() if name not in self.formulas.expressions}
+        outputs |= {name: ("derived", name) for name in self.derived}
         self._check_names([(name, ("variables", name)) for name in self.variables] + list(outputs.items()))
         if offered := list(self.simulator.outputs):
             self.require_outputs(offered)
@@ -126,12 +133,45 @@ class Study(Section):
             if (other := taken.setdefault(name, path)) != path:
                 raise KeyFault(path, f"`{name}` is both an output and one of the {other[0]}; rename one")
 
-    def require_outputs(self, offered: list[str]) -> None:
-        """Refuse an objective or a constraint on an output that the simulator is known not to give."""
-        wanted: list[tuple[str, KeyPath]] = [(self.objective.output, ("objective",))]
-        for name, path in wanted + [(name, ("constraints", name)) for name in self.constraints]:
-            if name not in offered:
-                raise KeyFault(path, f"the simulator has no output `{name}`; {suggest(name, offered)}")
+    def require_outputs(self, offered: Collection[str]) -> None:
+        """Refuse a use of an output that the simulator is known not to give."""
+        for name in self.derived:
+            if name in offered:
+                raise KeyFault(("derived", name), f"the simulator has an output `{name}` too; rename one")
+        known = [*offered, *self.derived]
+        users: dict[str, KeyPath] = {self.objective.output: ("objective",)}
+        users |= {name: ("constraints", name) for name in self.constraints}
+        for user, path in (users | {name: ("derived", name) for name in self.derived}).items():
+            formula = None if user in offered else self.formulas.expressions.get(user)
+            for name in formula.names if formula else [user]:
+                if name not in known and name not in self.variables:
+                    candidates = [*known, *self.variables] if formula else known
+                    raise KeyFault(path, f"the simulator has no output `{name}`; {suggest(name, candidates)}")
+
+    @property
+    def goal_outputs(self) -> list[str]:
+        """The objective and the constrained outputs."""
+        return list(dict.fromkeys([self.objective.output, *self.constraints]))
+
+    @cached_property
+    def formulas(self) -> Derived:
+        goals = [name for name in self.goal_outputs if name not in self.simulator.outputs]
+        return Derived(self.derived, goals, self.space())
+
+    @property
+    def used_outputs(self) -> list[str]:
+        """The simulator's outputs on which a score may depend. Whether one is missing is for scoring to say."""
+        return [name for name in self.formulas.reads(self.goal_outputs) if name not in {*self.derived, *self.variables}]
+
+    def with_derived(self, x: Any, outputs: dict[str, Any]) -> dict[str, Any]:
+        """The outputs, and the derived ones. Raises Failure only for one that the score needs."""
+        if not self.formulas.expressions:
+            return outputs
+        outputs, failures = self.formulas.added_to(x, outputs)
+        for name in self.goal_outputs:
+            if name in failures:
+                raise failures[name]
+        return outputs
 
     @cached_property
     def _space(self) -> Space:
@@ -151,15 +191,15 @@ class Study(Section):
     def score(self, outputs: Mapping[str, Any], like: Mapping[str, Any] | None = None) -> tuple[float, list[float]]:
         """(the value to minimise, every g <= 0). `like` holds an earlier evaluation's outputs, to compare lengths.
 
-        Raises Failure if an output is missing, is not finite or has changed its length.
+        `outputs` includes the derived ones. Raises Failure if one is missing, is not finite or has changed its length.
         """
-        if like is not None:
-            for name in [*outputs, *self.constraints]:
-                if name in self.constraints or name in like:
-                    now, before = _length(outputs.get(name, [])), _length(like.get(name, []))
-                    if now != before and (name in outputs or self.simulator.callable):
-                        raise Failure("output", f"the output {name!r} changed its length from {before} to {now}")
+        for name in self.constraints if like is not None else ():
+            now, before = _length(outputs.get(name, [])), _length((like or {}).get(name, []))
+            if now != before and (name in outputs or self.simulator.callable):
+                raise Failure("output", f"the output {name!r} changed its length from {before} to {now}")
         value = _output(outputs, self.objective.output)
+        if isinstance(value, list) and len(value) > 1:
+            raise Failure("output", vector_objective(self.objective.output, len(value)))
         if type(value) is not float or not math.isfinite(value):
             value = single_number(self.objective.output, value)
         g: list[float] = []
@@ -167,6 +207,9 @@ class Study(Section):
             if name in outputs or not self.simulator.callable:
                 if not (values := _finite(name, _output(outputs, name))):
                     raise Failure("output", f"the output {name!r} is empty")
+                if constraint.size not in (None, len(values)):
+                    message = f"the output {name!r} has {len(values)} value(s), but {constraint.size} limits"
+                    raise Failure("output", message)
                 g += constraint.excesses(values)
         return self.objective.sign * value, g
 
@@ -174,6 +217,11 @@ class Study(Section):
 def json_schema() -> dict[str, Any]:
     """The JSON Schema of a study file, for editors."""
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Study.model_json_schema()}
+
+
+def vector_objective(name: str, length: int) -> str:
+    mend = f"make one of them with a formula, such as `max({name})`, `sum({name})` or `{name}[0]`"
+    return f"the output {name!r} must be one number, but holds {length}; {mend}"
 
 
 def _output(outputs: Mapping[str, Any], name: str) -> Any:

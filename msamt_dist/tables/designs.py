@@ -42,7 +42,7 @@ def _spelling(level: Any) -> str:
 class _Table:
     def __init__(self, path: Path, study: Study, with_outputs: bool) -> None:
         self._space, self._rules = study.space(), Rules(study.rules, study.space())
-        variables = [variable for variable in study.variables.values() for _ in range(variable.count)]
+        variables = self._space.entries
         words = [_spelling(level) for variable in study.variables.values() for level in variable.levels or []]
         needed = list(dict.fromkeys([study.objective.output, *study.constraints]))
         self._sheet = Sheet(path, self._space.columns, words + needed)

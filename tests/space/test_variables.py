@@ -111,3 +111,53 @@ def test_a_fixed_variable_is_in_every_point_but_is_not_searched():
     space = Space({"a": (3, 3), "b": {"choices": ["only"], "size": 2}, "c": {"values": [1, 2, 3]}})
     assert (space.dim, space.size) == (1, 3)
     assert space.decode(np.ones(1)) == {"a": 3.0, "b": ["only", "only"], "c": 3}
+
+
+@pytest.mark.parametrize(
+    ("entry", "values"),
+    [
+        ({"low": 0.1, "high": 0.7, "step": 0.1}, [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]),
+        ({"low": -0.3, "high": 0.4, "step": 0.3}, [-0.3, 0.0, 0.3]),
+        ({"low": 1e-12, "high": 8e-12, "step": 3.3e-12, "scale": "log"}, [1e-12, 4.3e-12, 7.6e-12]),
+        ({"low": 0, "high": 1, "step": 1 / 3}, [0.0, 1 / 3, 2 / 3, 1.0]),
+        ({"low": 2, "high": 9, "step": 3, "type": "integer"}, [2, 5, 8]),
+        (2000, [2000]),
+        (2000.0, [2000.0]),
+        ("fine", ["fine"]),
+        ({"value": 3.5, "unit": "kN"}, [3.5]),
+    ],
+)
+def test_steps_and_constants_take_exactly_the_values_that_are_written(entry, values):
+    space = Space({"v": entry})
+    found = sorted({space.decode(np.full(space.dim, unit))["v"] for unit in np.linspace(0, 1, 200)})
+    assert repr(found) == repr(values) and space.size == len(values)
+    assert [space.decode(space.encode({"v": value}))["v"] for value in values] == values
+
+
+def test_each_entry_has_its_own_bounds():
+    space = Space(
+        {"z": {"low": [-10, 0, 3], "high": np.array([10, 5, 3]), "initial": [1, 2, 3]}, "k": {"value": [1, 2]}}
+    )
+    assert space.dim == 2 and space.initial() == {"z": [1, 2, 3], "k": [1, 2]}
+    assert space.decode(np.array([0.25, 1])) == {"z": [-5, 5, 3], "k": [1, 2]}
+    assert Space(space.spec()).encode({"z": [5, 1, 3], "k": [1, 2]}).tolist() == [0.75, 0.2]
+    with pytest.raises(InputError, match="-1 is outside the bounds 0 to 5"):
+        space.normalise({"z": [-1, -1, 3], "k": [1, 2]})
+
+
+@pytest.mark.parametrize(
+    ("entry", "said"),
+    [
+        ({"low": [0, 6], "high": 5}, "entry 1: `low` (6) is above `high` (5)"),
+        ({"low": [0, 1], "high": [2, 3, 4]}, "`high` lists 3 entries, but the vector has 2"),
+        ({"low": 0, "high": 1, "step": 2}, "at most the range"),
+        ({"low": 0, "high": 1, "step": 0}, "above 0"),
+        ({"low": 0, "high": 9, "step": 1.5, "type": "integer"}, "whole `step`"),
+        ({"low": 0, "high": 1, "step": 0.25, "initial": 0.3}, "multiple of the step 0.25"),
+        ({"values": [1, 2], "step": 1}, "`step` needs"),
+    ],
+)
+def test_a_bad_step_or_list_is_refused(entry, said):
+    with pytest.raises(InputError) as caught:
+        Space({"v": entry})
+    assert said in str(caught.value)

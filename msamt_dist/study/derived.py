@@ -1,0 +1,133 @@
+"""Outputs that are calculated from the variables and the simulator's outputs."""
+
+import ast
+import math
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from msamt_dist.simulators.outcome import Failure
+from msamt_dist.simulators.outputs import numbers
+from msamt_dist.space import Space
+from msamt_dist.space.expressions import Expression
+from msamt_dist.study.section import KeyFault
+
+
+class Derived:
+    """The `derived` section, and the formulas that stand in place of a name in the objective or a constraint.
+
+    Such a formula, like `lift / drag`, may also be an output's own name. An output of that name then wins.
+    """
+
+    def __init__(self, formulas: Mapping[str, str], goals: Iterable[str], space: Space) -> None:
+        self._space, self._named = space, set(formulas)
+        found: dict[str, Expression] = {}
+        for name, text in formulas.items():
+            try:
+                found[name] = Expression(text, space.variables)
+            except ValueError as error:
+                raise KeyFault(("derived", name), f"{text!r:.200}: {error}") from None
+        sample = space.operands(space.values(np.full((1, space.dim), 0.5)))
+        for name in goals:
+            with suppress(ValueError):  # Then it is just a name.
+                if name not in found and not isinstance((formula := Expression(name, space.variables)).tree, ast.Name):
+                    _try(formula, sample)
+                    found[name] = formula
+        try:
+            order = list(TopologicalSorter({name: found[name].names for name in found}).static_order())
+        except CycleError as error:
+            circle = error.args[1][::-1]
+            message = f"it is defined by itself ({' needs '.join(circle):.200}); give it a name of its own"
+            raise KeyFault(("derived", circle[0]), message) from None
+        self.expressions = {name: found[name] for name in order if name in found}
+        """By name, each after those that it reads."""
+        for name in formulas:
+            try:
+                _try(found[name], sample)
+            except ValueError as error:
+                raise KeyFault(("derived", name), f"{formulas[name]!r:.200}: {error}") from None
+
+    def reads(self, names: Iterable[str]) -> list[str]:
+        """The names, and every variable, output and derived output that they read, directly or not."""
+        found = dict.fromkeys(names)
+        for name, expression in reversed(self.expressions.items()):
+            if name in found:
+                found |= dict.fromkeys(expression.names)
+        return list(found)
+
+    def sources(self, names: Iterable[str]) -> list[str]:
+        """The simulator's outputs from which these outputs follow."""
+        return [
+            name for name in self.reads(names) if name not in self.expressions and name not in self._space.variables
+        ]
+
+    def calculate(self, names: Collection[str], values: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
+        """The named outputs at `count` designs, each (count, entries). What cannot be calculated is NaN or infinite.
+
+        `values` has the variables and outputs that they read, each (count,) or (count, entries).
+        """
+        known = {name: array[:, None] if array.ndim == 1 else array for name, array in values.items()}
+
+        def value_of(name: str) -> np.ndarray:
+            if name not in known:
+                expression = self.expressions[name]
+                known[name] = expression.value({other: value_of(other) for other in expression.names}, count)
+            return known[name]
+
+        return {name: value_of(name) for name in names}
+
+    def added_to(self, x: Any, outputs: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Failure]]:
+        """One design's outputs with the derived ones, and why any of those could not be calculated."""
+        outputs, failures = dict(outputs), dict[str, Failure]()
+        for name, expression in self.expressions.items():
+            if name in outputs and name not in self._named:
+                continue
+            outputs.pop(name, None)
+            try:
+                outputs[name] = self._at(name, x, outputs)
+            except Failure as failure:
+                failures[name] = next((failures[other] for other in expression.names if other in failures), failure)
+        return outputs, failures
+
+    def _at(self, name: str, x: Any, outputs: Mapping[str, Any]) -> float | list[float]:
+        expression = self.expressions[name]
+        label = f"{name} = {expression.text:.200}" if name in self._named else name
+        values = self._space.operands_of([x], expression.names)
+        for other in expression.names:
+            if other in values:
+                continue
+            if other not in outputs:
+                given = ", ".join(key for key in outputs if key not in self.expressions) or "none"
+                raise Failure("output", f"`{label}` needs the output {other!r}; the simulator gave {given:.300}")
+            if isinstance(outputs[other], str) and _compares_text(expression, other):
+                values[other] = np.array([[outputs[other]]], dtype=object)
+            elif entries := numbers(other, outputs[other]):
+                values[other] = np.array([entries])
+            else:
+                raise Failure("output", f"the output {other!r} is empty")
+        try:
+            result = expression.value(values, 1)[0].tolist()
+        except ValueError as error:
+            raise Failure("output", f"`{label}` cannot be calculated: {error}") from None
+        if not all(map(math.isfinite, result)):
+            operands = ", ".join(f"{other} = {array[0, 0]}" for other, array in values.items() if array.size == 1)
+            raise Failure("output", f"`{label}` is not a finite number{operands and ' at '}{operands:.200}")
+        return result[0] if len(result) == 1 else result
+
+
+def _try(expression: Expression, variables: Mapping[str, np.ndarray]) -> None:
+    """Raise ValueError for what is wrong with it, whatever the outputs are."""
+    outputs = {name: np.ones((1, 1)) for name in expression.names if name not in variables}
+    expression.value({**variables, **outputs}, 1, unsized=outputs)
+
+
+def _compares_text(expression: Expression, name: str) -> bool:
+    comparisons = (list(ast.walk(node)) for node in ast.walk(expression.tree) if isinstance(node, ast.Compare))
+    return any(
+        any(isinstance(node, ast.Name) and node.id == name for node in nodes)
+        and any(isinstance(node, ast.Constant) and isinstance(node.value, str) for node in nodes)
+        for nodes in comparisons
+    )
