@@ -4,6 +4,7 @@ A Ray that we start listens on loopback only, contacts nothing, writes only to a
 is shared by the runs of this process until the last one ends. The caller's own Ray is used and left running.
 """
 
+import inspect
 import logging
 import os
 import secrets
@@ -15,21 +16,18 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
-from unittest.mock import patch
 from urllib.parse import urlsplit
 
 import ray
-from ray._private import ray_constants, worker
-from ray._private.node import Node
-from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from msamt_dist.errors import RunError
-from msamt_dist.execution.ray import janitor
+from msamt_dist.execution.environment import environment
+from msamt_dist.execution.ray import internals, janitor
 
 # Ray adds about 70 bytes to its temporary folder to name a socket, and socket paths end at 107.
 _LONGEST_TEMP_ROOT = 20
@@ -38,10 +36,15 @@ OBJECT_STORE_BYTES = 512 * 2**20
 _CONNECT_SECONDS = 20
 _START_ATTEMPTS = 3
 _Started = TypeVar("_Started")
-_LOCAL_SETTINGS = {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on every system
+NODE_SETTINGS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_worker_niceness": "0",  # simulators would run at nice 15
+}
+"""For every node of Ray that we start."""
+_LOCAL_SETTINGS = {
+    **NODE_SETTINGS,
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on every system
+    "RAY_AUTH_MODE": "token",  # older releases would serve any user of this machine
 }
 
 
@@ -104,11 +107,11 @@ def _connect(address: str) -> _Connection:
             if is_private:
                 folder = Path(tempfile.mkdtemp(prefix="msamt-", dir=short_temp_root()))
                 closing.enter_context(_janitor(folder))
-                closing.callback(AuthenticationTokenLoader.instance().reset_cache)
+                closing.callback(internals.reread_authentication)
                 started = owner.submit(_start_private, folder)
             else:
                 _require_listener(address)
-                started = owner.submit(_init, address, {})
+                started = owner.submit(_init, address)
             closing.callback(_shut_down, owner)
             started.result()
         except Exception as error:
@@ -145,56 +148,27 @@ def _start_private(folder: Path) -> None:
     # A token of our own, as Ray would otherwise write one into the user's home.
     token = folder / "token"
     token.write_text(secrets.token_hex(32))
-    AuthenticationTokenLoader.instance().reset_cache()
     with (
-        patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),  # read from the environment on import
-        without_dashboard(),
+        environment({**_LOCAL_SETTINGS, "RAY_AUTH_TOKEN_PATH": str(token)}),
+        internals.on_loopback(),
+        internals.without_dashboard(),
     ):
-        _init(
-            "local",
-            {**_LOCAL_SETTINGS, "RAY_AUTH_TOKEN_PATH": str(token)},
-            include_dashboard=False,
-            object_store_memory=OBJECT_STORE_BYTES,
-            _temp_dir=str(folder),
-        )
+        internals.reread_authentication()
+        _init("local", include_dashboard=False, object_store_memory=OBJECT_STORE_BYTES, _temp_dir=str(folder))
 
 
-def _init(address: str, settings: dict[str, str], **options: object) -> None:
+def _init(address: str, **options: object) -> None:
     with (
-        environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", ""), **settings}),  # Ray sets it
-        # Under `uv run`, Ray would upload the working folder and build the environment again.
-        patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
-        patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),  # it prints a stack on SIGTERM
-        patch.object(worker, "listen_error_messages", _do_nothing),  # it prints to standard output; the pool reports
+        environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", "")}),  # Ray sets it
+        internals.with_import_settings(),
+        internals.without_error_printing(),
     ):
         ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL, **options)  # type: ignore[arg-type]
 
 
-def without_dashboard() -> AbstractContextManager[object]:
-    """The dashboard's head process starts even with the dashboard off, and probes cloud metadata addresses."""
-    return patch.object(Node, "start_api_server", _do_nothing)
-
-
-def _do_nothing(*_: object, **__: object) -> None:
-    pass
-
-
 def _shut_down(owner: ThreadPoolExecutor) -> None:
-    owner.submit(ray.shutdown, wait_for_processes=True).result()
-
-
-@contextmanager
-def environment(settings: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in settings}
-    os.environ.update(settings)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+    can_wait = "wait_for_processes" in inspect.signature(ray.shutdown).parameters  # not in Ray 2.55 and before
+    owner.submit(ray.shutdown, **{"wait_for_processes": True} if can_wait else {}).result()
 
 
 def short_temp_root() -> str:

@@ -20,7 +20,7 @@ from ray.exceptions import AuthenticationError
 from ray.job_submission import JobStatus, JobSubmissionClient
 
 from msamt_dist.errors import InputError, RunError
-from msamt_dist.execution.ray.connection import environment
+from msamt_dist.execution.environment import environment
 from msamt_dist.execution.submission.head import DATA, END_OF_DATA
 from msamt_dist.execution.submission.order import Order
 from msamt_dist.execution.submission.parcel import PARCEL, pack_study, unpack_run

@@ -16,16 +16,16 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
 import psutil
-from ray._private.node import Node
 from ray.scripts.scripts import start
 
-from msamt_dist.execution.ray.connection import OBJECT_STORE_BYTES, short_temp_root, with_patience, without_dashboard
+from msamt_dist.execution.ray.connection import NODE_SETTINGS, OBJECT_STORE_BYTES, short_temp_root, with_patience
+from msamt_dist.execution.ray.internals import without_dashboard
 from msamt_dist.simulators.processes import adopt_orphans, end_descendants
 
 _OWN_PORTS = ("--min-worker-port", "--max-worker-port", "--dashboard-agent-listen-port")
+_HEAD_OPTIONS = ["--head", "--port=0", "--include-dashboard=false", "--ray-client-server-port=0"]  # 0: no such server
 _LOOK_SECONDS = 0.5
 
 
@@ -50,7 +50,7 @@ def main(resources: str, head: str | None = None) -> int:
         for folder in (ray_folder, scratch):
             stack.callback(shutil.rmtree, folder, ignore_errors=True)
         stack.callback(end_descendants)
-        os.environ.update(RAY_TMPDIR=ray_folder, TMPDIR=scratch, RAY_USAGE_STATS_ENABLED="0", RAY_worker_niceness="0")
+        os.environ.update(NODE_SETTINGS, RAY_TMPDIR=ray_folder, TMPDIR=scratch)
         # In a thread, since joining a head that has gone in the meantime blocks for minutes.
         starting = ThreadPoolExecutor(1).submit(with_patience, partial(_start_ray, ray_folder, resources, head))
         raylets = None
@@ -72,8 +72,8 @@ def _start_ray(folder: str, resources: str, head: str | None) -> str:
     end_descendants()  # of an attempt that failed
     options = [f"--temp-dir={folder}", f"--resources={resources}", *share_of_node(os.environ)]
     options += [f"{name}=0" for name in _OWN_PORTS]  # 0: any free port
-    options += [f"--address={head}"] if head else ["--head", "--port=0", "--include-dashboard=false"]
-    with without_dashboard(), patch.object(Node, "start_ray_client_server"):  # unused, and its port is fixed
+    options += [f"--address={head}"] if head else _HEAD_OPTIONS
+    with without_dashboard():
         start.main(options, standalone_mode=False)
     return Path(folder, "ray_current_cluster").read_text().strip()
 
