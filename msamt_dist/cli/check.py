@@ -22,7 +22,7 @@ def check(
     point = example_point(study)
     print(*describe_study(study, point), sep="\n", flush=True)
 
-    from msamt_dist.execution.ray.actors import evaluate_once
+    from msamt_dist.execution.workers import evaluate_once
 
     for line in describe_outcome(study, point, evaluate_once(study, point, address)):
         print(line, flush=True)

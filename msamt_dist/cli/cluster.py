@@ -81,7 +81,7 @@ def submit(
     elif out is not None:
         raise InputError(f"There is no study file {given}. To resume that run folder, leave out --out.")
     order = Order(
-        folder=out or str(given),
+        folder=out or given.as_posix(),
         study=study.source if study else None,
         points=None if points is None else str(points.absolute()),
         sample=sample,
@@ -102,7 +102,7 @@ def follow(directory: RunArgument, address: Dashboard) -> None:
     from msamt_dist.execution.submission.jobs import connect
 
     with connect(address) as jobs:
-        status = _follow(jobs, jobs.job_of(str(directory)), str(directory))
+        status = _follow(jobs, jobs.job_of(directory.as_posix()), directory.as_posix())
     raise typer.Exit(status)
 
 
@@ -117,7 +117,7 @@ def fetch(
 
     folder = RunFolder(out or directory)
     with connect(address) as jobs:
-        jobs.fetch(str(directory), folder)
+        jobs.fetch(directory.as_posix(), folder)
     print(f"Fetched {folder.read().spent:,} evaluation(s) into {folder.name}.")
 
 

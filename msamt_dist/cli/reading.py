@@ -58,7 +58,7 @@ def on_cluster(address: str, command: str, directory: Path, options: list[str]) 
     from msamt_dist.execution.submission.jobs import connect
 
     with connect(address) as jobs:
-        lines, exit_status = jobs.call([command, *options, "--", str(directory)])
+        lines, exit_status = jobs.call([command, *options, "--", directory.as_posix()])
     for line in lines:  # a job's log does not keep the two streams apart
         is_result = command == "status" and exit_status == 0 and not line.startswith("warning: ")
         print(line, file=sys.stdout if is_result else sys.stderr)

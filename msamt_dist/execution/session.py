@@ -21,6 +21,7 @@ from msamt_dist.execution.searcher import NoSearch, PointSource, Searcher
 from msamt_dist.execution.stopping import StopSwitch
 from msamt_dist.execution.views import View, open_view
 from msamt_dist.execution.warm_start import read_warm_start
+from msamt_dist.execution.workers import open_workers, require_workers
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.lines import write_lines
@@ -180,6 +181,8 @@ class _Session:
         self._study, self._folder, self._options, self._is_table = study, folder, options, is_table
         self._optimizer = Optimizer(study.space(), study.max_evals, study.seed, study.method, x0=x0, rules=study.rules)
         in_process = options.fun is not None and study.workers == 1 and study.simulator.timeout is None
+        if not in_process:
+            require_workers(study)
         self._bundle = None if in_process else pack_simulator(study, options.fun)
         self._switch = StopSwitch(folder)
 
@@ -247,9 +250,7 @@ class _Session:
 
     def _open_pool(self, stack: ExitStack, most_workers: int) -> Pool:
         if self._bundle is not None:
-            from msamt_dist.execution.ray.actors import open_ray_pool  # a run in this process never loads Ray
-
-            return stack.enter_context(open_ray_pool(self._study, self._bundle, self._options.address, most_workers))
+            return stack.enter_context(open_workers(self._study, self._bundle, self._options.address, most_workers))
         assert self._options.fun is not None
         return InProcessPool(partial(call_in_process, self._options.fun, as_array=self._study.space().is_array))
 

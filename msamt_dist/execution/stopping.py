@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from msamt_dist.runs.folder import RunFolder, Stop
 
 _LOOK_EVERY_SECONDS = 0.1
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 class StopSwitch:
@@ -33,9 +34,9 @@ class StopSwitch:
         """Handlers only set the switch, so that no signal lands in the middle of a write."""
         with ExitStack() as restore:
             if threading.current_thread() is threading.main_thread():
-                for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                for number in _SIGNALS:
                     handler = signal.getsignal(number)
-                    under_nohup = number == signal.SIGHUP and handler != signal.SIG_DFL
+                    under_nohup = number.name == "SIGHUP" and handler != signal.SIG_DFL
                     if handler is not None and not under_nohup:
                         signal.signal(number, self._on_signal)
                         restore.callback(signal.signal, number, handler)

@@ -76,7 +76,8 @@ class Appender:
         start, tail = self.size, b""
         while start > 0:
             length = min(_BLOCK, start)
-            _, line_end, piece = os.pread(self._file.fileno(), length, start - length).rpartition(b"\n")
+            self._file.seek(start - length)  # every write goes to the end all the same
+            _, line_end, piece = self._file.read(length).rpartition(b"\n")
             start, tail = start - len(piece), piece + tail
             if line_end:
                 break

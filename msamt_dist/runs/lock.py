@@ -2,7 +2,8 @@
 
 The lock is a POSIX record lock: it works across NFS, ends with its process however that dies, is not inherited by
 forked children, and can be tested without taking it. Closing any descriptor of the file would release it, so this
-process never opens a lock file that it holds.
+process never opens a lock file that it holds. Where there are no such locks (Windows, or Lustre without `flock`),
+the process that the file names holds it for as long as it lives.
 """
 
 import errno
@@ -29,7 +30,7 @@ class Lock:
             owner = _held.get(self._path)
             if owner is None:
                 self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
-                owner = _other_owner(self._descriptor, os.F_TLOCK)
+                owner = _other_owner(self._descriptor, take=True)
                 if owner is not None:
                     os.close(self._descriptor)
             if owner is not None:
@@ -40,7 +41,7 @@ class Lock:
             _held[self._path] = f"process {os.getpid()} on {socket.gethostname()}"
             with suppress(OSError):  # on a full disk, the journal's own error is the one to show
                 os.ftruncate(self._descriptor, 0)
-                os.pwrite(self._descriptor, _held[self._path].encode(), 0)
+                os.write(self._descriptor, _held[self._path].encode())
 
     def release(self) -> None:
         with _guard:
@@ -59,21 +60,27 @@ def is_locked(path: Path) -> bool:
         except FileNotFoundError:
             return False
         try:
-            return _other_owner(descriptor, os.F_TEST) is not None
+            return _other_owner(descriptor, take=False) is not None
         finally:
             os.close(descriptor)
 
 
-def _other_owner(descriptor: int, command: int) -> str | None:
-    try:
-        os.lockf(descriptor, command, 0)
-    except OSError as error:
-        owner = os.pread(descriptor, 512, 0).decode(errors="replace")
-        if error.errno in _TAKEN:
-            return owner or "it is just starting"
-        # The file system has no locks (Lustre without `flock`): go by the owner that the file names.
-        return owner if _may_be_alive(owner) else None
-    return None
+def _other_owner(descriptor: int, *, take: bool) -> str | None:
+    if hasattr(os, "lockf"):
+        try:
+            os.lockf(descriptor, os.F_TLOCK if take else os.F_TEST, 0)
+            return None
+        except OSError as error:
+            if error.errno in _TAKEN:
+                return _named_owner(descriptor) or "it is just starting"
+    owner = _named_owner(descriptor)
+    return owner if _may_be_alive(owner) else None
+
+
+def _named_owner(descriptor: int) -> str:
+    owner = os.read(descriptor, 512).decode(errors="replace")
+    os.lseek(descriptor, 0, os.SEEK_SET)
+    return owner
 
 
 def _may_be_alive(owner: str) -> bool:
@@ -82,4 +89,5 @@ def _may_be_alive(owner: str) -> bool:
 
 
 # A forked child holds none of its parent's locks.
-os.register_at_fork(after_in_child=_held.clear)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_held.clear)

@@ -51,7 +51,8 @@ def test_from_ray_up_to_results_on_the_laptop_to_ray_down(
 
     # The worker is still installing, so the run starts on the head alone.
     study, run = write_study(laptop.home), watch(head.home / "runs/first")
-    submitted = laptop.run("msamt", "submit", study, *AT, "--out", "runs/first")
+    as_on_windows = ["python", CHECKOUT / "tests/cli/without_posix.py", "from msamt_dist.cli import main; main()"]
+    submitted = laptop.run(*as_on_windows, "submit", study, *AT, "--out", "runs/first")
     assert "msamt fetch runs/first --address http://127.0.0.1:8265" in submitted.stdout
     assert "is being run" in laptop.run("msamt", "submit", "runs/first", *AT, status=2).stderr
     stranger = laptop.run("msamt", "status", "runs/first", *AT, env={"RAY_AUTH_TOKEN": "0" * 64}, status=1)

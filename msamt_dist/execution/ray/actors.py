@@ -3,7 +3,6 @@
 import itertools
 import math
 import queue
-import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -17,14 +16,12 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from msamt_dist.errors import RunError
-from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.pool import Event, Finished, Lost, Notice
 from msamt_dist.execution.ray.connection import ray_connection
 from msamt_dist.execution.ray.nodes import Cluster
 from msamt_dist.execution.ray.placement import needs_of
 from msamt_dist.execution.ray.worker import Worker
 from msamt_dist.simulators.bundle import Bundle
-from msamt_dist.simulators.outcome import Outcome
 from msamt_dist.study.schema import Study
 
 _FAILED_STARTS = 4
@@ -256,26 +253,6 @@ def open_ray_pool(
         cluster = Cluster(needs_of(study), study.workers, is_private=is_private)
         with closing(RayPool(bundle, cluster, most_workers, explain=explain)) as pool:
             yield pool
-
-
-def evaluate_once(study: Study, variables: Any, address: str | None = None) -> Outcome:
-    """One evaluation on a worker, with the notes that `msamt check` shows."""
-    with open_ray_pool(study, pack_simulator(study), address, most_workers=1, explain=True) as pool:
-        submitted = False
-        while True:
-            if pool.idle and not submitted:
-                pool.submit(0, variables)
-                submitted = True
-            for event in pool.wait(timeout=1.0):
-                match event:
-                    case Finished():
-                        return event.outcome
-                    case Lost(with_node=True):
-                        submitted = False
-                    case Lost():
-                        raise RunError(f"The worker was lost during the evaluation: {event.reason}")
-                    case Notice():
-                        print(event.text, file=sys.stderr)
 
 
 def _reason(error: BaseException) -> str:
