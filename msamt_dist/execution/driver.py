@@ -19,7 +19,9 @@ from msamt_dist.execution.wall_time import WallTime
 from msamt_dist.runs.folder import Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Points, Result
+from msamt_dist.search.sampling import why_no_more
 from msamt_dist.simulators.outcome import Failure, Outcome
+from msamt_dist.space import Rules
 from msamt_dist.study.schema import Study
 
 if TYPE_CHECKING:
@@ -139,7 +141,7 @@ class Driver:
         if ending := goal_reached(self._study, self._history, self._seconds()):
             return ending
         if self._source.exhausted and not self._history.pending:
-            return Ending("finished", "Every possible design has been evaluated: the space is used up.")
+            return Ending("finished", why_no_more(Rules(self._study.rules, self._study.space())))
         return self._interrupted() if stop else None
 
     def _announce(self, stop: Stop) -> None:

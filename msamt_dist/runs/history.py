@@ -9,9 +9,11 @@ class History:
         """The latest start: the study in force."""
         self.end: End | None = None
         self.pending: dict[int, Point] = {}
-        self.results: dict[int, Result] = {}
+        self._results: dict[int, Result] = {}
         self.retried: set[int] = set()
-        self.best: Result | None = None
+        self._best: Result | None = None
+        self._unchecked: list[Result] = []
+        """Not yet checked against the rules. What the search proposed under the rules in force keeps them."""
         self.last_failure: Result | None = None
         self.next_id = 0
         self.ok = self.failed = self.imported = 0
@@ -22,6 +24,17 @@ class History:
         self._latest_time = start.time
         self._busy_seconds = 0.0
         self._shifts: dict[tuple[float, int], tuple[float, float]] = {}
+
+    @property
+    def results(self) -> dict[int, Result]:
+        self._check_rules()
+        return self._results
+
+    @property
+    def best(self) -> Result | None:
+        """The best of the successful evaluations that keep the rules."""
+        self._check_rules()
+        return self._best
 
     @property
     def spent(self) -> int:
@@ -39,13 +52,13 @@ class History:
         return min(1.0, self._busy_seconds / on_duty) if on_duty > 0 else 0.0
 
     def in_order(self) -> list[Result]:
-        return [self.results[number] for number in sorted(self.results)]
+        return [result for _, result in sorted(self.results.items())]
 
-    def would_be_best(self, result: Result) -> bool:
+    def _would_be_best(self, result: Result) -> bool:
         if not result.ok:
             return False
         rank = result.rank()
-        return self.best is None or rank < self.best.rank()
+        return self._best is None or rank < self._best.rank()
 
     def apply(self, fact: Fact) -> None:
         match fact:
@@ -53,11 +66,13 @@ class History:
                 self._finish(fact)
             case Points():
                 for point in fact.points:
-                    if point.id not in self.results:
+                    if point.id not in self._results:
                         self.pending[point.id] = point
                     self.next_id = max(self.next_id, point.id + 1)
             case Start():
                 self.earlier_seconds = self.seconds
+                if fact.study.get("rules") != self.start.study.get("rules"):
+                    self._unchecked = list(self._results.values())
                 self.start, self.end, self._latest_time = fact, None, fact.time
             case Retry():
                 for result in filter(None, map(self._withdraw_failure, fact.ids)):
@@ -71,16 +86,18 @@ class History:
         self._latest_time = max(self._latest_time, fact.time)
 
     def _finish(self, result: Result) -> None:
-        is_best = self.would_be_best(result)
+        is_best = self._would_be_best(result)
         self._withdraw_failure(result.id)  # its retry line may be the damaged one
-        if result.id in self.results:
+        if result.id in self._results:
             return
         self.pending.pop(result.id, None)
-        self.results[result.id] = result
+        self._results[result.id] = result
         self.next_id = max(self.next_id, result.id + 1)
         self._count(result, +1)
+        if result.source == IMPORTED and self.start.study.get("rules"):
+            self._unchecked.append(result)
         if is_best:
-            self.best = result
+            self._best = result
         if not result.ok and result.source != IMPORTED:
             self.last_failure = result
         if result.worker is not None and result.start is not None and result.seconds is not None:
@@ -89,11 +106,27 @@ class History:
             self._shifts[shift] = first, result.start + result.seconds
             self._busy_seconds += result.seconds
 
+    def _check_rules(self) -> None:
+        """All at once and only when asked, since one by one it would take longer than reading the journal."""
+        if not self._unchecked:
+            return
+        from msamt_dist.space import Rules  # `status` starts faster without numpy
+
+        broken = Rules(self.start.study["rules"], self.start.space()).broken_by(
+            [result.x for result in self._unchecked]
+        )
+        for result, texts in zip(self._unchecked, broken, strict=True):
+            if texts or result.broken_rules:
+                result.broken_rules = tuple(texts)
+        self._unchecked = []
+        allowed = (result for result in self._results.values() if result.ok and not result.broken_rules)
+        self._best = min(allowed, key=Result.rank, default=None)
+
     def _withdraw_failure(self, number: int) -> Result | None:
-        result = self.results.get(number)
+        result = self._results.get(number)
         if result is None or result.ok:
             return None
-        del self.results[number]
+        del self._results[number]
         self._count(result, -1)
         if result is self.last_failure:
             self.last_failure = None

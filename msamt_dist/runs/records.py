@@ -4,11 +4,14 @@ A later release may add kinds of record and fields with defaults; readers pass o
 FORMAT changes only when an older reader would misread the journal.
 """
 
-from typing import Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, Field, TypeAdapter
 
 from msamt_dist.ranking import rank_key
+
+if TYPE_CHECKING:
+    from msamt_dist.space import Space
 
 FORMAT = 1
 IMPORTED = "imported"
@@ -31,6 +34,11 @@ class Start(BaseModel):
     """Points that the user wants evaluated before any other."""
     table: bool = False
     """The run evaluates the points that it began with, and searches for no others."""
+
+    def space(self) -> "Space":
+        from msamt_dist.space import Space  # `status` starts faster without numpy
+
+        return Space(self.study["variables"], is_array=self.study["simulator"].get("callable") == "array")
 
 
 class Point(BaseModel):
@@ -67,6 +75,8 @@ class Result(Point):
     worker: int | None = None
     start: float | None = None
     seconds: float | None = None
+    broken_rules: tuple[str, ...] = Field((), exclude=True)
+    """Those in force that its design breaks. Rules may change, so History works this out and no journal holds it."""
 
     @property
     def ok(self) -> bool:
@@ -74,13 +84,13 @@ class Result(Point):
 
     @property
     def feasible(self) -> bool:
-        return self.ok and self.violation == 0
+        return self.ok and self.violation == 0 and not self.broken_rules
 
     def rank(self) -> tuple[float, ...]:
         """Smaller is better, and the earlier of two equals. Only an ok result has a rank."""
         if self.value is None or self.violation is None:
             raise ValueError(f"evaluation {self.id} has no value")
-        return *rank_key(self.value, [self.violation]), self.id
+        return bool(self.broken_rules), *rank_key(self.value, [self.violation]), self.id
 
 
 class Retry(BaseModel):

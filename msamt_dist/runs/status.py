@@ -21,10 +21,7 @@ def read_with_state(folder: RunFolder) -> tuple[History, str]:
 
 
 def space_of(history: History) -> "Space":
-    from msamt_dist.space import Space  # `status` starts faster without numpy
-
-    study = history.start.study
-    return Space(study["variables"], is_array=study["simulator"].get("callable") == "array")
+    return history.start.space()
 
 
 def units_of(history: History) -> dict[str, str]:
@@ -73,6 +70,7 @@ def status_of(history: History, state: str) -> dict[str, Any]:
             "variables": best.x,
             "outputs": best.outputs,
         },
+        "breaking_rules": sum(bool(result.broken_rules) for result in history.results.values()),
         "units": units_of(history),
         "last_failure": failure and {"id": failure.id, "kind": failure.kind, "error": failure.error},
         "utilisation": history.utilisation,

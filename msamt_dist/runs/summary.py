@@ -28,6 +28,10 @@ def summary(folder: RunFolder, history: History, state: str) -> str:
         f"{history.start.study['name']}: {state}. {end_message(history, state) or ''}".rstrip(),
         f"Evaluations: {counts}. Time: {duration(history.seconds)}. Workers busy: {history.utilisation:.0%}.",
     ]
+    if broken := [result.broken_rules[0] for result in history.results.values() if result.broken_rules]:
+        lines.append(
+            f"{len(broken):,} design(s) break a rule, such as {one_line(broken[0])!r}, and cannot be the best."
+        )
     if failure := history.last_failure:
         lines.append(f"Last failure (evaluation {failure.id}): {one_line(failure.error)}")
         if folder.log(failure.id).exists():

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from numbers import Integral
@@ -61,15 +62,18 @@ class Optimizer:
         x0: Any = None,
         rules: Iterable[str] = (),
     ) -> None:
-        self._space = space = Space.from_bounds(bounds)
+        checked_rules = Rules(rules, Space.from_bounds(bounds))
+        self._space = space = checked_rules.space
         self._settings = parse_method(method)
         budget = default_budget(len(space.axes)) if max_evals is None else _whole("max_evals", max_evals, 1)
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else _whole("seed", seed, 0)
-        self._problem = Problem(space, Rules(rules, space), budget, seed)
+        self._problem = Problem(space, checked_rules, budget, seed)
         self._problem.rules.check_satisfiable()
         self._starts = self._start_points(x0)
         self._unasked_starts = self._starts[::-1]
         self._archive = Archive(space.dim)
+        self._outside: dict[int, dict[str, Any]] = {}
+        """Trials that break an equality. They have no place in the cube, so the search never sees them."""
         self._best: tuple[tuple[float, float], int] | None = None
         self._method: Method = (
             PaperMethod(self._problem, self._settings)
@@ -124,6 +128,8 @@ class Optimizer:
     def cancel(self, trial: Trial | int) -> None:
         """Withdraw a pending trial that will never be evaluated. This frees its budget."""
         trial_id = self._pending_id(trial)
+        if self._outside.pop(trial_id, None):
+            return
         entry = self._archive.entries[trial_id]
         self._archive.cancel(trial_id)
         if entry.info.get("source") == "start":
@@ -145,7 +151,9 @@ class Optimizer:
             "seed": self._problem.seed,
             "method": self._settings.model_dump(exclude_defaults=True) | {"name": self._settings.name},
             "starts": self._starts,
-            "trials": trials,
+            "trials": sorted([*trials, *self._outside.values()], key=lambda trial: trial["id"])
+            if self._outside
+            else trials,
             "memory": self._memory(),
         }
         return copy.deepcopy(state)
@@ -177,6 +185,7 @@ class Optimizer:
         return {
             "version": _MEMORY_VERSION,
             "method": self._settings.name,
+            "solved": self._problem.rules.space.equalities.solved,
             "next_id": self._archive.next_id,
             "kept": copy.deepcopy(self._method.memory),
         }
@@ -185,6 +194,8 @@ class Optimizer:
         """Put back what `_memory` returned. If it does not fit, the search starts from the trials alone."""
         expected = {"version": _MEMORY_VERSION, "method": self._settings.name}
         if not isinstance(memory, Mapping) or any(memory.get(key) != value for key, value in expected.items()):
+            return False
+        if memory.get("solved", []) != self._problem.rules.space.equalities.solved:  # its points lie in another cube
             return False
         self._archive.next_id = max(self._archive.next_id, memory["next_id"])
         self._method.memory = copy.deepcopy(memory["kept"])
@@ -230,6 +241,10 @@ class Optimizer:
         for point in design(self._problem, 500, np.random.default_rng(0)):
             if not rules.broken(completed := space.decode(point) | given):
                 return completed
+        with suppress(InputError):  # An equality needs the missing values to be solved for.
+            fixed = {name: {"value": value} for name, value in given.items()}
+            rest = Rules(rules.texts, Space({**space.variables, **fixed}))
+            return rest.space.decode(rest.anchor)
         raise InputError(f"the `initial` values break the rule {broken[0]!r}; change them or the rule")
 
     def _propose(self, count: int, rng: np.random.Generator) -> list[Proposal]:
@@ -250,10 +265,17 @@ class Optimizer:
 
     def _open(self, x: Any, point: np.ndarray, info: dict[str, Any], trial_id: int | None = None) -> Trial:
         trial_id = self._archive.next_id if trial_id is None else trial_id
-        self._archive.open(trial_id, x, point, info)
+        if self._problem.rules.is_in_cube(x):
+            self._archive.open(trial_id, x, point, info)
+        else:
+            self._outside[trial_id] = {"id": trial_id, "x": x, "info": info}
+            self._archive.next_id = max(self._archive.next_id, trial_id + 1)
         return Trial(trial_id, self._for_user(x), dict(info))
 
     def _close(self, trial_id: int, value: float | None, constraints: list[float]) -> None:
+        if trial_id in self._outside:
+            self._outside[trial_id] |= {"value": value, "constraints": constraints}
+            return
         self._archive.close(trial_id, value, constraints)
         if value is not None:
             candidate = (rank_key(value, constraints), trial_id)
@@ -267,6 +289,8 @@ class Optimizer:
 
     def _pending_id(self, trial: Trial | int) -> int:
         trial_id = getattr(trial, "id", trial)
+        if isinstance(trial_id, Integral) and trial_id in self._outside and "value" not in self._outside[int(trial_id)]:
+            return int(trial_id)
         if not isinstance(trial_id, Integral) or int(trial_id) not in self._archive.entries:
             raise InputError(f"trial {trial_id!r:.80} was not asked for, or was cancelled; `add` takes other points")
         if not self._is_pending(int(trial_id)):

@@ -6,7 +6,7 @@ from itertools import islice, product
 import numpy as np
 
 from msamt_dist.search.method import Problem
-from msamt_dist.space import Space
+from msamt_dist.space import Rules, Space
 from msamt_dist.surrogates.geometry import squared_distances
 
 _RECENT = 500
@@ -47,6 +47,13 @@ def stand_ins(problem: Problem, point: np.ndarray, rng: np.random.Generator) -> 
     if space.size <= _ENUMERABLE:
         for chunk in _grid(space):
             yield from chunk[rules.holds(chunk)]
+
+
+def why_no_more(rules: Rules) -> str:
+    """What it means that `stand_ins` gave no new point: only a small space is searched to its end."""
+    if rules.space.size <= _ENUMERABLE:
+        return "Every possible design has been evaluated: the space is used up."
+    return "No further design was found that keeps the rules, though there may be more. Loosen the rules to go on."
 
 
 def _grid(space: Space) -> Iterator[np.ndarray]:

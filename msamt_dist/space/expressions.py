@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msamt_dist.errors import suggest
-from msamt_dist.space.syntax import names_in, parse
+from msamt_dist.space.syntax import Sides, names_in, parse
 from msamt_dist.space.variable import Variable
 
 MAX_LENGTH = 5000
@@ -61,9 +61,10 @@ class Expression:
             raise ValueError(f"it cannot be read; write {examples}") from None
         self.names = [name for name in names_in(self.tree) if name != "pi" or name in variables]
 
-    def condition(self, values: Mapping[str, np.ndarray], count: int) -> Condition:
+    def condition(self, values: Mapping[str, np.ndarray], count: int, solved: Collection[Sides] = ()) -> Condition:
+        """The `solved` equalities are kept by other means, so they show no excess for a solver to follow."""
         with _calculating():
-            holds, excess = _Evaluation(values, count).condition(self.tree)
+            holds, excess = _Evaluation(values, count, solved=solved).condition(self.tree)
         return Condition(holds, np.nan_to_num(excess, nan=1e30, posinf=1e30, neginf=-1e30))
 
     def value(self, values: Mapping[str, np.ndarray], count: int, unsized: Collection[str] = ()) -> np.ndarray:
@@ -88,8 +89,14 @@ def _calculating() -> Iterator[None]:
 
 
 class _Evaluation:
-    def __init__(self, values: Mapping[str, np.ndarray], count: int, unsized: Collection[str] = ()) -> None:
-        self._values, self._count, self._unsized = values, count, unsized
+    def __init__(
+        self,
+        values: Mapping[str, np.ndarray],
+        count: int,
+        unsized: Collection[str] = (),
+        solved: Collection[Sides] = (),
+    ) -> None:
+        self._values, self._count, self._unsized, self._solved = values, count, unsized, solved
 
     def condition(self, node: ast.expr) -> Condition:
         match node:
@@ -115,6 +122,8 @@ class _Evaluation:
         if isinstance(op, ast.NotEq):
             return _not(self._compare(left, ast.Eq(), right))
         holds, excess = self._compare_entries(left, op, right)
+        if (left, right) in self._solved:
+            excess = np.full((self._count, 1), -1.0)
         return Condition(np.all(holds, axis=1), excess)
 
     def _compare_entries(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> tuple[np.ndarray, np.ndarray]:

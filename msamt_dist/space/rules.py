@@ -1,27 +1,33 @@
 """Conditions on the variables alone, which every proposed point keeps."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from msamt_dist.errors import InputError
-from msamt_dist.space.expressions import Condition, Expression
+from msamt_dist.space.expressions import Condition, Expression, calculate
+from msamt_dist.space.ruled_space import RuledSpace
 from msamt_dist.space.space import Space
+from msamt_dist.space.syntax import equalities_in, names_in
+from msamt_dist.space.variable import Variable
 
 _DESCENT_STEPS = 3000
 _MIXING_STEPS = 60
+_NONLINEAR = (
+    "only a linear equality can be kept between real variables. Drop one of them and calculate it in the simulator, "
+    "or allow a margin, as in `abs(a * b - 1) <= 0.01`"
+)
 
 
 class Rules:
-    """Points are rows of the unit cube, except in `broken`."""
+    """Points are rows of the cube of `space`, which lacks the entries that equalities determine. Designs are users'."""
 
     def __init__(self, expressions: str | Iterable[str], space: Space) -> None:
         self.texts = [expressions] if isinstance(expressions, str) else list(expressions)
-        self._space = space
         self._expressions = []
-        everything = self._space.operands(space.values(np.full((1, space.dim), 0.5)))
+        everything = space.operands(space.values(np.full((1, space.dim), 0.5)))
         for text in self.texts:
             try:
                 if not isinstance(text, str):
@@ -33,22 +39,55 @@ class Rules:
             self._expressions.append(expression)
         used = {name for expression in self._expressions for name in expression.names}
         self._names = [name for name in space.variables if space.is_array or name in used]
+        self.space = RuledSpace(space, self._expressions)
 
     def __bool__(self) -> bool:
         return bool(self.texts)
 
+    @property
+    def equalities(self) -> tuple[np.ndarray, np.ndarray]:
+        """(A, b) of the linear equalities `A @ row == b`, where a row holds a value for each of the space's columns."""
+        return self.space.equalities.matrix, self.space.equalities.target
+
     def broken(self, x: Any) -> list[str]:
-        """The rules that a user's point breaks."""
-        if not self:
-            return []
-        row = np.array([self._space.flatten(self._space.normalise(x))], dtype=object)
-        ends = np.cumsum([variable.count for variable in self._space.variables.values()])
-        values = self._space.operands(dict(zip(self._space.variables, np.hsplit(row, ends[:-1]), strict=True)))
-        return [
-            text
-            for text, rule in zip(self.texts, self._expressions, strict=True)
-            if not rule.condition(values, 1).holds[0]
-        ]
+        """The rules that a design breaks."""
+        return self.broken_by([self.space.normalise(x)])[0] if self else []
+
+    def broken_by(self, designs: Sequence[Any]) -> list[list[str]]:
+        """The rules that each of many checked designs breaks."""
+        broken: list[list[str]] = [[] for _ in designs]
+        values = self.space.operands_of(designs, self._names) if self else {}
+        for rule in self._expressions:
+            for row in np.flatnonzero(~rule.condition(values, len(designs)).holds).tolist():
+                broken[row].append(rule.text)
+        return broken
+
+    def is_in_cube(self, x: Any) -> bool:
+        """False for a checked design that breaks an equality, whose coordinates would stand for another design."""
+        space = self.space
+        if not space.equalities.solved:
+            return True
+        given, solved = space.flatten(x), space.flatten(space.decode(space.encode(x)))
+        widths = space.equalities.high - space.equalities.low
+        return all(abs(given[at] - solved[at]) <= 1e-9 * widths[at] for at in space.equalities.solved)
+
+    def check_searchable(self) -> None:
+        """Refuse an equality that no search can follow, because real variables keep it only by chance."""
+        space = self.space
+        points = space.snap(np.random.default_rng(0).random((200, space.dim)))
+        values = space.operands(space.values(points))
+        real = {name for name, place in space.places.items() if any(map(_is_real, space.entries[place]))}
+        for rule in self._expressions:
+            for left, right in set(equalities_in(rule.tree)) - space.equalities.sides:
+                if not real or not (space.is_array or real.intersection(names_in(left) + names_in(right))):
+                    continue
+                try:
+                    a, b = (calculate(side, values, len(points)) for side in (left, right))
+                except ValueError:  # It compares text.
+                    continue
+                met = np.isclose(a, b, rtol=1e-12, atol=0).all(axis=1)
+                if not met.any() and len(np.unique(a - b, axis=0)) == len(points):
+                    raise InputError(f"rule {rule.text!r:.200}: {_NONLINEAR}")
 
     def check_satisfiable(self) -> None:
         if self:
@@ -58,9 +97,9 @@ class Rules:
     def anchor(self) -> np.ndarray:
         """One point that keeps the rules. InputError if a long search finds none."""
         rng = np.random.default_rng(0)
-        points = self._space.snap(rng.random((200, self._space.dim)))
-        if (initial := self._space.initial()) is not None:
-            points[0] = self._space.encode(initial)
+        points = self.space.snap(rng.random((200, self.space.dim)))
+        if (initial := self.space.initial()) is not None:
+            points[0] = self.space.encode(initial)
         miss = self.violation(points)
         for step in range(_DESCENT_STEPS):
             if (miss == 0).any():
@@ -69,11 +108,12 @@ class Rules:
             if step % 20 == 19:
                 better_half = np.argsort(miss)[: len(points) // 2].repeat(2)
                 points, miss = points[better_half], miss[better_half]
+        self.check_searchable()
         nearest = self._conditions(points[[miss.argmin()]])
         names = " and ".join(repr(text) for text, rule in zip(self.texts, nearest, strict=True) if not rule.holds[0])
         raise InputError(
             f"no design was found that keeps all the rules: the nearest breaks {names}. Loosen the rules or the "
-            "bounds, or give `initial` values that keep them. In place of == on real variables, drop one of them"
+            "bounds, or give `initial` values that keep them"
         )
 
     def holds(self, points: np.ndarray) -> np.ndarray:
@@ -83,7 +123,7 @@ class Rules:
 
     def excess(self, points: np.ndarray) -> np.ndarray:
         """(n, parts): each comparison's miss, in units of its spread over the box; at most 0 where it holds."""
-        return self._raw_excess(self._conditions(points)) / self._spread
+        return self._raw_excess(points, self._conditions(points)) / self._spread
 
     def violation(self, points: np.ndarray) -> np.ndarray:
         """0 where the rules hold, else above 0 and larger the farther off."""
@@ -91,7 +131,7 @@ class Rules:
             return np.zeros(len(points))
         conditions = self._conditions(points)
         broken = np.sum([~condition.holds for condition in conditions], axis=0)
-        missed = np.maximum(self._raw_excess(conditions) / self._spread, 0).sum(axis=1)
+        missed = np.maximum(self._raw_excess(points, conditions) / self._spread, 0).sum(axis=1)
         return np.where(broken > 0, missed + 1e-9 * broken, 0.0)
 
     def spread(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -118,7 +158,7 @@ class Rules:
         way = points[bad] - origin
         kept, reach = np.tile(origin, (len(way), 1)), np.zeros((len(way), 1))
         for halving in range(1, 21):
-            tried = self._space.snap(origin + (reach + 0.5**halving) * way)
+            tried = self.space.snap(origin + (reach + 0.5**halving) * way)
             good = self.holds(tried)
             kept[good] = tried[good]
             reach[good] += 0.5**halving
@@ -131,21 +171,27 @@ class Rules:
         count, dim = points.shape
         chosen = rng.random(points.shape) < max(dim, 2) ** -rng.random((count, 1))
         steps = chosen * rng.standard_normal(points.shape) * 10 ** rng.uniform(-2, 0, (count, 1))
-        tried = self._space.snap(1 - abs(1 - abs(points + steps)))
+        tried = self.space.snap(1 - abs(1 - abs(points + steps)))
         tried_miss = self.violation(tried)
         take = tried_miss <= miss
         return np.where(take[:, None], tried, points), np.where(take, tried_miss, miss)
 
     @cached_property
     def _spread(self) -> np.ndarray:
-        sample = self._raw_excess(self._conditions(np.random.default_rng(0).random((64, self._space.dim))))
+        points = np.random.default_rng(0).random((64, self.space.dim))
+        sample = self._raw_excess(points, self._conditions(points))
         sizes = np.ma.median(np.ma.masked_outside(abs(sample), 1e-300, 1e29), axis=0)
         return np.ma.filled(sizes, 1.0)
 
-    @staticmethod
-    def _raw_excess(conditions: list[Condition]) -> np.ndarray:
-        return np.hstack([condition.excess for condition in conditions])
+    def _raw_excess(self, points: np.ndarray, conditions: list[Condition]) -> np.ndarray:
+        return np.hstack([*(condition.excess for condition in conditions), self.space.overshoot(points)])
 
     def _conditions(self, points: np.ndarray) -> list[Condition]:
-        values = self._space.operands(self._space.values(points, self._names))
-        return [expression.condition(values, len(points)) for expression in self._expressions]
+        values = self.space.operands(self.space.values(points, self._names))
+        return [
+            expression.condition(values, len(points), self.space.equalities.sides) for expression in self._expressions
+        ]
+
+
+def _is_real(entry: Variable) -> bool:
+    return entry.levels is None and entry.grid is None and entry.only_value is None

@@ -149,17 +149,14 @@ class FixedScale(Scale):
 
 def scale_of(variable: Variable, entries: int = 1) -> Scale:
     """The scale of that many entries of a uniform variable."""
+    if (value := variable.only_value) is not None:
+        return FixedScale(value, entries)
     log = variable.scale == "log"
     if (levels := variable.levels) is not None:
-        if len(levels) == 1:
-            return FixedScale(levels[0], entries)
         if variable.choices is not None and len(levels) > 2:
             return ChoiceScale(levels)
         return CatalogueScale(levels, variable.is_numeric_catalogue, log)
-    low, high = variable.bounds
-    if low == high:
-        return FixedScale(variable.checked(low), entries)
-    return RealScale(low, high, log) if variable.grid is None else GridScale(variable.grid, log)
+    return RealScale(*variable.bounds, log) if variable.grid is None else GridScale(variable.grid, log)
 
 
 def _evenness(marks: np.ndarray) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,6 +57,11 @@ class Space:
         self._text = {
             name for name, variable in self.variables.items() if any(isinstance(v, str) for v in variable.levels or ())
         }
+        ends = accumulate(variable.count for variable in self.variables.values())
+        self.places = {
+            name: slice(end - v.count, end) for (name, v), end in zip(self.variables.items(), ends, strict=True)
+        }
+        """Where each variable is among `columns`."""
         self._lay_out(())
 
     def _lay_out(self, left_out: Collection[int]) -> None:
@@ -156,6 +161,12 @@ class Space:
         if self.is_array:
             return {"x": np.hstack(list(values.values())).astype(float)}
         return {name: np.asarray(array, object if name in self._text else float) for name, array in values.items()}
+
+    def split(self, table: np.ndarray) -> dict[str, np.ndarray]:
+        """The operands in an (n, columns) table of numbers. Variables that hold text are left out."""
+        if self.is_array:
+            return {"x": table}
+        return {name: table[:, place] for name, place in self.places.items() if name not in self._text}
 
     def operands_of(self, points: Sequence[Any], names: Collection[str]) -> dict[str, np.ndarray]:
         """The operands at users' checked points."""

@@ -5,11 +5,12 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
-from itertools import pairwise, permutations
+from itertools import chain, pairwise, permutations
 
 from msamt_dist.errors import suggest
 from msamt_dist.space.variable import Variable
 
+Sides = tuple[ast.expr, ast.expr]
 _OWN_KEYWORDS = ("and", "or", "not", "in", "if", "else", "True", "False")
 _QUOTED_OR_WORD = re.compile(r"""'[^']*'|"[^"]*"|`[^`]+`|\w+""")
 
@@ -70,7 +71,7 @@ def names_in(tree: ast.AST) -> list[str]:
     return list(dict.fromkeys(n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and n not in functions))
 
 
-def equalities_in(tree: ast.expr) -> Iterator[tuple[ast.expr, ast.expr]]:
+def equalities_in(tree: ast.expr) -> Iterator[Sides]:
     """The two sides of each `==` without which the condition cannot hold."""
     match tree:
         case ast.BoolOp(ast.And(), parts):
@@ -104,10 +105,36 @@ def is_linear(tree: ast.expr, free: Collection[str]) -> bool:
 
 
 def switches_in(tree: ast.expr) -> Iterator[ast.expr]:
-    """The terms that a condition tests against 0, as `share` in `sum(share > 0) <= 2` and in `share == 0 or ...`."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Compare) and len(node.ops) == 1:
-            plain_limit = node is tree and not isinstance(node.ops[0], ast.Eq)
-            for term, other in permutations([node.left, node.comparators[0]]):
-                if not plain_limit and isinstance(other, ast.Constant) and other.value == 0:
-                    yield term
+    """The terms that keep a condition by being 0: `share` in `sum(share > 0) <= 2`, `a` in `a == 0 or b == 0`."""
+    match tree:
+        case ast.BoolOp(_, parts):
+            for part in parts:
+                yield from switches_in(part)
+        case ast.IfExp(_, body, other):
+            yield from chain(switches_in(body), switches_in(other))
+        case ast.Compare(term, [ast.Eq()], [ast.Constant(0)]) if _is_product(term):
+            yield term
+        case ast.Compare(left, _, rest):
+            for side in (left, *rest):
+                yield from _counted(side)
+
+
+def _is_product(term: ast.expr) -> bool:
+    match term:
+        case ast.BinOp(left, ast.Mult(), right):
+            return _is_product(left) and _is_product(right)
+        case ast.Call(ast.Name("min"), parts):
+            return all(map(_is_product, parts))
+    return isinstance(term, ast.Name | ast.Subscript)
+
+
+def _counted(term: ast.AST) -> Iterator[ast.expr]:
+    match term:
+        case ast.Compare(left, _, rest):
+            yield from (left, *rest)
+        case ast.IfExp(test, body, other):
+            if not names_in(body) + names_in(other):
+                yield from _counted(test)
+        case _:
+            for part in ast.iter_child_nodes(term):
+                yield from _counted(part)

@@ -153,6 +153,13 @@ class Variable(BaseModel):
         return parts
 
     @property
+    def only_value(self) -> Level | None:
+        """The value of a uniform variable that has just one."""
+        if (levels := self.levels) is not None:
+            return levels[0] if len(levels) == 1 else None
+        return self.checked(self.low) if self.low == self.high else None
+
+    @property
     def bounds(self) -> tuple[float, float]:
         """`low` and `high` of a uniform range."""
         assert isinstance(self.low, float) and isinstance(self.high, float)

@@ -43,7 +43,8 @@ def load_study(path: str | os.PathLike[str], *, local: bool = True, resuming: bo
         return [f"{path}, line {root.line_of(fault.path)}: {fault}" for fault in faults]
 
     try:
-        study, warnings = _resolve(plain_data(root), path.absolute(), local and not os.environ.get("RAY_ADDRESS"))
+        local = local and not os.environ.get("RAY_ADDRESS")
+        study, warnings = _resolve(plain_data(root), path.absolute(), local, resuming)
         if study.warm_start is not None and not resuming:
             require_file(study.folder, study.warm_start, ("warm_start",))
     except KeyFault as fault:
@@ -56,7 +57,7 @@ def load_study(path: str | os.PathLike[str], *, local: bool = True, resuming: bo
     return study
 
 
-def _resolve(given: dict[str, Any], source: Path, local: bool) -> tuple[Study, list[KeyFault]]:
+def _resolve(given: dict[str, Any], source: Path, local: bool, resuming: bool) -> tuple[Study, list[KeyFault]]:
     for key in ("source", "warnings"):
         if key in given:
             raise KeyFault((key,), unknown_key(key, ["variables", "simulator", "objective", "warm_start"]))
@@ -73,7 +74,7 @@ def _resolve(given: dict[str, Any], source: Path, local: bool) -> tuple[Study, l
     study = Study.model_validate(data)
     if problem is not None:
         study.require_outputs(list(problem.outputs))
-    _check_rules(study)
+    _check_rules(study, resuming)
     files = SimulatorFiles(study)
     warnings = files.check(local)
     if files.function is not None:
@@ -131,7 +132,7 @@ def _merged(problem: Problem, data: dict[str, Any]) -> dict[str, Any]:
     return {"objective": problem.objective} | data | {"variables": merged, "constraints": limits}
 
 
-def _check_rules(study: Study) -> None:
+def _check_rules(study: Study, resuming: bool) -> None:
     space = study.space()
     for index, text in enumerate(study.rules):
         try:
@@ -141,6 +142,8 @@ def _check_rules(study: Study) -> None:
             raise KeyFault(("rules", index), f"{error}{mend if 'not a variable' in str(error) else ''}") from None
     rules = Rules(study.rules, space)
     try:
+        if not resuming:
+            rules.check_searchable()
         rules.check_satisfiable()
     except InputError as error:
         raise KeyFault(("rules",), str(error)) from None
