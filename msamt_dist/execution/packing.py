@@ -14,9 +14,9 @@ from msamt_dist.errors import InputError
 from msamt_dist.simulators.bundle import Bundle, Entry
 from msamt_dist.simulators.recipe import Recipe
 from msamt_dist.study.schema import Study
-from msamt_dist.study.simulator_files import SimulatorFiles
+from msamt_dist.study.simulator_files import SimulatorFiles, real_catalogues
 
-_DECIDING_KEYS = {"builtin", "function", "command", "callable", "templates", "outputs", "env"}
+_DECIDING_KEYS = {"builtin", "function", "command", "callable", "templates", "outputs", "env", "success"}
 
 
 def pack_simulator(study: Study, fun: Callable[..., Any] | None = None) -> Bundle:
@@ -30,7 +30,13 @@ def pack_simulator(study: Study, fun: Callable[..., Any] | None = None) -> Bundl
     except OSError as error:
         raise InputError(f"{error.filename}: cannot read this file of the simulator ({error.strerror})") from None
     recipe = Recipe(
-        **simulator.model_dump(include={"timeout", "keep", "keep_size", "retries", "retry_delay", "env", "outputs"}),
+        **simulator.model_dump(
+            include={"timeout", "keep", "keep_size", "retries", "retry_delay", "env", "outputs", "success"}
+        ),
+        seed=study.seed or 0,
+        used_outputs=frozenset(study.used_outputs),
+        real_catalogues=real_catalogues(study),
+        links={target: str(path) for target, path in needed.links.items()},
         cpus=simulator.resources.cpus,
         files=needed.files,
         builtin=simulator.builtin.model_dump() if simulator.builtin else {},
@@ -49,8 +55,15 @@ def pack_simulator(study: Study, fun: Callable[..., Any] | None = None) -> Bundl
     # Defaults are left out, so that a key added by a later release changes no fingerprint.
     deciding = simulator.model_dump(mode="json", include=_DECIDING_KEYS, exclude_defaults=True)
     contents = {name: hashlib.sha256(entry.content or b"").hexdigest() for name, entry in entries.items()}
+    contents |= {f"link to {target}": _stamp(path) for target, path in needed.links.items()}
     described = json.dumps([deciding, needed.files, contents], sort_keys=True)
     return Bundle(recipe, entries, hashlib.sha256(described.encode()).hexdigest())
+
+
+def _stamp(linked: Path) -> str:
+    """Sizes and times of change stand in for the content, which may take minutes to read."""
+    files = sorted(path for path in [linked, *linked.rglob("*")] if path.is_file())
+    return repr([(str(path.relative_to(linked)), path.stat().st_size, int(path.stat().st_mtime)) for path in files])
 
 
 def _pickled(fun: Callable[..., Any]) -> bytes:

@@ -7,16 +7,18 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from msamt_dist.simulators import folders
-from msamt_dist.simulators.function import call_named, call_objective, describe, import_function, user_traceback
+from msamt_dist.simulators.function import call_objective, describe, import_function, user_traceback
 from msamt_dist.simulators.outcome import Failure, Notes, Outcome, Outputs
+from msamt_dist.simulators.outputs import named_outputs
 from msamt_dist.simulators.processes import adopt_orphans, has_children
-from msamt_dist.simulators.recipe import Recipe
+from msamt_dist.simulators.recipe import SEED_VARIABLE, Recipe
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Request:
     explain: bool
 
 
-Simulator = Callable[[Request, Notes | None], Outputs]
+Simulator = Callable[[Request, Notes], Outputs]
 
 
 def serve(requests_fd: int) -> None:
@@ -60,7 +62,7 @@ def serve(requests_fd: int) -> None:
 
 
 def _attempt(simulator: Simulator, request: Request) -> Outcome:
-    notes = Notes() if request.explain else None
+    notes = Notes()
     try:
         outcome = Outcome(outputs=simulator(request, notes))
     except Failure as failure:
@@ -80,7 +82,9 @@ def _load(recipe: Recipe, study_folder: Path) -> Simulator:
         from msamt_dist.simulators.command import Command
 
         command = Command(recipe, study_folder)
-        return lambda request, notes: command.run(request.eval_id, request.variables, Path(request.folder), notes)
+        return lambda request, notes: command.run(
+            request.eval_id, request.variables, Path(request.folder), notes, request.explain
+        )
     if recipe.pickled is not None:
         return _load_callable(recipe, recipe.pickled)
     if recipe.function is not None:
@@ -91,10 +95,12 @@ def _load(recipe: Recipe, study_folder: Path) -> Simulator:
 
         function = get_problem(**recipe.builtin).evaluate
 
-    def simulate(request: Request, notes: Notes | None) -> Outputs:
+    def simulate(request: Request, notes: Notes) -> Outputs:
         os.chdir(request.folder)
-        folders.stage(recipe.files, study_folder, Path(request.folder))
-        return call_named(function, request.variables)
+        folders.stage(recipe, study_folder, Path(request.folder))
+        os.environ[SEED_VARIABLE] = str(recipe.eval_seed(request.eval_id))
+        returned = function(deepcopy(request.variables))
+        return named_outputs(returned, request.variables, recipe.used_outputs, notes.unread)
 
     return simulate
 

@@ -5,21 +5,24 @@ import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from msamt_dist.simulators import folders
+from msamt_dist.simulators.harvest import Harvest
 from msamt_dist.simulators.outcome import Failure, Notes, Outputs
 from msamt_dist.simulators.outputs import named_outputs
 from msamt_dist.simulators.processes import end_descendants
-from msamt_dist.simulators.readers import STANDARD_OUTPUT, Reader, Scanner, read_results
-from msamt_dist.simulators.recipe import PARAMS_FILE, RESULTS_FILE, Recipe
+from msamt_dist.simulators.recipe import PARAMS_FILE, SEED_VARIABLE, Recipe
+from msamt_dist.simulators.scanner import Listener, Scanner
+from msamt_dist.simulators.success import Verdict
 from msamt_dist.simulators.templates import Template, context
+from msamt_dist.simulators.written import STREAMS, WrittenFiles
 
-_PACKAGES = {"ccx": "calculix-ccx", "ngspice": "ngspice"}
+_PACKAGES = {"ccx": "calculix-ccx", "ngspice": "ngspice", "blockMesh": "openfoam"}
 
 
 def find_program(name: str, search_path: str | None) -> str:
@@ -35,12 +38,16 @@ def find_program(name: str, search_path: str | None) -> str:
 
 
 @contextmanager
-def _tap(scanner: Scanner) -> Iterator[int]:
-    """A descriptor whose bytes go through `scanner` to our own standard output, and never to the disk."""
+def _tap(listeners: Sequence[Listener], stream: int) -> Iterator[int | None]:
+    """A descriptor whose bytes pass `listeners` on their way to our own `stream`, and never touch the disk."""
+    if not listeners:
+        yield None
+        return
     reading, writing = os.pipe()
+    scanner = Scanner(listeners)
 
     def pump() -> None:
-        with open(reading, "rb", buffering=0) as pipe, open(1, "wb", closefd=False) as log:
+        with open(reading, "rb", buffering=0) as pipe, open(stream, "wb", closefd=False) as log:
             while data := pipe.read(1 << 20):
                 log.write(data)
                 log.flush()
@@ -66,34 +73,32 @@ class Command:
         self._arguments = [[Template(f"the argument {word!r}", word) for word in step["run"]] for step in recipe.steps]
         self._environment = {name: Template(f"env {name}", value) for name, value in recipe.env.items()}
 
-    def run(self, eval_id: int, variables: Mapping[str, Any], folder: Path, notes: Notes | None) -> Outputs:
-        values = context(eval_id, variables, self._recipe.threads)
-        self._fill(folder, variables, values, notes)
-        environment = {**os.environ, "PWD": str(folder)}
-        environment.update({name: value.render(values) for name, value in self._environment.items()})
-        readers = {name: Reader(name, spec) for name, spec in self._recipe.outputs.items() if spec["pattern"]}
-        listening = [reader for reader in readers.values() if reader.source == STANDARD_OUTPUT]
-        with _tap(Scanner(listening)) if listening else nullcontext() as printed:
+    def run(self, eval_id: int, variables: Mapping[str, Any], folder: Path, notes: Notes, explain: bool) -> Outputs:
+        recipe = self._recipe
+        values = context(variables, recipe.real_catalogues, eval_id, recipe.eval_seed(eval_id), recipe.threads)
+        self._fill(folder, variables, values, notes if explain else None)
+        written = WrittenFiles(folder, recipe)
+        verdict, harvest = Verdict(recipe), Harvest(recipe)
+        with ExitStack() as taps:
+            stdout, stderr = (
+                taps.enter_context(_tap([*verdict.listeners(name), *harvest.listeners(name)], stream))
+                for stream, name in enumerate(STREAMS, 1)
+            )
             try:
-                for number, (step, words) in enumerate(zip(self._recipe.steps, self._arguments, strict=True), 1):
-                    arguments = [word.render(values) for word in words]
-                    if notes is not None:
-                        notes.commands.append(arguments)
-                    label = arguments[0] if len(self._arguments) == 1 else f"{arguments[0]} (step {number})"
-                    if code := _run_step(arguments, step, folder, environment, printed):
-                        raise Failure.from_exit(label, code)
+                self._run_steps(values, written, stdout, stderr, notes)
             finally:
                 left_running = end_descendants()
         try:
-            return named_outputs(self._read(folder, readers, notes), variables)
+            verdict.require_success(written)
+            return named_outputs(harvest.read(written, notes), variables, recipe.used_outputs, notes.unread)
         except Failure as failure:
             if not left_running:
                 raise
             hint = "the command left processes running, which were ended: make it wait for them"
-            raise Failure("output", f"{failure} ({hint})") from None
+            raise Failure(failure.kind, f"{failure} ({hint})") from None
 
     def _fill(self, folder: Path, variables: Mapping[str, Any], values: dict[str, Any], notes: Notes | None) -> None:
-        folders.stage(self._recipe.files, self._study_folder, folder)
+        folders.stage(self._recipe, self._study_folder, folder)
         (folder / PARAMS_FILE).write_bytes(folders.params_json(variables))
         for target, deck in self._decks.items():
             text = deck.render(values)
@@ -103,50 +108,45 @@ class Command:
             if notes is not None:
                 notes.changed_lines[target] = deck.changed_lines(text)
 
-    def _read(self, folder: Path, readers: dict[str, Reader], notes: Notes | None) -> Any:
-        if not self._recipe.outputs:
-            return read_results(_written_file(folder, RESULTS_FILE))
-        for source in dict.fromkeys(reader.source for reader in readers.values() if reader.source != STANDARD_OUTPUT):
-            scanner = Scanner([reader for reader in readers.values() if reader.source == source])
-            scanner.read_file(_written_file(folder, source))
-        if notes is not None:
-            notes.origins = {name: reader.origins for name, reader in readers.items()}
-        outputs = {}
-        for name, spec in self._recipe.outputs.items():
-            if name in readers:
-                outputs[name] = readers[name].result()
-                continue
-            results = named_outputs(read_results(_written_file(folder, spec["file"])), {})
-            if name not in results:
-                raise Failure("output", f"{spec['file']} has no {name!r}; it holds {', '.join(results):.300}")
-            outputs[name] = results[name]
-        return outputs
-
-
-def _written_file(folder: Path, name: str) -> Path:
-    if not (folder / name).is_file():
-        present = ", ".join(sorted(os.listdir(folder))) if folder.is_dir() else "nothing"
-        raise Failure("output", f"the command did not write {name}; its folder holds {present:.300}")
-    return folder / name
+    def _run_steps(
+        self, values: dict[str, Any], written: WrittenFiles, stdout: int | None, stderr: int | None, notes: Notes
+    ) -> None:
+        environment = {**os.environ, "PWD": str(written.folder), SEED_VARIABLE: str(values["eval_seed"])}
+        environment.update({name: value.render(values) for name, value in self._environment.items()})
+        for number, (step, words) in enumerate(zip(self._recipe.steps, self._arguments, strict=True), 1):
+            arguments = [word.render(values) for word in words]
+            notes.commands.append(arguments)
+            code = _run_step(arguments, step, written, environment, stdout, stderr)
+            if code not in self._recipe.success["exit_codes"]:
+                label = arguments[0] if len(self._arguments) == 1 else f"{arguments[0]} (step {number})"
+                raise Failure.from_exit(label, code)
 
 
 def _run_step(
-    arguments: list[str], step: Mapping[str, Any], folder: Path, environment: dict[str, str], printed: int | None
+    arguments: list[str],
+    step: Mapping[str, Any],
+    written: WrittenFiles,
+    environment: dict[str, str],
+    printed: int | None,
+    stderr: int | None,
 ) -> int:
+    folder = written.folder
     name, local = arguments[0], folder / arguments[0]
     if not os.path.isabs(name) and local.is_file() and (os.sep in name or not shutil.which(name)):
         program = str(local)
-        local.chmod(local.stat().st_mode | 0o100)  # Archives and Windows lose the executable bit.
+        if not os.access(local, os.X_OK):
+            local.chmod(local.stat().st_mode | 0o100)  # Archives and Windows lose the executable bit.
     else:
         program = find_program(name, environment.get("PATH"))
     with ExitStack() as stack:
-        stdin = stack.enter_context(_written_file(folder, step["stdin"]).open("rb")) if step["stdin"] else None
+        stdin = stack.enter_context(written.require(step["stdin"]).open("rb")) if step["stdin"] else None
         stdout = stack.enter_context((folder / step["stdout"]).open("wb")) if step["stdout"] else printed
         try:
             return subprocess.call(
                 [program, *arguments[1:]],
                 stdin=stdin or subprocess.DEVNULL,
                 stdout=stdout,
+                stderr=stderr,
                 cwd=folder,
                 env=environment,
                 process_group=0,

@@ -6,25 +6,30 @@ import os
 import shutil
 import stat
 import tarfile
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from msamt_dist.simulators.recipe import LOG_FILE, PARAMS_FILE
+from msamt_dist.simulators.outcome import Failure
+from msamt_dist.simulators.recipe import LOG_FILE, PARAMS_FILE, Recipe
 
 LEFT_OUT_FILE = "left-out.txt"
 _HEADER_BYTES = 2048  # what an archive adds to a file, at most
 
 
-def stage(files: Mapping[str, str], study_folder: Path, folder: Path) -> None:
-    """Copy rather than link: a simulator that edits its input must not change the next evaluation's."""
-    for target, source in files.items():
+def stage(recipe: Recipe, study_folder: Path, folder: Path) -> None:
+    """`files` are copies: a simulator that edits its input must not change the next evaluation's."""
+    for target, source in recipe.files.items():
         (folder / target).parent.mkdir(parents=True, exist_ok=True)
         if (study_folder / source).is_dir():
             (folder / target).mkdir(exist_ok=True)
         else:
             shutil.copy(study_folder / source, folder / target)
+    for target, original in recipe.links.items():
+        if not os.path.exists(original):
+            raise Failure("setup", f"{original} is not on this node; `links` needs the same path on every node")
+        (folder / target).parent.mkdir(parents=True, exist_ok=True)
+        (folder / target).symlink_to(original, target_is_directory=os.path.isdir(original))
 
 
 def params_json(variables: Any) -> bytes:

@@ -6,14 +6,14 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 from msamt_dist.errors import suggest
 from msamt_dist.simulators.outcome import Failure, Outcome, Outputs
-from msamt_dist.simulators.outputs import named_outputs, numbers, single_number
+from msamt_dist.simulators.outputs import numbers, single_number
 from msamt_dist.simulators.recipe import Function
 
 CONSTRAINTS_OUTPUT = "constraints"  # the output that holds the g of a callable's (value, g)
@@ -42,10 +42,6 @@ def import_function(function: Function, study_folder: Path) -> Callable[..., Any
         functions = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
         raise Failure("setup", f"{module_name} has no function {name!r}; {suggest(name, functions)}")
     return found
-
-
-def call_named(function: Callable[..., Any], variables: Mapping[str, Any]) -> Outputs:
-    return named_outputs(function(deepcopy(dict(variables))), variables)
 
 
 def call_objective(fun: Callable[..., Any], variables: Any, as_array: bool) -> Outputs:

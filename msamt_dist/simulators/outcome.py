@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 # "setup" is not the design's fault: the simulator could not be imported or started at all.
+# "unfinished" is a run that `simulator.success` does not accept, whatever its exit code.
 # "lost" is given by the driver, to a design that takes its whole worker down every time.
-Kind = Literal["exception", "exit code", "signal", "timeout", "output", "template", "setup", "lost"]
+Kind = Literal["exception", "exit code", "signal", "timeout", "unfinished", "output", "template", "setup", "lost"]
 Outputs = dict[str, Any]  # name -> float, list of floats, or text
 
 
@@ -36,13 +37,17 @@ class Failure(Exception):
 
 @dataclass
 class Notes:
-    """What `msamt check` shows beside the outputs."""
+    """What is known of an evaluation beside its outputs. It is shown, but not journaled."""
 
     commands: list[list[str]] = field(default_factory=list)
-    # Rendered file -> (line number, text) of the lines that differ from its template.
+    # Rendered file -> (line number, text) of the lines that differ from its template, for `msamt check`.
     changed_lines: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
     # Output -> (file, line number, text) of the lines that it was read from.
     origins: dict[str, list[tuple[str, int, str]]] = field(default_factory=dict)
+    # Output that the study does not use -> why it was left out.
+    unread: dict[str, str] = field(default_factory=dict)
+    # Output -> the words that followed its numbers.
+    units: dict[str, set[str]] = field(default_factory=dict)
 
 
 @dataclass
@@ -56,7 +61,7 @@ class Outcome:
     seconds: float = 0.0
     attempts: int = 1
     folder: bytes | None = field(default=None, repr=False)  # for `folders.unpack`
-    notes: Notes | None = None
+    notes: Notes = field(default_factory=Notes)
 
     @classmethod
     def from_failure(cls, failure: Failure) -> "Outcome":

@@ -1,7 +1,7 @@
 """Turns what a simulator returned into named outputs of plain JSON."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from msamt_dist.simulators.numerals import read_number
@@ -11,28 +11,54 @@ RESERVED_PREFIX = "eval_"
 MAX_OUTPUT_VALUES = 100_000
 MAX_OUTPUT_DEPTH = 8
 MAX_TEXT_LENGTH = 1000
+_MOST_UNREAD = 100
 
 
-def named_outputs(returned: Any, variables: Mapping[str, Any]) -> Outputs:
-    """A bare number is the output `value`. Nested mappings give dotted names, and nested lists are flattened."""
+def named_outputs(
+    returned: Any, variables: Mapping[str, Any], used: Collection[str], unread: dict[str, str]
+) -> Outputs:
+    """A bare number is the output `value`. Nested mappings give dotted names, and nested lists are flattened.
+
+    Only an output in `used` can fail the evaluation. Another that is of no use goes to `unread`, with the reason.
+    """
+    found = [
+        (name, raw)
+        for name, raw in leaves(returned)
+        if name not in variables or not _is_echo(raw, variables[name])  # Many scripts echo their inputs.
+    ]
+    outputs: Outputs = {}
+    count = 0
+    for name, raw in sorted(found, key=lambda leaf: leaf[0] not in used):
+        try:
+            if isinstance(raw, Failure):
+                raise raw
+            if name in variables or name in outputs or name.startswith(RESERVED_PREFIX):
+                raise Failure("output", f"the output {name!r} has the name of another column of the results; rename it")
+            value = _output(name, _plain(raw))
+            if count + (size := len(value) if isinstance(value, list) else 1) > MAX_OUTPUT_VALUES:
+                raise _too_many(name)
+            outputs[name], count = value, count + size
+        except Exception as error:  # Anything may have been returned, and may raise anything when it is converted.
+            if name in used:
+                raise
+            if len(unread) < _MOST_UNREAD:
+                unread[name] = _printable(str(error))
+    return {name: outputs[name] for name, _ in found if name in outputs}
+
+
+def leaves(returned: Any) -> Iterator[tuple[str, Any]]:
+    """Each output's name and raw value. A Failure stands in for one that could not be had."""
     if hasattr(returned, "_asdict"):
         returned = returned._asdict()
     if not hasattr(returned, "items"):
         if returned is None or isinstance(returned, tuple):
             raise Failure("output", f"the simulator returned {returned!r:.80}; return a number or named outputs")
         returned = {"value": single_number("value", returned)}
-    outputs: Outputs = {}
-    count = 0
-    for name, raw in _leaves(returned, "", 1):
-        if name in variables and _plain(raw) == variables[name]:
-            continue  # Many scripts echo their inputs.
-        if name in variables or name in outputs or name.startswith(RESERVED_PREFIX):
-            raise Failure("output", f"the output {name!r} has the name of another column of the results; rename it")
-        outputs[name] = value = _output(name, _plain(raw))
-        count += len(value) if isinstance(value, list) else 1
-        if count > MAX_OUTPUT_VALUES:
-            raise _too_many(name)
-    return outputs
+    return _leaves(returned, "", 1)
+
+
+def _is_echo(raw: Any, value: Any) -> bool:
+    return isinstance(plain := _plain(raw), int | float | str | list) and plain == value
 
 
 def single_number(name: str, raw: Any) -> float:
@@ -63,12 +89,10 @@ def numbers(name: str, raw: Any) -> list[float]:
 
 
 def _leaves(mapping: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
-    if depth > MAX_OUTPUT_DEPTH:
-        raise _too_deep(prefix.rstrip("."))
     for key, value in mapping.items():
         name = prefix + _printable(str(key))
         if isinstance(value, Mapping):
-            yield from _leaves(value, f"{name}.", depth + 1)
+            yield from _leaves(value, f"{name}.", depth + 1) if depth < MAX_OUTPUT_DEPTH else [(name, _too_deep(name))]
         else:
             yield name, value
 

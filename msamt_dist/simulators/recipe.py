@@ -1,11 +1,14 @@
 """The `simulator` section of a study as plain data, so that a worker needs neither the schema nor the search."""
 
+import hashlib
 from dataclasses import dataclass, field
 from typing import Any
 
 PARAMS_FILE = "params.json"
 RESULTS_FILE = "results.json"
 LOG_FILE = "simulator.log"
+SEED_VARIABLE = "MSAMT_EVAL_SEED"
+_SEEDS = 2**29  # LAMMPS, for one, takes no seed above 900,000,000
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,11 @@ class Recipe:
     retries: int
     retry_delay: float
     env: dict[str, str]
+    seed: int  # the study's
+    used_outputs: frozenset[str]
     # Below, a source is a path within the unpacked bundle, and a target one within an evaluation's folder.
     files: dict[str, str] = field(default_factory=dict)  # target -> source
+    links: dict[str, str] = field(default_factory=dict)  # target -> an absolute path on every node
 
     builtin: dict[str, Any] = field(default_factory=dict)
 
@@ -35,6 +41,8 @@ class Recipe:
 
     steps: list[dict[str, Any]] = field(default_factory=list)
     templates: dict[str, str] = field(default_factory=dict)  # target -> source
+    real_catalogues: list[str] = field(default_factory=list)
+    success: dict[str, Any] = field(default_factory=dict)
     outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     pickled: bytes | None = None  # the callable of `minimize`
@@ -45,3 +53,12 @@ class Recipe:
     @property
     def threads(self) -> int:
         return max(1, int(self.cpus))
+
+    def eval_seed(self, eval_id: int) -> int:
+        """From 1 to 2^29. Each step can be undone, so no two evaluations of a study share a seed."""
+        key = hashlib.sha256(str(self.seed).encode()).digest()
+        state = eval_id
+        for start in range(0, 16, 4):
+            state = (state + int.from_bytes(key[start : start + 4])) * 0x9E3779B1 % _SEEDS
+            state ^= state >> 15
+        return state + 1

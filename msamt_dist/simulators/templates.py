@@ -4,50 +4,83 @@ import difflib
 import math
 import re
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import jinja2
 from jinja2 import meta, nodes
+from jinja2.filters import make_attrgetter
 from jinja2.sandbox import ImmutableSandboxedEnvironment, SecurityError
 
 from msamt_dist.encoding import WINDOWS_WESTERN, decode_unicode, unicode_encoding
 from msamt_dist.errors import suggest
-from msamt_dist.simulators.numerals import fixed_width
+from msamt_dist.simulators.numerals import fixed_width, free_format
 from msamt_dist.simulators.outcome import Failure
 
 # Jinja2 turns every line end into \n. It takes this control character for white space and leaves it alone.
 _CARRIAGE_RETURN = "\x1c"
 _MOST_CHANGED_LINES = 200
 _MOST_DIFFED_LINES = 5000
+_USE_RAW = "put text that is not meant for Jinja2 between {% raw %} and {% endraw %}"
 
 
 def _written(value: Any) -> Any:
-    """What `{{ value }}` writes. Python's own spelling of a float is the shortest that loses nothing."""
+    """What `{{ value }}` writes."""
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, complex) or (isinstance(value, float) and not math.isfinite(value)):
+    if isinstance(value, complex):
         raise ValueError(f"an expression gave {value}")
-    return value
+    return _with_reals_written(value)
+
+
+def _with_reals_written(value: Any) -> Any:
+    if isinstance(value, list):
+        entries = (_with_reals_written(entry) if isinstance(entry, float | list) else repr(entry) for entry in value)
+        return f"[{', '.join(entries)}]"
+    return free_format(value) if isinstance(value, float) else value
 
 
 def _field(value: Any, width: int, exponent: str = "") -> str:
     if isinstance(value, jinja2.Undefined):
         str(value)  # Raises the error that names it.
-    return fixed_width(_written(value), width, exponent)
+    return fixed_width(value if isinstance(value, float) else _written(value), width, exponent)
+
+
+@jinja2.pass_environment
+def _join(environment: jinja2.Environment, values: Any, d: str = "", attribute: Any = None) -> str:
+    entries = map(make_attrgetter(environment, attribute), values)
+    return str(d).join(str(_with_reals_written(entry)) for entry in entries)
+
+
+def _keeping_reals(choose: Callable[..., Any]) -> Callable[..., Any]:
+    """`max(t, 1)` is a real whichever of the two is larger."""
+
+    def chosen(*given: Any, **options: Any) -> Any:
+        values = list(given[0] if len(given) == 1 else given)
+        value = choose(values, **options)
+        return float(value) if any(isinstance(entry, float) for entry in values) else value
+
+    return chosen
 
 
 _ENVIRONMENT = ImmutableSandboxedEnvironment(
     undefined=jinja2.StrictUndefined, keep_trailing_newline=True, finalize=_written
 )
-_ENVIRONMENT.filters["field"] = _field
+_ENVIRONMENT.filters.update(field=_field, join=_join, string=lambda value: str(_with_reals_written(value)))
 _MATHEMATICS = ("pi", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "atan2", "radians", "floor", "ceil")
-_ENVIRONMENT.globals.update({name: getattr(math, name) for name in _MATHEMATICS}, min=min, max=max, abs=abs)
+_ENVIRONMENT.globals.update({name: getattr(math, name) for name in _MATHEMATICS})
+_ENVIRONMENT.globals.update(min=_keeping_reals(min), max=_keeping_reals(max), abs=abs)
 del _ENVIRONMENT.globals["lipsum"]
 
 
-def context(eval_id: int, variables: Mapping[str, Any], cpus: int) -> dict[str, Any]:
-    return {**variables, "eval_id": eval_id, "eval_cpus": cpus}
+def context(
+    variables: Mapping[str, Any], reals: Collection[str], eval_id: int, eval_seed: int, cpus: int
+) -> dict[str, Any]:
+    """What a template sees. The variables named in `reals` are reals even where a catalogue lists 24 for 24.0."""
+    values = dict(variables)
+    for name in reals:
+        values[name] = list(map(float, values[name])) if isinstance(values[name], list) else float(values[name])
+    return values | {"eval_id": eval_id, "eval_seed": eval_seed, "eval_cpus": cpus}
 
 
 class Template:
@@ -56,13 +89,16 @@ class Template:
     def __init__(self, label: str, source: str, encoding: str = "utf-8") -> None:
         self.label, self._source, self._encoding = label, source, encoding
         self._masked = _CARRIAGE_RETURN not in source
+        self._parsed = source.replace("\r", _CARRIAGE_RETURN) if self._masked else source
         try:
-            self._tree = _ENVIRONMENT.parse(source.replace("\r", _CARRIAGE_RETURN) if self._masked else source)
+            self._tree = _ENVIRONMENT.parse(self._parsed)
+            for joined in list(self._tree.find_all(nodes.Concat)):  # `~` writes reals as {{ }} does.
+                joined.nodes = [nodes.Filter(part, "string", [], [], None, None) for part in joined.nodes]
+                joined.set_lineno(joined.lineno).set_environment(_ENVIRONMENT)
             self._unset = meta.find_undeclared_variables(self._tree)
             self._template = _ENVIRONMENT.from_string(self._tree)
         except jinja2.TemplateSyntaxError as error:
-            mend = "put text that is not meant for Jinja2 between {% raw %} and {% endraw %}"
-            raise self._failure(error.lineno, f"{error.message} ({mend})") from None
+            raise self._failure(error.lineno, f"{error.message} ({_USE_RAW})") from None
         except (RecursionError, SyntaxError):
             raise self._failure(None, "it is nested too deeply; simplify it") from None
         for node in self._tree.find_all((nodes.Include, nodes.Import, nodes.FromImport, nodes.Extends)):
@@ -88,6 +124,21 @@ class Template:
         except Exception:
             pass  # A division by zero or a full field may hit this design only.
         return {node.name for node in names}
+
+    def swallowed(self) -> Iterator[str]:
+        """A warning for each piece of text that seems meant for the solver, but that Jinja2 takes for its own."""
+        before = ""
+        tag: list[tuple[int, str, str]] = []
+        for token in _ENVIRONMENT.lex(self._parsed):
+            _, kind, text = token
+            if tag or kind in ("comment_begin", "variable_begin"):
+                tag.append(token)
+            else:
+                before = text[-1:]
+            if kind in ("comment_end", "variable_end"):
+                if doubt := _doubt(before, tag):
+                    yield self._failure(tag[0][0], doubt).message
+                before, tag = "", []
 
     def render(self, values: Mapping[str, Any]) -> str:
         try:
@@ -120,3 +171,18 @@ class Template:
     def _failure(self, line: int | None, message: str) -> Failure:
         place = f"{self.label}, line {line}" if line and "\n" in self._source else self.label
         return Failure("template", f"{place}: {message}")
+
+
+def _doubt(before: str, tag: list[tuple[int, str, str]]) -> str | None:
+    """What is suspect about a comment or an expression, from its tokens and the character before it."""
+    text = "".join(text for _, _, text in tag).strip()
+    shown = f"{before * (before in '$#') + text!r:.80}"
+    if text.startswith("{#"):
+        is_comment = re.match(r"\{#[-+]?\s", text) and before not in ("$", "#")
+        return None if is_comment else f"{shown} is a comment to Jinja2, and is left out; {_USE_RAW}"
+    if re.match(r"\{\{-\S", text):
+        return f"in {shown}, Jinja2 takes the minus for an order to strip spaces; put a space before it, or after it"
+    is_constant = not any(kind == "name" or (kind == "string" and re.search("[{}#$]", text)) for _, kind, text in tag)
+    if before == "$" or (is_constant and any(kind != "string" and text[:1].isdigit() for _, kind, text in tag)):
+        return f"{shown} is an expression to Jinja2, and is replaced by its value; {_USE_RAW}"
+    return None

@@ -108,7 +108,9 @@ class _Builder:
                 raise DocumentError(line, f"*{event.anchor} names no earlier &{event.anchor}; {_QUOTE_TEMPLATES}")
             return self._limited(Node(target.value, line, target.quoted, target.size, target.depth), depth)
         if event.tag not in (None, "!", "tag:yaml.org,2002:str", "tag:yaml.org,2002:float", "tag:yaml.org,2002:int"):
-            raise DocumentError(line, f"the YAML tag {event.tag} has no meaning in a study; remove it")
+            raise DocumentError(
+                line, f"the YAML tag {event.tag} has no meaning in a study; remove it, or put the text in quotes"
+            )
         if isinstance(event, yaml.ScalarEvent):
             node = Node(event.value, line, quoted=bool(event.style) or event.tag == "tag:yaml.org,2002:str")
         else:
@@ -177,7 +179,7 @@ def _refuse_decimal_commas(items: list[Any]) -> None:
 
 # Where a scalar is text whatever it looks like, and where true and false are meant as such.
 _TEXT_KEYS = {"name", "objective", "rules", "derived", "warm_start"}
-_SIMULATOR_TEXT_KEYS = {"function", "command", "templates", "files", "outputs", "env"}
+_SIMULATOR_TEXT_KEYS = {"function", "command", "templates", "files", "links", "success", "outputs", "env"}
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _INTEGER = re.compile(r"[+-]?[0-9]{1,300}(?:_[0-9]{3}){0,20}")
 _REAL = re.compile(r"[+-]?(?:[0-9]+(?:_[0-9]{3})*(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")

@@ -1,35 +1,25 @@
 """The `simulator` section of a study file."""
 
-import os
 import re
 from collections.abc import Mapping
 from difflib import get_close_matches
-from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from msamt_dist.problems import Problem, get_problem, problem_names
-from msamt_dist.simulators.readers import compile_pattern
 from msamt_dist.simulators.recipe import PARAMS_FILE, RESULTS_FILE
+from msamt_dist.study.result_sections import LocalName, Output, Success
 from msamt_dist.study.section import Delay, Duration, KeyFault, Section, Size
 
 _SHELL_WORDS = {"<", ">", ">>", "|", "&&", "||", "2>", "2>&1", "&"}
-
-
-def _inside_folder(name: str) -> str:
-    path = PurePosixPath(os.path.normpath(name))
-    if path.is_absolute() or not path.parts or path.parts[0] == "..":
-        raise ValueError(f"{name!r} is not a file in the evaluation's folder; give a name such as model.dat")
-    return str(path)
 
 
 def listed(given: Any) -> Any:
     return [given] if isinstance(given, str) else given
 
 
-LocalName = Annotated[str, AfterValidator(_inside_folder)]
 Word = Annotated[str, BeforeValidator(lambda word: word, json_schema_input_type=str | float | bool)]
 
 
@@ -98,28 +88,6 @@ class Step(Section):
         return words
 
 
-class Output(Section):
-    """Where one output is read."""
-
-    file: LocalName | None = Field(None, description="The file to read. Default: standard output.")
-    pattern: str | None = Field(
-        None, description="A regular expression whose groups are numbers. Without it, `file` is JSON."
-    )
-    take: Literal["last", "first", "all", "max", "min", "sum", "absmax"] = Field(
-        "last", description="Which of several matches counts, or how they combine. `all` gives a vector."
-    )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not self.pattern and not (self.file or "").lower().endswith(".json"):
-            raise ValueError(r"`pattern` is missing; give one such as 'mass\s*=\s*(\S+)'")
-        try:
-            compile_pattern(self.pattern or "")
-        except (re.error, RecursionError, OverflowError) as error:
-            raise KeyFault(("pattern",), f"{self.pattern!r:.200} is not a regular expression: {error}") from None
-        return self
-
-
 def _steps(given: Any) -> Any:
     if isinstance(given, str):
         raise ValueError(f"no shell is involved, so write it as a list: [{', '.join(given.split()):.200}]")
@@ -150,8 +118,12 @@ class Simulator(Section):
 
     templates: dict[LocalName, str] = Field({}, description="File to write -> its Jinja2 template.")
     files: Annotated[list[str], BeforeValidator(listed, json_schema_input_type=str | list[str])] = Field(
-        [], description="Files, folders or glob patterns to copy into each evaluation's folder."
+        [], description="Files, folders or glob patterns to copy into each evaluation's folder. `!` leaves some out."
     )
+    links: Annotated[list[str], BeforeValidator(listed, json_schema_input_type=str | list[str])] = Field(
+        [], description="Large inputs to link into each evaluation's folder. Every node needs them at the same path."
+    )
+    success: Success = Field(Success.model_validate({}), description="How to tell that a command ran to its end.")
     outputs: dict[str, Output] = Field({}, description="Where each output is read. Default: results.json.")
     env: dict[str, Word] = Field({}, description="Environment variables. For a command, each may be a template.")
     timeout: Duration | None = Field(None, description="Longest time for one evaluation: seconds, or 10m, 2h.")
@@ -169,23 +141,30 @@ class Simulator(Section):
         if len(kinds) != 1:
             found = " and ".join(f"`{kind}`" for kind in kinds) or "none"
             raise ValueError(f"give exactly one of `builtin`, `function` and `command`; found {found}")
-        for key in ("templates", "outputs"):
-            if getattr(self, key) and self.command is None:
+        for key in ("templates", "outputs", "success"):
+            if getattr(self, key) != Simulator.model_fields[key].default and self.command is None:
                 raise KeyFault((key,), f"only a `command` has `{key}`; remove it")
+        if self.links and self.command is None and self.function is None:
+            raise KeyFault(("links",), "only a `command` or a `function` has `links`; remove it")
         if self.function is not None and not re.fullmatch(r".+:[^\W\d]\w*", self.function):
             raise KeyFault(("function",), f"{self.function!r} names no function; write it like model.py:evaluate")
         for name in self.env:
             if not name or "=" in name:
                 raise KeyFault(("env", name), "write each variable as NAME: value")
         for target in self.templates:
-            if target == PARAMS_FILE or target in self.result_files:
+            if target == PARAMS_FILE or target in self.output_files:
                 role = "is written by msamt" if target == PARAMS_FILE else "would be read as a result"
                 raise KeyFault(("templates", target), f"{target} {role}; give the template's file another name")
         return self
 
     @property
-    def result_files(self) -> set[str]:
-        """The files that a command must write itself."""
+    def output_files(self) -> set[str]:
+        """The files, or glob patterns, that a command's outputs are read from."""
         if self.command is None:
             return set()
         return {output.file for output in self.outputs.values() if output.file} if self.outputs else {RESULTS_FILE}
+
+    @property
+    def result_files(self) -> set[str]:
+        """Those, and the ones that `success` looks at: all that a command must write itself."""
+        return self.output_files | {text.file for text in self.success.requires + self.success.forbids if text.file}

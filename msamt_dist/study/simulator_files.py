@@ -4,8 +4,10 @@ import ast
 import glob
 import importlib.util
 import os
+import re
 import sys
-from pathlib import Path
+from itertools import islice
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from msamt_dist.simulators.command import find_program
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.recipe import PARAMS_FILE, Function
 from msamt_dist.simulators.templates import Template, context
+from msamt_dist.simulators.written import matches_glob
 from msamt_dist.space import Rules
 from msamt_dist.study.files import locate, require_file
 from msamt_dist.study.imports import imported_files, module_files, parse_module
@@ -26,6 +29,8 @@ MAX_BUNDLE_FILES = 20_000
 # An argument that names such a file beside the study is sent along. Other files may be stale results.
 _SCRIPT_SUFFIXES = {".py", ".sh", ".bash", ".awk", ".pl", ".rb", ".r", ".m", ".jl", ".js", ".lua", ".tcl"}
 _SKIPPED_FOLDERS = {"__pycache__", ".git", ".venv"}
+_OLD_RESULT = re.compile(r"log\.(?!(?:py|sh|m|c|h|f|f90|conf|cfg|ini)$).+|postProcessing|processor[0-9]+")
+_MOST_DOUBTS = 5
 
 
 class SimulatorFiles:
@@ -42,8 +47,14 @@ class SimulatorFiles:
             target: self._include(require_file(self._home, name, ("simulator", "templates", target)))
             for target, name in self._simulator.templates.items()
         }
+        self.links: dict[str, Path] = {}  # target -> the user's file or folder, which is not sent anywhere
+        self._link_keys: dict[str, KeyPath] = {}
+        for index, name in enumerate(self._simulator.links):
+            self._add_link(name, ("simulator", "links", index))
+        self._left_out = [name[1:] for name in self._simulator.files if self._is_exclusion(name)]
         for index, name in enumerate(self._simulator.files):
-            self._add_listed(name, ("simulator", "files", index))
+            if not self._is_exclusion(name):
+                self._add_listed(name, ("simulator", "files", index))
         self.function = self._find_function(self._simulator.function) if self._simulator.function else None
         self.steps = [step.model_dump() for step in self._simulator.command or []]
         for step in self.steps:
@@ -64,7 +75,7 @@ class SimulatorFiles:
             self._bytes += path.stat().st_size
             if self._bytes > MAX_BUNDLE_BYTES or len(self.origins) > MAX_BUNDLE_FILES:
                 limit = f"{MAX_BUNDLE_BYTES:,} bytes or {MAX_BUNDLE_FILES:,} files"
-                mend = "leave large data where every node can read it, and use its absolute path"
+                mend = "leave large data where every node can read it, and list it under `links`"
                 raise KeyFault(("simulator", "files"), f"with {source}, they pass the limit of {limit}; {mend}")
         return source
 
@@ -72,24 +83,65 @@ class SimulatorFiles:
         # A result that lies beside the study, from a run by hand, must never reach an evaluation's folder.
         if target in (".", PARAMS_FILE) or target in self.templates or target in self._simulator.result_files:
             return
+        if self._link_holding(target):
+            return
         source = self._include(path)
         if self.files.setdefault(target, source) != source:
             raise KeyFault(("simulator", "files"), f"two different files would both be copied to {target}; rename one")
 
+    def _is_exclusion(self, name: str) -> bool:
+        return name.startswith("!") and not os.path.exists(self._home / name)
+
+    def _is_left_out(self, target: str) -> bool:
+        """A pattern without a slash names a file or folder at any depth. One with a slash starts at the top."""
+        path = PurePosixPath(target)
+        for pattern in (pattern.replace("\\", "/").rstrip("/") for pattern in self._left_out):
+            anchored = PurePosixPath(pattern.lstrip("/")).as_posix() if "/" in pattern else f"**/{pattern}"
+            if any(matches_glob(str(place), anchored) for place in (path, *path.parents[:-1])):
+                return True
+        return False
+
+    def _matches(self, name: str) -> list[str]:
+        exists = os.path.exists(locate(self._home, name))
+        return [name] if exists else sorted(glob.glob(name, root_dir=self._home)) or [name]
+
+    def _target(self, path: Path, top: Path) -> str:
+        """Where `path` goes, which is `top` or lies in it. What is outside the study's folder goes to the top."""
+        return path.relative_to(self._home if top.is_relative_to(self._home) else top.parent).as_posix()
+
     def _add_listed(self, name: str, key: KeyPath) -> None:
-        matches = [] if os.path.exists(locate(self._home, name)) else sorted(glob.glob(name, root_dir=self._home))
         study_file = self._home / Path(self._study.source or "").name
-        for match in matches or [name]:
+        for match in self._matches(name):
             top = Path(os.path.abspath(require_file(self._home, match, key, folder_too=True)))
-            base = self._home if top.is_relative_to(self._home) else top.parent
-            self._stage(top, top.relative_to(base).as_posix())
+            if not self._is_input(top, self._target(top, top), is_named=match == name):
+                continue
+            self._stage(top, self._target(top, top))
             for parent, folder_names, file_names in os.walk(top, followlinks=True):
                 here = Path(parent)
-                folder_names[:] = sorted(name for name in folder_names if _is_input_folder(here / name))
-                for path in (here / name for name in folder_names + sorted(file_names)):
-                    # With the study file among them, a changed budget would count as a changed simulator.
-                    if (path.is_file() or path.is_dir()) and path != study_file:
-                        self._stage(path, path.relative_to(base).as_posix())
+                folders = [here / name for name in sorted(folder_names) if _is_input_folder(here / name)]
+                # With the study file among them, a changed budget would count as a changed simulator.
+                files = [path for name in sorted(file_names) if (path := here / name).is_file() and path != study_file]
+                inputs = [path for path in folders + files if self._is_input(path, self._target(path, top))]
+                folder_names[:] = [path.name for path in inputs if path.is_dir()]
+                for path in inputs:
+                    self._stage(path, self._target(path, top))
+
+    def _is_input(self, path: Path, target: str, is_named: bool = False) -> bool:
+        """A file that `files` names outright is one, even if it matches the glob of a result."""
+        if self._link_holding(target) or self._is_left_out(target):
+            return False
+        return is_named or path.is_dir() or not any(matches_glob(target, name) for name in self._simulator.result_files)
+
+    def _add_link(self, name: str, key: KeyPath) -> None:
+        for match in self._matches(name):
+            path = Path(os.path.abspath(locate(self._home, match)))
+            target = self._target(path, path)
+            if target == "." or self.links.setdefault(target, path) != path:
+                raise KeyFault(key, f"{match} cannot be linked as {target}, which is taken; link what is in it")
+            self._link_keys[target] = key
+
+    def _link_holding(self, target: str) -> str | None:
+        return next((link for link in self.links if PurePosixPath(target).is_relative_to(link)), None)
 
     def _find_function(self, reference: str) -> Function:
         key = ("simulator", "function")
@@ -127,7 +179,31 @@ class SimulatorFiles:
         """Raise KeyFault for what would fail every evaluation. Returns the warnings."""
         if self.function is not None:
             self._check_function(self.function, local)
-        return self._check_templates() + self._check_programs(local) if self.steps else []
+        self._check_links(local)
+        return self._check_templates() + self._check_programs(local) + self._old_results() if self.steps else []
+
+    def _check_links(self, local: bool) -> None:
+        for target, path in self.links.items():
+            key = self._link_keys[target]
+            if local or path.is_relative_to(self._home):
+                require_file(self._home, os.path.relpath(path, self._home), key, folder_too=True)
+            if outer := self._link_holding(str(PurePosixPath(target).parent)):
+                raise KeyFault(key, f"{target} lies in {outer}, which is linked already; remove one")
+        redirected = [step["stdout"] for step in self.steps if step["stdout"]]
+        for name in [PARAMS_FILE, *self.templates, *self._simulator.result_files, *redirected]:
+            if link := self._link_holding(name):
+                problem = f"every evaluation would write {name} through this link, into your own files"
+                raise KeyFault(self._link_keys[link], f"{problem}; link only what is read, and copy the rest")
+
+    def _old_results(self) -> list[KeyFault]:
+        """OpenFOAM's run scripts, for one, skip a step whose log exists."""
+        named = {os.path.normpath(name) for name in self._simulator.files}
+        old = [target for target in self.files if _OLD_RESULT.fullmatch(Path(target).name) and target not in named]
+        if not old:
+            return []
+        problem = f"{', '.join(old):.200} would be copied in, and may be from an earlier run"
+        mend = f"add '!{Path(old[0]).name}' to leave one out, or list it by name if it is an input"
+        return [KeyFault(("simulator", "files"), f"{problem}; {mend}")]
 
     def _check_function(self, function: Function, local: bool) -> None:
         key = ("simulator", "function")
@@ -150,7 +226,7 @@ class SimulatorFiles:
             raise KeyFault(key, f"{files[0].name} has no function `{function.name}`; {mend}")
 
     def _check_templates(self) -> list[KeyFault]:
-        values = context(0, example_point(self._study), 1)
+        values = context(example_point(self._study), real_catalogues(self._study), eval_id=0, eval_seed=1, cpus=1)
         texts: list[tuple[KeyPath, str, str | bytes]] = [
             (("templates", target), self._simulator.templates[target], self.origins[source].read_bytes())
             for target, source in self.templates.items()
@@ -158,24 +234,26 @@ class SimulatorFiles:
         texts += [(("command",), f"the argument {word!r}", word) for step in self.steps for word in step["run"]]
         texts += [(("env", name), repr(value), value) for name, value in self._simulator.env.items()]
         used: set[str] = set()
+        warnings = []
         for key, label, text in texts:
             try:
                 template = Template(label, text) if isinstance(text, str) else Template.from_bytes(label, text)
                 used |= template.check(values)
             except Failure as failure:
                 raise KeyFault(("simulator", *key), failure.message) from None
+            warnings += [KeyFault(("simulator", *key), doubt) for doubt in islice(template.swallowed(), _MOST_DOUBTS)]
         if not self.templates and not used & set(self._study.variables):
-            return []  # The command reads params.json.
+            return warnings  # The command reads params.json.
         message = f"no template or argument uses this variable, so it reaches the command only in {PARAMS_FILE}"
-        return [KeyFault(("variables", name), message) for name in self._study.variables if name not in used]
+        return warnings + [KeyFault(("variables", name), message) for name in self._study.variables if name not in used]
 
     def _check_programs(self, local: bool) -> list[KeyFault]:
         key, warnings = ("simulator", "command"), []
-        present = {*self.files, *self.templates}
+        present = {*self.files, *self.templates, *self.links}
         for step in self.steps:
             program, *arguments = step["run"]
             is_relative_path = os.sep in program and not os.path.isabs(program)
-            if "{" in program or os.path.normpath(program) in present:
+            if "{" in program or os.path.normpath(program) in present or self._link_holding(program):
                 pass
             elif is_relative_path and step is self.steps[0]:  # An earlier step may build a later one's program.
                 require_file(self._home, program, key)
@@ -186,7 +264,12 @@ class SimulatorFiles:
                     raise KeyFault(key, failure.message) from None
             for word in arguments:
                 known = os.path.normpath(word) in {*present, *self._simulator.result_files, PARAMS_FILE}
-                if not known and not os.path.isabs(word) and os.path.isfile(self._home / word):
+                if (
+                    not known
+                    and not self._link_holding(word)
+                    and not os.path.isabs(word)
+                    and os.path.isfile(self._home / word)
+                ):
                     warnings.append(KeyFault(key, f"{word} is not copied; if it is an input, list it under `files`"))
         return warnings
 
@@ -198,9 +281,18 @@ def _is_input_folder(folder: Path) -> bool:
     return not (folder.name in _SKIPPED_FOLDERS or is_loop or is_run)
 
 
+def real_catalogues(study: Study) -> list[str]:
+    """The variables whose `values` are reals, though some may be written as whole numbers."""
+    return [
+        name
+        for name, variable in study.variables.items()
+        if variable.is_numeric_catalogue and any(isinstance(value, float) for value in variable.values or ())
+    ]
+
+
 def example_point(study: Study) -> Any:
     """A design for trying the simulator: the `initial` values or the middle of the box, if they keep the rules."""
     space = study.space()
     point = space.initial() or space.decode(np.full(space.dim, 0.5))
     rules = Rules(study.rules, space)
-    return space.decode(rules.anchor) if rules.broken(point) else point
+    return rules.space.decode(rules.anchor) if rules.broken(point) else point

@@ -205,7 +205,7 @@ def test_a_callable_that_cannot_travel_is_named():
 def test_returned_values_become_plain_json():
     returned = {"a": 2, "n": np.int64(3), "field": np.eye(2), "tip": {"u": "1.5D0"}, "ok": True, "mode": "buckling"}
     expected = {"n": 3.0, "field": [1.0, 0.0, 0.0, 1.0], "tip.u": 1.5, "ok": 1.0, "mode": "buckling"}
-    assert named_outputs(returned, {"a": 2}) == expected
+    assert named_outputs(returned, {"a": 2}, (), {}) == expected
 
 
 @pytest.mark.parametrize(
@@ -224,7 +224,7 @@ def test_returned_values_become_plain_json():
 )
 def test_unusable_return_values_are_named(returned, words):
     with pytest.raises(Failure, match=words):
-        named_outputs(returned, {"a": 2})
+        named_outputs(returned, {"a": 2}, {"s", "a", "eval_id"}, {})
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,11 @@
+import json
+
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msamt_dist.simulators.numerals import fixed_width, read_number
+from msamt_dist.simulators.numerals import fixed_width, free_format, read_number
 
 quick = settings(max_examples=200, derandomize=True, deadline=None)
 finite = st.floats(allow_nan=False, allow_infinity=False)
@@ -86,3 +89,52 @@ def test_an_overflow_is_an_error(value):
         fixed_width(value, 8)
     with pytest.raises(ValueError, match="does not fit in 4"):
         fixed_width(-1e-100, 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        *{"47uF": 47e-6, "2.5meg": 2.5e6, "2.5MEG": 2.5e6, "1M": 1e-3, "800.0000p": 8e-10, "1e3k": 1e6}.items(),
+        *{"3µ": 3e-6, "2mil": 50.8e-6, "1.2x": 1.2e6, "5A": 5, "5a": 5e-18, "-3V": -3, "1F": 1e-15, "1D2": 100}.items(),
+    ],
+)
+def test_spice_suffixes(text, value):
+    assert read_number(text, suffixes="spice") == value
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        *[(text, {"suffixes": "spice"}) for text in ("1MHz", "4k7", "1e", "failed")],
+        *[(text, {"decimal": "point"}) for text in ("1,5", "1,2345", "0,123")],
+        *[(text, {"decimal": "comma"}) for text in ("1.5", "1,2,3")],
+    ],
+)
+def test_a_spelling_in_doubt_is_refused(text, keys):
+    with pytest.raises(ValueError, match=r"not a number|milli|decimal point"):
+        read_number(text, **keys)
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (1e-5, "1.0e-05"),
+        (1e16, "1.0e+16"),
+        (24.0, "24.0"),
+        (0.1 + 0.2, "0.30000000000000004"),
+        (1.2345678901234568e-05, "1.234567890123457e-5"),
+        (-0.012345678901234568, "-0.01234567890123457"),
+    ],
+)
+def test_free_format(value, text):
+    assert free_format(value) == text
+
+
+@quick
+@given(st.floats(-1e308, 1e308))
+def test_a_free_real_has_a_point_fits_and_is_no_worse_than_printf(value):
+    text = free_format(value)
+    candidates = [f"{value:.{digits}{style}}" for digits in range(1, 20) for style in "fe"]
+    assert "." in text and len(text) <= 20
+    assert abs(float(text) - value) <= min(abs(float(other) - value) for other in candidates if len(other) <= 20)
+    assert json.loads(text) == yaml.safe_load(text) == float(text)

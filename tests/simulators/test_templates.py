@@ -57,3 +57,41 @@ def test_names_that_a_template_sets_are_known():
 def test_faults_are_found_before_the_run(source, words):
     with pytest.raises(Failure, match=words):
         Template("deck", source).check({"x": [1.0, 2.0]})
+
+
+@pytest.mark.parametrize(
+    ("source", "text"),
+    [
+        ("{{ x[0] }} {{ x[0] * 2 }} {{ 1e-7 }}", "1.0e-05 2.0e-05 1.0e-07"),
+        ("{{ x }}", "[1.0e-05, 2.0]"),
+        ("{{ x | join(' ') }}", "1.0e-05 2.0"),
+        ("{{ 'k=' ~ x[0] ~ n }}", "k=1.0e-053"),
+        ("{{ max(x[0], 1) }} {{ min(x) }} {{ max(n, 1) }} {{ 2 * n }}", "1.0 1.0e-05 3 6"),
+    ],
+)
+def test_every_way_to_write_a_real_gives_it_a_point(source, text):
+    assert Template("deck", source).render({"x": [1e-5, 2.0], "n": 3}) == text
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ('codeInclude #{#include "fvCFD.H" #};', """'#{#include "fvCFD.H" #}' is a comment"""),
+        ("n=${#a[@]}; b=${c#}", "is a comment"),
+        ("half ${{ 0.5 * 3 }};", "'${{ 0.5 * 3 }}' is an expression"),
+        ("half ${{ sqrt(2.0) }};", "is an expression"),
+        ("int a[1][2] = {{1, 2}};", "'{{1, 2}}' is an expression"),
+        ("load {{-r}}", "takes the minus"),
+    ],
+)
+def test_text_that_would_be_swallowed_is_pointed_out(source, words):
+    (warning,) = Template("deck", f"title\n{source}\n{{{{ r }}}}").swallowed()
+    assert warning.startswith("deck, line 2: ")
+    assert words in warning
+
+
+def test_text_that_is_meant_for_jinja_is_not():
+    source = (
+        "{# why #}{#- why -#}{{ '{{' }}{{ -r }}{{- r }}{{ 1.5 | field(8) }}$ {{ r }}{% raw %}${{ 1 }}{#a#}{% endraw %}"
+    )
+    assert list(Template("deck", source).swallowed()) == []

@@ -15,3 +15,4 @@ with deck.with_suffix(".out").open("w") as results:
         stress = load * (x - length) * beam["height"] / 2 / inertia
         deflection = load * x**2 * (3 * length - x) / (6 * beam["modulus"] * inertia)
         print(f"X {x:.2f}  STRESS {stress:15.8E}  DEFLECTION {deflection:15.8E}", file=results)
+print("ANALYSIS COMPLETE")
