@@ -1,6 +1,8 @@
 """`msamt check`: validate a study, and try its simulator once."""
 
 import sys
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,9 +12,13 @@ import typer
 def check(
     study_file: Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")],
     address: Annotated[str | None, typer.Option(help="A running Ray cluster to try it on.")] = None,
+    repeat: Annotated[
+        int, typer.Option(min=1, max=10_000, help="Evaluate the design this many times, and show the scatter.")
+    ] = 1,
 ) -> None:
     """Validate a study, run one evaluation on a worker, and show what was read."""
-    from msamt_dist.cli.check_display import describe_outcome, describe_study
+    from msamt_dist.cli.check_display import describe_outcome, describe_study, harmless
+    from msamt_dist.cli.check_scatter import describe_scatter
     from msamt_dist.study.load import load_study
     from msamt_dist.study.simulator_files import example_point
 
@@ -22,8 +28,14 @@ def check(
     point = example_point(study)
     print(*describe_study(study, point), sep="\n", flush=True)
 
-    from msamt_dist.execution.workers import evaluate_once
+    from msamt_dist.execution.workers import try_design
 
-    for line in describe_outcome(study, point, evaluate_once(study, point, address)):
-        print(line, flush=True)
+    with closing(try_design(study, point, repeat, address)) as outcomes:
+        first = next(outcomes)
+        for line in describe_outcome(study, point, first):
+            print(line, flush=True)
+        if repeat > 1:
+            # Without their folders, which may be large.
+            repeats = [replace(outcome, folder=None) for outcome in outcomes]
+            print(*map(harmless, describe_scatter(study, point, [first, *repeats])), sep="\n")
     print("\nThe study is ready to run.")

@@ -10,10 +10,10 @@ from typing import Any
 from msamt_dist.errors import RunError
 from msamt_dist.ranking import violation
 from msamt_dist.simulators.folders import unpack
-from msamt_dist.simulators.outcome import Failure, Notes, Outcome
+from msamt_dist.simulators.outcome import Failure, Outcome
 from msamt_dist.study.files import locate
 from msamt_dist.study.schema import Study
-from msamt_dist.study.tables import read_points
+from msamt_dist.tables.designs import read_points
 
 _MOST_LINES = 30
 _MOST_VALUES = 6
@@ -33,7 +33,7 @@ def describe_study(study: Study, point: dict[str, Any]) -> Iterator[str]:
 
 def describe_outcome(study: Study, point: dict[str, Any], outcome: Outcome) -> Iterator[str]:
     """Raises RunError, after the last line, if the evaluation is of no use to the search."""
-    notes = outcome.notes or Notes()
+    notes = outcome.notes
     for name, lines in notes.changed_lines.items():
         yield from _section(f"Changed lines of {name}", [f"{number:>5} | {text}" for number, text in lines] or ["none"])
     yield from _section("Command", [shlex.join(command) for command in notes.commands])
@@ -50,11 +50,13 @@ def describe_outcome(study: Study, point: dict[str, Any], outcome: Outcome) -> I
     yield f"\nOutputs, after {outcome.seconds:.2f} s"
     outputs, failures = study.formulas.added_to(point, outcome.outputs)
     for name, value in outputs.items():
-        yield _harmless(f"  {name} = {_shown(value)}{_verdict(study, name, value)}")
+        yield harmless(f"  {name} = {_shown(value)}{_verdict(study, name, value)}")
         for source, number, text in notes.origins.get(name, []):
-            yield _harmless(f"      {source}, line {number}: {text.strip()}")
+            yield harmless(f"      {source}, line {number}: {text.strip()}")
+    for name, reason in notes.unread.items():
+        yield harmless(f"  {name} has no value, but the study does not use it: {reason}")
     for name, failure in failures.items():
-        yield _harmless(f"  {name} has no value: {failure}")
+        yield harmless(f"  {name} has no value: {failure}")
     try:
         _, g = study.score(study.with_derived(point, outcome.outputs))
     except Failure as failure:
@@ -83,11 +85,11 @@ def _shown(value: Any) -> str:
 def _section(title: str, lines: list[str]) -> Iterator[str]:
     if lines:
         yield f"\n{title}"
-        yield from (_harmless(f"  {line}") for line in lines[:_MOST_LINES])
+        yield from (harmless(f"  {line}") for line in lines[:_MOST_LINES])
         if len(lines) > _MOST_LINES:
             yield f"  ... and {len(lines) - _MOST_LINES} more"
 
 
-def _harmless(text: str) -> str:
+def harmless(text: str) -> str:
     """Without the control characters with which a solver's output could steer the terminal."""
     return re.sub(r"[\x00-\x08\x0a-\x1f\x7f-\x9f]", "?", text)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+from msamt_dist.execution.output_watch import OutputWatch
 from msamt_dist.execution.pool import Event, Finished, Lost, Notice, Pool
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.stopping import StopSwitch
@@ -98,6 +99,7 @@ class Driver:
         self._announced = False
         self._wall_time = WallTime(until, self._history)
         self._spent_before = self._history.spent
+        self._watch = OutputWatch(study)
 
     def run(self) -> Ending:
         while True:
@@ -193,7 +195,9 @@ class Driver:
                 self._queue.appendleft(event.id)
         if not finished:
             return
-        for result in self._recorder.finish(finished, self._pool.now()):
+        for result, evaluation in zip(self._recorder.finish(finished, self._pool.now()), finished, strict=True):
+            for warning in self._watch.warnings(result, evaluation.outcome.notes):
+                self._view.notify(warning)
             self._source.tell(result)
             self._durations.append(result.seconds or 0.0)
             self._wall_time.learn(result)

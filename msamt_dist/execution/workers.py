@@ -3,7 +3,7 @@
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -32,22 +32,27 @@ def open_workers(
         yield pool
 
 
-def evaluate_once(study: Study, variables: Any, address: str | None = None) -> Outcome:
-    """One evaluation on a worker, with the notes that `msamt check` shows."""
+def try_design(study: Study, variables: Any, count: int, address: str | None = None) -> Generator[Outcome, None, None]:
+    """`count` evaluations of one design, with the notes that `msamt check` shows. The first runs alone."""
     require_workers(study)
-    with open_workers(study, pack_simulator(study), address, most_workers=1, explain=True) as pool:
-        submitted = False
-        while True:
-            if pool.idle and not submitted:
-                pool.submit(0, variables)
-                submitted = True
-            for event in pool.wait(timeout=1.0):
-                match event:
-                    case Finished():
-                        return event.outcome
-                    case Lost(with_node=True):
-                        submitted = False
-                    case Lost():
-                        raise RunError(f"The worker was lost during the evaluation: {event.reason}")
-                    case Notice():
-                        print(event.text, file=sys.stderr)
+    with open_workers(study, pack_simulator(study), address, most_workers=count, explain=True) as pool:
+        yield from _evaluate(pool, variables, [0])
+        yield from _evaluate(pool, variables, list(range(1, count)))
+
+
+def _evaluate(pool: Pool, variables: Any, waiting: list[int]) -> Iterator[Outcome]:
+    left = len(waiting)
+    while left:
+        while pool.idle and waiting:
+            pool.submit(waiting.pop(0), variables)
+        for event in pool.wait(timeout=1.0):
+            match event:
+                case Finished():
+                    left -= 1
+                    yield event.outcome
+                case Lost(with_node=True):
+                    waiting.append(event.id)
+                case Lost():
+                    raise RunError(f"The worker was lost during the evaluation: {event.reason}")
+                case Notice():
+                    print(event.text, file=sys.stderr)

@@ -85,3 +85,12 @@ def test_a_fetch_brings_a_copy_up_to_date_and_never_replaces_other_results(tmp_p
     with pytest.raises(InputError, match="has gone on here"):
         fetch(head, laptop)
     assert files_of(laptop) == before
+
+
+def test_a_link_that_would_be_missing_on_the_cluster_is_refused(bowl):
+    (mesh := bowl.home / "mesh.msh").touch()
+    bowl.write(simulator=bowl.settings["simulator"] | {"links": [str(mesh)]})
+    assert pack_simulator(load_study(send(bowl).study)).recipe.links == {"mesh.msh": str(mesh)}
+    bowl.write(simulator=bowl.settings["simulator"] | {"links": ["../mesh.msh"]})
+    with pytest.raises(InputError, match="give that absolute path"):
+        send(bowl)

@@ -45,3 +45,22 @@ def test_init_overwrites_nothing(tmp_path):
     with pytest.raises(InputError, match=r"model\.py already exists"):
         init(tmp_path, Starter.FUNCTION)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("model.py", "mine")]
+
+
+@pytest.mark.parametrize(("objective", "advice"), [("drawn", "Add `noisy: true`"), ("exact", "does not need `noisy`")])
+def test_repeats_show_the_scatter(shared_ray, tmp_path, monkeypatch, capsys, objective, advice):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    (tmp_path / "study.yaml").write_text(f"""
+        variables: {{x: {{low: 0, high: 1}}}}
+        simulator:
+          command: [echo, "{{{{ x }}}} {{{{ 10 + eval_id }}}}"]
+          outputs: {{exact: {{column: 1}}, drawn: {{column: 2}}, both: {{pattern: '(.+) (.+)'}}, none: {{column: 3}}}}
+        objective: {{minimize: {objective}}}
+    """)
+    check(tmp_path / "study.yaml", repeat=3)
+    printed = capsys.readouterr().out
+    assert "none has no value, but the study does not use it" in printed
+    assert "exact: always the same" in printed
+    assert "drawn: mean 11, standard deviation 1 (9.1%), from 10 to 12" in printed
+    assert "both: most at [1], with mean 11" in printed
+    assert advice in printed

@@ -26,6 +26,9 @@ def pack_study(study: Study, order: Order, parcel: Path) -> Order:
     """The study's files, in the places that they have relative to each other. Returns `order` with those places."""
     assert study.source is not None
     source = Path(os.path.abspath(study.source))
+    if relative := [name for name in study.simulator.links if not os.path.isabs(os.path.expanduser(name))]:
+        mend = "Copy it to where every node can read it, and give that absolute path."
+        raise InputError(f"{source}: `links` are not sent to the cluster, so {relative[0]} would be missing. {mend}")
     paths = [source, *SimulatorFiles(study).origins.values()]
     if study.warm_start is not None and (table := locate(study.folder, study.warm_start)).is_file():
         paths.append(Path(os.path.abspath(table)))
