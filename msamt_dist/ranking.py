@@ -1,6 +1,10 @@
 """Which evaluation is best: the one order that every output uses."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from statistics import median
+
+TOLERANCE = 1e-6
+_FIRST_VALUES = 30  # show how much the objective varies over the box
 
 
 def violation(constraints: Iterable[float]) -> float:
@@ -11,3 +15,14 @@ def violation(constraints: Iterable[float]) -> float:
 def rank_key(value: float, constraints: Iterable[float]) -> tuple[float, float]:
     """Smaller is better: feasible first, then the least violation, then the least value."""
     return violation(constraints), value
+
+
+def least_gain(value: float, values: Sequence[float], tolerance: float = TOLERANCE) -> float:
+    """The least gain on `value` that matters. `values` are the run's objective values, in order.
+
+    It is a share of the value, or of the objective's spread where that is smaller, as under a large offset. Towards a
+    minimum of 0, a share of the value would never be reached, so the spread also gives a floor.
+    """
+    gaps = [gap for other in values[:_FIRST_VALUES] if (gap := abs(other - value))]
+    spread = median(gaps) if gaps else abs(value)
+    return float(tolerance * max(min(abs(value), spread), tolerance * spread))

@@ -10,7 +10,6 @@ import yaml
 
 from benchmarks.scaling import sleepers
 from benchmarks.scaling.clock import SimulatedPool, SimulatedSearcher
-from msamt_dist import Optimizer
 from msamt_dist.execution.driver import Driver
 from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.recorder import Recorder
@@ -20,6 +19,7 @@ from msamt_dist.execution.views import View
 from msamt_dist.runs.folder import RunFolder, Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Start
+from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.study.load import load_study
 
 REAL, SECONDS, MINUTES = "real", "simulated", "simulated minutes"
@@ -49,7 +49,7 @@ def measure(job):
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         study = _study(job, scratch)
         history = History(Start(version="", time=0, study={}, budget=study.max_evals, fingerprint=""))
-        optimizer = Optimizer(study.space(), study.max_evals, study.seed, study.method)
+        optimizer = ResumableOptimizer(study.space(), study.max_evals, study.seed, study.method)
         if job.clock == REAL:
             folder, pool = RunFolder(scratch), _ready_pool(stack, study)
             searcher = stack.enter_context(closing(Searcher(optimizer, study, history, folder, threaded=True)))

@@ -5,7 +5,7 @@ from pathlib import Path
 from msamt_dist.errors import InputError
 from msamt_dist.execution.changes import Settings
 from msamt_dist.runs.records import Point
-from msamt_dist.search.optimizer import Optimizer
+from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.study.goals import MAX_EVALUATIONS, Budget
 from msamt_dist.study.schema import Study
 from msamt_dist.tables.designs import read_points
@@ -19,7 +19,10 @@ def points_of(study: Study, designs: Path | int) -> tuple[list[Point], list[str]
     elif designs > MAX_EVALUATIONS:
         raise InputError(f"--sample {designs:,} is more than the limit of {MAX_EVALUATIONS:,} evaluations")
     else:
-        source, rows = "sample", Optimizer(study.space(), designs, study.seed, rules=study.rules)._design(designs)
+        source, rows = (
+            "sample",
+            ResumableOptimizer(study.space(), designs, study.seed, rules=study.rules).design(designs),
+        )
         if len(rows) < designs:
             notes.append(f"The space holds only {len(rows):,} different design(s).")
     return [Point(id=number, x=x, info={"source": source}) for number, x in enumerate(rows)], notes

@@ -11,7 +11,7 @@ from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Point, Result
 from msamt_dist.runs.snapshot import Snapshot
-from msamt_dist.search.optimizer import Optimizer
+from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.study.schema import Study
 
 _CLOSING_SECONDS = 5.0
@@ -58,7 +58,7 @@ class Searcher:
 
     def __init__(
         self,
-        optimizer: Optimizer,
+        optimizer: ResumableOptimizer,
         study: Study,
         history: History,
         folder: RunFolder | None,
@@ -74,13 +74,13 @@ class Searcher:
         self._untold = history.in_order()
         self._request: tuple[int, Future[list[Point]]] | None = None
         known = sorted([*self._untold, *history.pending.values()], key=lambda point: point.id)
-        self._trials = {point.id: optimizer._adopt(point.id, point.x, point.info) for point in known}
+        self._trials = {point.id: optimizer.adopt(point.id, point.x, point.info) for point in known}
         self._pass_on(self._take_untold())
         self._snapshot = None
         if folder is not None:
             with writing_to(folder):
                 self._snapshot = Snapshot(folder.snapshot, history.next_id, sync=study.schedule == "sync")
-            optimizer._recall(self._snapshot.memory)
+            optimizer.recall(self._snapshot.memory)
 
     @property
     def busy(self) -> bool:
@@ -131,7 +131,7 @@ class Searcher:
             self._trials.update((trial.id, trial) for trial in trials)
             if trials and self._snapshot is not None:
                 with writing_to(self._folder):
-                    self._snapshot.save(trials[-1].id + 1, self._optimizer._memory())
+                    self._snapshot.save(trials[-1].id + 1, self._optimizer.memory())
             # It rises at once and falls slowly: a late point idles a worker, an early one is only a little stale.
             seconds = self._clock() - began
             self.latency = max(seconds, (seconds + 3 * self.latency) / 4)

@@ -28,7 +28,7 @@ from msamt_dist.runs.lines import write_lines
 from msamt_dist.runs.lock import Lock
 from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Points, Retry, Start
 from msamt_dist.runs.summary import RESULTS_GO_TO
-from msamt_dist.search.optimizer import Optimizer
+from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.simulators.function import call_in_process
 from msamt_dist.space import Rules
 from msamt_dist.study.load import load_study
@@ -179,7 +179,10 @@ class _Session:
         self, study: Study, folder: RunFolder | None, options: Options, x0: Any, *, is_table: bool = False
     ) -> None:
         self._study, self._folder, self._options, self._is_table = study, folder, options, is_table
-        self._optimizer = Optimizer(study.space(), study.max_evals, study.seed, study.method, x0=x0, rules=study.rules)
+        target = None if study.budget.target is None else study.objective.sign * study.budget.target
+        self._optimizer = ResumableOptimizer(
+            study.space(), study.max_evals, study.seed, study.method, x0=x0, rules=study.rules, target=target
+        )
         in_process = options.fun is not None and study.workers == 1 and study.simulator.timeout is None
         if not in_process:
             require_workers(study)
@@ -194,7 +197,7 @@ class _Session:
             as_written=dict(as_written),
             budget=self._study.max_evals,
             fingerprint=self._bundle.fingerprint if self._bundle else "",
-            first=[] if self._is_table else self._optimizer._starts,
+            first=[] if self._is_table else self._optimizer.starts,
             table=self._is_table,
         )
 

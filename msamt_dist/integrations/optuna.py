@@ -13,7 +13,9 @@ import numpy as np
 
 from msamt_dist.errors import InputError
 from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
-from msamt_dist.search.optimizer import Optimizer, Trial, _whole
+from msamt_dist.search.arguments import whole_number
+from msamt_dist.search.optimizer import Trial
+from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.search.settings import MethodSettings, parse_method
 from msamt_dist.space import Space
 
@@ -53,8 +55,8 @@ class MsamtSampler(BaseSampler):
         method: str | Mapping[str, Any] = "adaptive",
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
-        self._seed = secrets.randbits(32) if seed is None else _whole("seed", seed, 0)
-        self._max_evals = None if max_evals is None else _whole("max_evals", max_evals, 1)
+        self._seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
+        self._max_evals = None if max_evals is None else whole_number("max_evals", max_evals, 1)
         self._method = parse_method(method)
         self._constraints_func = constraints_func
         self._mirror: _Mirror | None = None
@@ -127,7 +129,7 @@ class _Mirror:
         _, direction, search_space, self._constraint_names = problem
         self._sign = -1 if direction == StudyDirection.MAXIMIZE else 1
         self._parameters = {name: _parameter(distribution) for name, distribution in search_space.items()}
-        self._optimizer = Optimizer(variables_of(self._parameters), max_evals, seed, method)
+        self._optimizer = ResumableOptimizer(variables_of(self._parameters), max_evals, seed, method)
         self._pending: dict[int, Trial] = {}
         self._ids: dict[int, int] = {}  # by trial number; the search's memory speaks of ids
         self._next_id = 0
@@ -136,12 +138,12 @@ class _Mirror:
     def notes(self) -> str:
         """What the search knows beyond the trials, as JSON."""
         offsets = [self._ids[n] - n if n in self._ids else None for n in range(max(self._ids, default=-1) + 1)]
-        notes = {"problem": self._digest, "id_offsets": offsets, "memory": self._optimizer._memory()}
+        notes = {"problem": self._digest, "id_offsets": offsets, "memory": self._optimizer.memory()}
         return json.dumps(notes, separators=(",", ":"))
 
     def recall(self, text: str | None) -> None:
         notes = json.loads(text or "{}")
-        if notes.get("problem") == self._digest and self._optimizer._recall(notes["memory"]):
+        if notes.get("problem") == self._digest and self._optimizer.recall(notes["memory"]):
             self._ids = {n: n + offset for n, offset in enumerate(notes["id_offsets"]) if offset is not None}
             self._next_id = notes["memory"]["next_id"]
 
@@ -163,7 +165,7 @@ class _Mirror:
             with suppress(ValueError, TypeError):  # it lacks a parameter so far, or was enqueued outside the ranges
                 x = to_search(self._parameters, params)
                 trial_id = self._ids.get(trial.number, self._next_id)
-                self._hold(trial.number, self._optimizer._adopt(trial_id, x, {"source": "study"}))
+                self._hold(trial.number, self._optimizer.adopt(trial_id, x, {"source": "study"}))
         if trial.state.is_finished():
             self.settled.add(trial.number)
             if held := self._pending.pop(trial.number, None):

@@ -1,11 +1,13 @@
 """Every point that is pending or evaluated, and the view of them that a method gets."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+from msamt_dist.search.goals import Goal
 
 PENDING, OK, FAILED, CANCELLED = range(4)
 _SCALE_SAMPLES = 200
@@ -18,8 +20,11 @@ class Samples:
 
     ids: np.ndarray
     x: np.ndarray
-    y: np.ndarray
+    y: np.ndarray  # the goal's value
     g: np.ndarray
+    output_rows: np.ndarray  # an array for each sample, as they may be long and a model needs only the nearest
+    goal: Goal
+    breaks_rules: np.ndarray  # as an imported design may: it informs the models, and is never best
     failed_ids: np.ndarray
     failed: np.ndarray
     pending_ids: np.ndarray
@@ -29,6 +34,23 @@ class Samples:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def outputs(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """(rows, entries): what the goal is a function of."""
+        return np.stack(list(self.output_rows[rows]))
+
+    def under(self, goal: Goal) -> "Samples":
+        """The same samples, valued and ranked by another goal."""
+        return replace(self, goal=goal, y=goal.value(self.outputs(), self.x) if len(self) else self.y)
+
+    def with_failures(self, failed: np.ndarray) -> "Samples":
+        """The same samples, of which those in the mask count as failed."""
+        return replace(
+            self,
+            **{name: getattr(self, name)[~failed] for name in ("ids", "x", "y", "g", "output_rows", "breaks_rules")},
+            failed_ids=np.append(self.failed_ids, self.ids[failed]),
+            failed=np.vstack([self.failed, self.x[failed]]),
+        )
 
     @cached_property
     def g_scale(self) -> np.ndarray:
@@ -42,7 +64,8 @@ class Samples:
 
     @cached_property
     def violation(self) -> np.ndarray:
-        return np.maximum(self.g, 0) @ (1 / self.g_scale)
+        excess = np.maximum(self.g, 0) @ (1 / self.g_scale)
+        return np.where(self.breaks_rules, excess + 2 * excess.max(initial=0) + 1, excess)
 
     @cached_property
     def order(self) -> np.ndarray:
@@ -59,16 +82,22 @@ class Samples:
     def visited(self) -> np.ndarray:
         return np.vstack([self.x, self.failed, self.pending])
 
-    def is_new(self, point: np.ndarray, chosen: Sequence[np.ndarray] = ()) -> bool:
-        """Whether the point differs, by more than rounding, from all that are visited or `chosen`."""
+    def is_new(self, point: np.ndarray, chosen: Sequence[np.ndarray] = (), by: float = 1e-14) -> bool:
+        """Whether the point differs from all that are visited or `chosen`: by default, by more than rounding."""
         for points in (self.x, self.failed, self.pending, np.reshape(chosen, (-1, len(point)))):
-            alike = points[abs(points[:, 0] - point[0]) < 1e-14]
-            if (abs(alike - point).max(axis=1) < 1e-14).any():
+            alike = points[abs(points[:, 0] - point[0]) < by]
+            if (abs(alike - point).max(axis=1) < by).any():
                 return False
         return True
 
-    def row(self, trial_id: int) -> int | None:
+    def rows(self, trial_ids: Sequence[int]) -> np.ndarray:
+        """Where those of the trials are that are good evaluations."""
+        return np.flatnonzero(np.isin(self.ids, trial_ids))
+
+    def row(self, trial_id: int | None) -> int | None:
         """Where a trial is among the good evaluations."""
+        if trial_id is None:
+            return None
         at = int(np.searchsorted(self.ids, trial_id))
         return at if at < len(self) and self.ids[at] == trial_id else None
 
@@ -78,20 +107,26 @@ class Entry:
     row: int
     x: Any
     info: dict[str, Any]
+    breaks_rules: bool
     value: float | None = None
     constraints: list[float] | None = None
+    outputs: np.ndarray | None = None
 
 
 class Archive:
-    def __init__(self, dim: int) -> None:
+    def __init__(self, dim: int, goal: Goal) -> None:
+        self._goal = goal
         self.entries: dict[int, Entry] = {}
         self.next_id = 0
         self.constraint_count: int | None = None
+        self.output_count: int | None = None
         self._asked = 0
+        self._rule_breakers: list[int] = []
         self._size = 0
         self._seen: dict[bytes, int] = {}
         self._ids, self._status = np.empty(0, int), np.empty(0, int)
         self._x, self._y, self._g = np.empty((0, dim)), np.empty(0), np.empty((0, 0))
+        self._outputs = np.empty(0, object)
 
     def __contains__(self, point: np.ndarray) -> bool:
         return self._seen.get(point.tobytes(), 0) > 0
@@ -99,29 +134,34 @@ class Archive:
     def status(self, trial_id: int) -> int:
         return int(self._status[self.entries[trial_id].row])
 
-    def open(self, trial_id: int, x: Any, point: np.ndarray, info: dict[str, Any]) -> None:
+    def open(self, trial_id: int, x: Any, point: np.ndarray, info: dict[str, Any], breaks_rules: bool = False) -> None:
         row = self._size
         if row == len(self._ids):
-            self._ids, self._status, self._x, self._y, self._g = (
+            self._ids, self._status, self._x, self._y, self._g, self._outputs = (
                 np.concatenate([array, np.zeros((row + 16, *array.shape[1:]), array.dtype)])
-                for array in (self._ids, self._status, self._x, self._y, self._g)
+                for array in (self._ids, self._status, self._x, self._y, self._g, self._outputs)
             )
         self._ids[row], self._status[row], self._x[row] = trial_id, PENDING, point
         self._size += 1
-        self.entries[trial_id] = Entry(row, x, info)
+        self.entries[trial_id] = Entry(row, x, info, breaks_rules)
+        if breaks_rules:
+            self._rule_breakers.append(row)
         self.next_id = max(self.next_id, trial_id + 1)
         self._count(self.entries[trial_id], 1)
 
-    def close(self, trial_id: int, value: float | None, constraints: list[float]) -> None:
-        """A value of None is a failure."""
+    def close(self, trial_id: int, outputs: np.ndarray | None, constraints: list[float]) -> None:
+        """No outputs are a failure, and so are outputs at which the goal has no value."""
         entry = self.entries[trial_id]
-        if value is None:
+        with np.errstate(all="ignore"):
+            value = np.nan if outputs is None else float(self._goal.value(outputs[None], self._x[[entry.row]])[0])
+        if outputs is None or not np.isfinite(value):
             self._status[entry.row] = FAILED
             return
         if self.constraint_count is None:
-            self.constraint_count = len(constraints)
+            self.constraint_count, self.output_count = len(constraints), len(outputs)
             self._g = np.zeros((len(self._ids), len(constraints)))
-        entry.value, entry.constraints = value, constraints
+        entry.value, entry.constraints, entry.outputs = value, constraints, outputs
+        self._outputs[entry.row] = outputs if abs(outputs).max() < _LARGEST else np.clip(outputs, -_LARGEST, _LARGEST)
         self._status[entry.row] = OK
         self._y[entry.row] = min(max(value, -_LARGEST), _LARGEST)
         self._g[entry.row] = np.clip(constraints, -_LARGEST, _LARGEST)
@@ -144,6 +184,9 @@ class Archive:
             self._x[ok],
             self._y[ok],
             self._g[ok],
+            self._outputs[ok],
+            self._goal,
+            np.isin(ok, self._rule_breakers),
             self._ids[failed],
             self._x[failed],
             self._ids[pending],

@@ -15,11 +15,19 @@ class Problem:
     rules: Rules
     budget: int
     seed: int
+    target: float | None = None  # a value of the goal that is pursued, however small the gains on the way
 
 
 class Proposal(NamedTuple):
     point: np.ndarray
     info: dict[str, Any]
+
+
+class Findings(NamedTuple):
+    """What a method knows beyond the best design."""
+
+    converged: bool = False
+    alternatives: tuple[int, ...] = ()  # the id of each other region's best design, best first
 
 
 class Method(Protocol):
@@ -32,4 +40,8 @@ class Method(Protocol):
 
         The Optimizer mends a point that is off the grid, breaks a rule or was proposed before.
         """
+        ...
+
+    def findings(self, samples: Samples) -> Findings:
+        """Changes nothing, so that asking for it never changes a run."""
         ...

@@ -1,9 +1,8 @@
 """The ask/tell interface to every method."""
 
 import copy
-import math
+import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from numbers import Integral
@@ -16,14 +15,16 @@ from msamt_dist.errors import InputError
 from msamt_dist.ranking import rank_key, violation
 from msamt_dist.search.adaptive.method import AdaptiveMethod
 from msamt_dist.search.archive import PENDING, Archive
-from msamt_dist.search.method import Method, Problem, Proposal
+from msamt_dist.search.arguments import checked_result, checked_target, start_points, whole_number
+from msamt_dist.search.goals import Goal, SingleOutput, SumOfSquares
+from msamt_dist.search.method import Findings, Method, Problem, Proposal
 from msamt_dist.search.paper import PaperMethod
-from msamt_dist.search.sampling import design, stand_ins
+from msamt_dist.search.sampling import fill_gaps, stand_ins
 from msamt_dist.search.settings import MethodSettings, PaperSettings, default_budget, parse_method
 from msamt_dist.space import Rules, Space
 
 _STATE_FORMAT = 1
-_MEMORY_VERSION = 2  # raise it when a method's memory changes shape; an older one is then rebuilt
+_MEMORY_VERSION = 3  # raise it when a method's memory changes shape; an older one is then rebuilt
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,9 @@ class Optimizer:
 
     `bounds` is a list of `(low, high)` pairs or `scipy.optimize.Bounds` (points are arrays), or a mapping like a
     study's `variables` (points are dicts). `max_evals` paces the search but does not stop it. `x0`, one point or
-    several, is asked first. Every point that is asked keeps the `rules`. Use it from one thread at a time.
+    several, is asked first. Every point that is asked keeps the `rules`. A `target` is pursued however small the gains
+    on the way. With `residuals`, a result is a list whose sum of squares is minimised. Use it from one thread at a
+    time.
     """
 
     def __init__(
@@ -61,17 +64,20 @@ class Optimizer:
         *,
         x0: Any = None,
         rules: Iterable[str] = (),
+        target: float | None = None,
+        residuals: bool = False,
     ) -> None:
         checked_rules = Rules(rules, Space.from_bounds(bounds))
         self._space = space = checked_rules.space
+        self._goal: Goal = SumOfSquares() if residuals else SingleOutput()
         self._settings = parse_method(method)
-        budget = default_budget(len(space.axes)) if max_evals is None else _whole("max_evals", max_evals, 1)
-        seed = int(np.random.default_rng().integers(2**32)) if seed is None else _whole("seed", seed, 0)
-        self._problem = Problem(space, checked_rules, budget, seed)
+        budget = default_budget(len(space.axes)) if max_evals is None else whole_number("max_evals", max_evals, 1)
+        seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole_number("seed", seed, 0)
+        self._problem = Problem(space, checked_rules, budget, seed, checked_target(target))
         self._problem.rules.check_satisfiable()
-        self._starts = self._start_points(x0)
+        self._starts = start_points(self._problem, x0)
         self._unasked_starts = self._starts[::-1]
-        self._archive = Archive(space.dim)
+        self._archive = Archive(space.dim, self._goal)
         self._outside: dict[int, dict[str, Any]] = {}
         """Trials that break an equality. They have no place in the cube, so the search never sees them."""
         self._best: tuple[tuple[float, float], int] | None = None
@@ -89,16 +95,21 @@ class Optimizer:
     @property
     def best(self) -> Best | None:
         """The best evaluation, feasibility first; None until one has succeeded."""
-        if self._best is None:
-            return None
-        entry = self._archive.entries[self._best[1]]
-        assert entry.value is not None and entry.constraints is not None
-        feasible = violation(entry.constraints) == 0
-        return Best(self._best[1], self._for_user(entry.x), entry.value, list(entry.constraints), feasible)
+        return None if self._best is None else self._evaluation(self._best[1])
+
+    @property
+    def alternatives(self) -> list[Best]:
+        """The best design of each other region that has come to rest, best first. All are feasible."""
+        return [self._evaluation(trial_id) for trial_id in self._findings().alternatives]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search has found no gain that matters near the best design, and expects none."""
+        return self._findings().converged
 
     def ask(self, count: int = 1) -> list[Trial]:
         """`count` new points, also while others are pending. Fewer only when a discrete space is used up."""
-        count = _whole("count", count, 0)
+        count = whole_number("count", count, 0)
         trials: list[Trial] = []
         while self._unasked_starts and len(trials) < count:
             x = self._unasked_starts.pop()
@@ -114,14 +125,14 @@ class Optimizer:
                     trials.append(trial)
         return trials
 
-    def tell(self, trial: Trial | int, value: float | None, constraints: Any = None) -> None:
+    def tell(self, trial: Trial | int, value: Any, constraints: Any = None) -> None:
         """Give a pending trial's result. A value of None, or any number that is not finite, marks it as failed."""
         self._close(self._pending_id(trial), *self._checked_result(value, constraints))
 
-    def add(self, x: Any, value: float | None, constraints: Any = None) -> Trial:
+    def add(self, x: Any, value: Any, constraints: Any = None) -> Trial:
         """Learn from a point that was not asked for. It costs no budget."""
         result = self._checked_result(value, constraints)
-        trial = self._open(self._space.normalise(x), self._space.encode(x), {"source": "imported"})
+        trial = self._adopt(self._archive.next_id, x, {"source": "imported"})
         self._close(trial.id, *result)
         return trial
 
@@ -139,7 +150,11 @@ class Optimizer:
         """Plain JSON data from which `from_state` goes on exactly as this optimizer would."""
         trials = [
             {"id": trial_id, "x": entry.x, "info": entry.info}
-            | ({} if self._is_pending(trial_id) else {"value": entry.value, "constraints": entry.constraints})
+            | (
+                {}
+                if self._is_pending(trial_id)
+                else {"value": self._as_told(entry.outputs), "constraints": entry.constraints}
+            )
             for trial_id, entry in self._archive.entries.items()
         ]
         state = {
@@ -151,9 +166,9 @@ class Optimizer:
             "seed": self._problem.seed,
             "method": self._settings.model_dump(exclude_defaults=True) | {"name": self._settings.name},
             "starts": self._starts,
-            "trials": sorted([*trials, *self._outside.values()], key=lambda trial: trial["id"])
-            if self._outside
-            else trials,
+            "target": self._problem.target,
+            "residuals": isinstance(self._goal, SumOfSquares),
+            "trials": [*trials, *self._outside.values()],
             "memory": self._memory(),
         }
         return copy.deepcopy(state)
@@ -166,7 +181,8 @@ class Optimizer:
         try:
             space = Space(state["variables"], state["is_array"])
             arguments = (state[key] for key in ("max_evals", "seed", "method"))
-            optimizer = cls(space, *arguments, x0=state["starts"], rules=state["rules"])
+            options = {key: state[key] for key in ("target", "residuals") if key in state}
+            optimizer = cls(space, *arguments, x0=state["starts"], rules=state["rules"], **options)
             for trial in state["trials"]:
                 optimizer._adopt(trial["id"], trial["x"], trial["info"])
                 if "value" in trial:
@@ -177,11 +193,10 @@ class Optimizer:
         return optimizer
 
     def _adopt(self, trial_id: int, x: Any, info: Mapping[str, Any]) -> Trial:
-        """Register a point from an earlier run as pending, without searching."""
-        return self._open(self._space.normalise(x), self._space.encode(x), dict(info), trial_id)
+        x = self._space.normalise(x)
+        return self._open(x, self._space.encode(x), dict(info), trial_id, bool(self._problem.rules.broken(x)))
 
     def _memory(self) -> dict[str, Any]:
-        """What the search keeps beside the trials. Only `ask` changes it."""
         return {
             "version": _MEMORY_VERSION,
             "method": self._settings.name,
@@ -191,7 +206,6 @@ class Optimizer:
         }
 
     def _recall(self, memory: Any) -> bool:
-        """Put back what `_memory` returned. If it does not fit, the search starts from the trials alone."""
         expected = {"version": _MEMORY_VERSION, "method": self._settings.name}
         if not isinstance(memory, Mapping) or any(memory.get(key) != value for key, value in expected.items()):
             return False
@@ -201,56 +215,35 @@ class Optimizer:
         self._method.memory = copy.deepcopy(memory["kept"])
         return True
 
-    def _design(self, count: int) -> list[Any]:
-        """Distinct space-filling points that keep the rules; fewer if the space has no more."""
-        rng = np.random.default_rng(self._problem.seed)
-        found: dict[bytes, Any] = {}
-        for wanted in design(self._problem, count, rng):
-            point = next((p for p in stand_ins(self._problem, wanted, rng) if p.tobytes() not in found), None)
-            if point is None:
-                break
-            found[point.tobytes()] = self._space.decode(point)
-        return list(found.values())
-
-    def _start_points(self, x0: Any) -> list[Any]:
-        if x0 is None:
-            given = []
-        elif self._space.is_array:
-            several = np.ndim(np.asarray(x0, dtype=object)) > 1 or np.size(np.asarray(x0, dtype=object)) == 0
-            given = list(x0) if several else [x0]
-        else:
-            given = list(x0) if isinstance(x0, list | tuple) else [x0]
-        starts = []
-        for x in given:
-            try:
-                starts.append(self._space.normalise(x))
-            except InputError as error:
-                raise InputError(f"x0: {error}") from None
-            if broken := self._problem.rules.broken(x):
-                raise InputError(f"x0 breaks the rule {broken[0]!r}; move it or drop the rule")
-        if (initial := self._complete_initial()) is not None and initial not in starts:
-            starts.insert(0, initial)
-        return starts
-
-    def _complete_initial(self) -> Any:
-        """The `initial` values, with the missing ones mid-range, or elsewhere if the rules need it."""
-        space, rules = self._space, self._problem.rules
-        if (initial := space.initial()) is None or not (broken := rules.broken(initial)):
-            return initial
-        given = {name: initial[name] for name, variable in space.variables.items() if variable.initial is not None}
-        for point in design(self._problem, 500, np.random.default_rng(0)):
-            if not rules.broken(completed := space.decode(point) | given):
-                return completed
-        with suppress(InputError):  # An equality needs the missing values to be solved for.
-            fixed = {name: {"value": value} for name, value in given.items()}
-            rest = Rules(rules.texts, Space({**space.variables, **fixed}))
-            return rest.space.decode(rest.anchor)
-        raise InputError(f"the `initial` values break the rule {broken[0]!r}; change them or the rule")
-
     def _propose(self, count: int, rng: np.random.Generator) -> list[Proposal]:
         if self._space.dim == 0:
             return [Proposal(np.empty(0), {"source": "initial design"})]
-        return self._method.propose(count, self._archive.samples(), rng)
+        samples = self._archive.samples()
+        try:
+            proposals = self._method.propose(count, samples, rng)
+            if not all(np.isfinite(proposal.point).all() for proposal in proposals):
+                raise FloatingPointError("it gave a point that is not a number")
+        except Warning:  # the caller has made warnings errors
+            raise
+        except Exception as error:  # Days of simulations must not end with a model that cannot be fitted.
+            message = f"A model of the search failed ({type(error).__name__}: {error}). It explores instead."
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            return [Proposal(fill_gaps(self._problem, 1, samples.visited, rng)[0], {"source": "exploration"})]
+        return proposals
+
+    def _findings(self) -> Findings:
+        return self._method.findings(self._archive.samples()) if self._space.dim else Findings()
+
+    def _evaluation(self, trial_id: int) -> Best:
+        entry = self._archive.entries[trial_id]
+        assert entry.value is not None and entry.constraints is not None
+        feasible = violation(entry.constraints) == 0
+        return Best(trial_id, self._for_user(entry.x), entry.value, list(entry.constraints), feasible)
+
+    def _as_told(self, outputs: np.ndarray | None) -> Any:
+        if outputs is None:
+            return None
+        return outputs.item() if isinstance(self._goal, SingleOutput) else outputs.tolist()
 
     def _place(self, proposal: Proposal, rng: np.random.Generator) -> Trial | None:
         """Open the proposal, or the nearest stand-in that is new and keeps the rules."""
@@ -263,21 +256,24 @@ class Optimizer:
                 return self._open(x, point, proposal.info)
         return None
 
-    def _open(self, x: Any, point: np.ndarray, info: dict[str, Any], trial_id: int | None = None) -> Trial:
+    def _open(
+        self, x: Any, point: np.ndarray, info: dict[str, Any], trial_id: int | None = None, breaks_rules: bool = False
+    ) -> Trial:
         trial_id = self._archive.next_id if trial_id is None else trial_id
         if self._problem.rules.is_in_cube(x):
-            self._archive.open(trial_id, x, point, info)
+            self._archive.open(trial_id, x, point, info, breaks_rules)
         else:
             self._outside[trial_id] = {"id": trial_id, "x": x, "info": info}
             self._archive.next_id = max(self._archive.next_id, trial_id + 1)
         return Trial(trial_id, self._for_user(x), dict(info))
 
-    def _close(self, trial_id: int, value: float | None, constraints: list[float]) -> None:
+    def _close(self, trial_id: int, outputs: np.ndarray | None, constraints: list[float]) -> None:
         if trial_id in self._outside:
-            self._outside[trial_id] |= {"value": value, "constraints": constraints}
+            self._outside[trial_id] |= {"value": self._as_told(outputs), "constraints": constraints}
             return
-        self._archive.close(trial_id, value, constraints)
-        if value is not None:
+        self._archive.close(trial_id, outputs, constraints)
+        entry = self._archive.entries[trial_id]
+        if (value := entry.value) is not None and not entry.breaks_rules:
             candidate = (rank_key(value, constraints), trial_id)
             self._best = min(self._best or candidate, candidate)
 
@@ -297,29 +293,11 @@ class Optimizer:
             raise InputError(f"trial {trial_id} already has its result")
         return int(trial_id)
 
-    def _checked_result(self, value: Any, constraints: Any) -> tuple[float | None, list[float]]:
-        if value is None:
-            return None, []
-        try:
-            number = float(np.asarray(value, dtype=float).item())
-            g = np.asarray([] if constraints is None else constraints, dtype=float).ravel()
-        except (TypeError, ValueError):
-            found = f"{value!r:.60} and {constraints!r:.60}"
-            raise InputError(f"a result is one number and a list of constraint values, found {found}") from None
-        if not (math.isfinite(number) and np.isfinite(g).all()):
-            return None, []
-        if (expected := self._archive.constraint_count) not in (None, len(g)):
-            raise InputError(f"{len(g)} constraint values were given, but earlier results had {expected}")
-        return number, g.tolist()
+    def _checked_result(self, value: Any, constraints: Any) -> tuple[np.ndarray | None, list[float]]:
+        counts = self._archive.output_count, self._archive.constraint_count
+        return checked_result(value, constraints, isinstance(self._goal, SingleOutput), *counts)
 
 
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-def _whole(name: str, value: Any, least: int) -> int:
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if not whole or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name} must be a whole number from {least}, found {value!r}")
-    return int(value)

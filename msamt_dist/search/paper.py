@@ -8,7 +8,7 @@ import numpy as np
 from msamt_dist.search import tasks
 from msamt_dist.search.archive import Samples
 from msamt_dist.search.gmfea import Task, evolve, initial_population
-from msamt_dist.search.method import Problem, Proposal
+from msamt_dist.search.method import Findings, Problem, Proposal
 from msamt_dist.search.regions import MAX_TRAINING, partition
 from msamt_dist.search.sampling import design, fill_gaps
 from msamt_dist.search.settings import PaperSettings
@@ -33,6 +33,10 @@ class PaperMethod:
         self._usual = max(2 * len(problem.space.axes), _FEWEST_SAMPLES)
         self.batch_size = settings.clusters + 1
         self.memory: dict[str, Any] = {}
+
+    def findings(self, samples: Samples) -> Findings:
+        """Its regions are drawn anew in each iteration, and it has no test of convergence."""
+        return Findings()
 
     def propose(self, count: int, samples: Samples, rng: np.random.Generator) -> list[Proposal]:
         if len(opening := self._opening(count, samples, rng)):

@@ -6,6 +6,7 @@ from typing import Any, Literal, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from msamt_dist.errors import InputError, explain, suggest
+from msamt_dist.ranking import TOLERANCE
 
 
 class EvolutionSettings(BaseModel):
@@ -52,6 +53,9 @@ class AdaptiveSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     name: Literal["adaptive"] = "adaptive"
+    tolerance: float = Field(
+        TOLERANCE, ge=0, lt=1, description="A gain under this share of the objective is not worth a simulation."
+    )
     without: list[AdaptivePart] = Field([], description="Parts to leave out, to see what they are worth.")
 
 

@@ -89,15 +89,18 @@ class Kriging:
         """Of each column of y, per sample, at its own best scale and less a constant."""
         return -0.5 * (np.log(((self.whiten @ y) ** 2).mean(axis=0) + 1e-300) + self._log_determinant / len(y))
 
-    def better_weights(self, noise_credit: float = 1.0) -> np.ndarray:
+    def better_weights(self, noise_credit: float = 1.0, sizes: np.ndarray | None = None) -> np.ndarray:
         """One fixed-point step up the likelihood (MacKay): each part's share of the fit over its expected share.
 
-        A `noise_credit` under 1 leans towards interpolation.
+        A `noise_credit` under 1 leans towards interpolation. The outputs count alike, or if they share a unit,
+        by their size in it: `sizes` is the worth of 1 in each.
         """
-        alpha = (self.alpha / self.scale)[:, self.scale > 1e-100]
+        varies = self.scale > 1e-100
+        alpha = self.alpha[:, varies] / self.scale[varies]
         if not alpha.size:
             return self.weights
-        observed = alpha @ alpha.T / alpha.shape[1]
+        shares = np.ones(alpha.shape[1]) if sizes is None else (sizes * self.scale)[varies] ** 2 + 1e-300
+        observed = (alpha * (shares / shares.sum())) @ alpha.T
         parts = self.kernel.own_parts.reshape(NOISE, -1)
         used, expected = (np.append(parts @ m.ravel(), m.trace() + m.sum()) for m in (observed, self.precision))
         used[NOISE] *= noise_credit
@@ -106,10 +109,10 @@ class Kriging:
         return np.maximum(weights / weights.sum(), floors)
 
     def held_out_errors(self, folds: list[np.ndarray]) -> np.ndarray:
-        """The first output's cross-validation errors, without refitting."""
-        errors = np.empty(len(self.alpha))
+        """(n, outputs): the cross-validation errors, without refitting."""
+        errors = np.empty(self.alpha.shape)
         for test in folds:
-            errors[test] = -np.linalg.lstsq(self.precision[np.ix_(test, test)], self.alpha[test, 0])[0]
+            errors[test] = -np.linalg.lstsq(self.precision[np.ix_(test, test)], self.alpha[test])[0]
         return errors
 
     def __call__(self, z: np.ndarray) -> np.ndarray:

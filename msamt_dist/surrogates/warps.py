@@ -44,6 +44,8 @@ def choose_warp(
     usual = np.where(side > 0, middle - low, high - middle)
     usual = np.where(usual > 1e-30 * span, usual, span)
     reach = np.where(side > 0, -low, -high) + side * shift * usual
+    if len(shapes) == 1:
+        return Warp(np.full(y.shape[1], power.item()), reach[0])
     warped, log_slope = Warp(power, reach).with_log_slope(known[:, None])
     differences = (warped[:-1] - warped[-1]).reshape(len(y), -1)
     scores = log_likelihood(differences).reshape(reach.shape) + log_slope[:-1].mean(axis=0)

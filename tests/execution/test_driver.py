@@ -5,7 +5,6 @@ import random
 
 import pytest
 
-from msamt_dist import Optimizer
 from msamt_dist.execution.driver import FAILURES_IN_A_ROW, Driver, points_ahead
 from msamt_dist.execution.pool import Finished, Lost
 from msamt_dist.execution.recorder import Recorder
@@ -15,6 +14,7 @@ from msamt_dist.execution.views import View
 from msamt_dist.runs.folder import Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Point, Start
+from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.simulators.outcome import Failure, Outcome
 from msamt_dist.study.schema import Study
 
@@ -92,7 +92,9 @@ def drive(pool, *, latency=None, callback=None, switch=None, until=None, evaluat
     )
     history = History(Start(version="0", time=0, study={}, budget=evaluations, fingerprint=""))
     if latency is None:
-        source = Searcher(Optimizer(study.space(), evaluations, 3, QUICK), study, history, None, threaded=False)
+        source = Searcher(
+            ResumableOptimizer(study.space(), evaluations, 3, QUICK), study, history, None, threaded=False
+        )
     else:
         source = SlowSource(pool, latency)
     recorder = Recorder(study, history, None, print)

@@ -97,11 +97,6 @@ def test_batches_hold_the_regional_and_local_points_of_g_mfea():
     assert "kriging" in members
 
 
-def test_larger_batches_get_more_regions():
-    _, trials = run(bowl, budget=192, batch=64)
-    assert "region 6" in {trial.info["source"] for trial in trials}
-
-
 def test_a_start_is_evaluated_first_and_the_search_begins_there():
     def needle(x):
         return -np.exp(-400 * ((x - 0.9) ** 2).sum())
@@ -194,14 +189,14 @@ def test_a_large_batch_of_misses_shrinks_the_steps_no_more_than_a_small_one():
     """Else the radius collapses with many workers, and 64 of them are slower than 16."""
 
     def radius_after_misses(batch):
-        optimizer = Optimizer(CUBE, 1000, seed=1)
+        optimizer = Optimizer(CUBE, 1000, seed=1, method={"without": ["regions"]})
         for _ in range(25):
             [trial] = optimizer.ask()
             optimizer.tell(trial, bowl(trial.x))
         for trial in optimizer.ask(batch):
             optimizer.tell(trial, 1 + bowl(trial.x))
         optimizer.ask()
-        return optimizer.state()["memory"]["kept"]["radius"]
+        return optimizer.state()["memory"]["kept"]["placement"]["regions"][0]["trust"]["radius"]
 
     assert radius_after_misses(64) == pytest.approx(radius_after_misses(16), rel=0.1)
     assert radius_after_misses(16) < radius_after_misses(2)

@@ -4,6 +4,7 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 
 from msamt_dist.search.archive import Archive
+from msamt_dist.search.goals import SingleOutput
 from msamt_dist.search.regions import k_means, partition
 
 
@@ -13,10 +14,10 @@ def rng():
 
 
 def samples_of(x, y):
-    archive = Archive(x.shape[1])
+    archive = Archive(x.shape[1], SingleOutput())
     for index, (point, value) in enumerate(zip(x, y, strict=True)):
         archive.open(index, point, point, {})
-        archive.close(index, value, [])
+        archive.close(index, np.array([value]), [])
     return archive.samples()
 
 

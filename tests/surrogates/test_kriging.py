@@ -73,7 +73,7 @@ def test_held_out_errors_are_those_of_refitting(model):
     refitted = Kriging(Kernel(Z[rest], TO_AXES), WEIGHTS).fit(Y[rest])
     # The noise of the origin is shared, so a refit's prediction of an observation includes its share of it.
     expected = refitted(Z[test])[:, 0] + WEIGHTS[-1] * refitted.alpha[:, 0].sum() - Y[test, 0]
-    assert model.held_out_errors([test, rest])[test] == pytest.approx(expected, abs=1e-6)
+    assert model.held_out_errors([test, rest])[test, 0] == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_quadratic_is_recovered_from_samples_at_very_different_distances():

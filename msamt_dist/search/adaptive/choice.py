@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msamt_dist.search.adaptive.neighbourhood import Neighbourhood
+from msamt_dist.search.adaptive.local_models import LocalModels
 from msamt_dist.surrogates.geometry import squared_distances
 
 _MOST_PENDING = 64
@@ -11,23 +11,23 @@ _REPEAT = 1e-3  # the same from a finished one
 
 
 class Choice:
-    def __init__(self, near: Neighbourhood, candidates: np.ndarray, chosen: list[np.ndarray]) -> None:
+    def __init__(self, models: LocalModels, candidates: np.ndarray, chosen: list[np.ndarray]) -> None:
         """`candidates` and the already `chosen` points are in the unit cube."""
-        self.x = near.problem.rules.pull(candidates, near.centre)
-        z, self._count = near.z(self.x), len(candidates)
-        running = near.z(np.vstack([near.samples.pending, *chosen]))
+        self.x = models.problem.rules.pull(candidates, models.centre)
+        z, self._count = models.z(self.x), len(candidates)
+        running = models.z(np.vstack([models.samples.pending, *chosen]))
         running = running[np.argsort(np.einsum("ij,ij->i", running, running))[:_MOST_PENDING]]
         self._z = np.vstack([z, running])
-        means, self._covariance = near.objective.model.posterior(self._z)
-        self.means = means[: self._count, 0]
-        self._scale = near.objective.model.scale[0]
-        self._noise = 1e-6 * abs(self._covariance.diagonal()) + near.objective.model.weights[-1] + 1e-300
+        means, self._covariance = models.objective.kriging.posterior(self._z)
+        self.means = models.objective.values_of(means[: self._count], z)
+        self._scale = models.objective.scale
+        self._noise = 1e-6 * abs(self._covariance.diagonal()) + models.objective.kriging.weights[-1] + 1e-300
         self._squares = np.einsum("ij,ij->i", z, z)
-        self._violation = near.violation(z)
+        self._violation = models.violation(z)
 
-        finished = np.vstack([near.kernel.z, near.z(near.samples.failed[-200:])])
+        finished = np.vstack([models.kernel.z, models.z(models.samples.failed[-200:])])
         self._spent = squared_distances(z, finished).min(axis=1) <= _REPEAT**2 * self._squares
-        self._spent |= abs(self.x - near.centre).max(axis=1) < 1e-13
+        self._spent |= abs(self.x - models.centre).max(axis=1) < 1e-13
         for index in range(self._count, len(self._z)):
             self._expect(index)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msamt_dist.search.adaptive.neighbourhood import Neighbourhood
+from msamt_dist.search.adaptive.local_models import LocalModels
 from msamt_dist.space import Space
 
 _CANDIDATES = 48
@@ -30,23 +30,25 @@ def neighbours(space: Space, point: np.ndarray, count: int, rng: np.random.Gener
     return points
 
 
-def round_well(near: Neighbourhood, relaxed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def round_well(models: LocalModels, relaxed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Points that exist around the step `relaxed`, best first by the models."""
-    space, target = near.problem.space, near.relaxed_x(relaxed)
+    space, target = models.problem.space, models.relaxed_x(relaxed)
     nearest = space.snap(target[None])
     # Mirroring the step in its nearest level reaches the level on its other side only if the step is well on the way.
     points = space.snap(target + 2 * rng.random((_CANDIDATES, space.dim)) * (target - nearest) * space.ordered)
-    points = _ranked(near, np.vstack([nearest, points]))
+    points = _ranked(models, np.vstack([nearest, points]))
     if not space.continuous.any():
-        reach = max(near.radius, np.median(np.linalg.norm(near.z(neighbours(space, near.centre, 16, rng)), axis=1)))
+        reach = max(
+            models.radius, np.median(np.linalg.norm(models.z(neighbours(space, models.centre, 16, rng)), axis=1))
+        )
         for _ in range(_ROUNDS):
             around = neighbours(space, points[0], _CANDIDATES, rng)
-            around = around[np.linalg.norm(near.z(around), axis=1) <= 1.5 * reach]
-            points = _ranked(near, np.vstack([points[:_CANDIDATES], around]))
+            around = around[np.linalg.norm(models.z(around), axis=1) <= 1.5 * reach]
+            points = _ranked(models, np.vstack([points[:_CANDIDATES], around]))
     return points
 
 
-def _ranked(near: Neighbourhood, points: np.ndarray) -> np.ndarray:
+def _ranked(models: LocalModels, points: np.ndarray) -> np.ndarray:
     points = np.unique(points, axis=0)
-    z = near.z(points)
-    return points[np.lexsort((near.objective.model(z)[:, 0], near.violation(z), near.problem.rules.violation(points)))]
+    z = models.z(points)
+    return points[np.lexsort((models.objective(z), models.violation(z), models.problem.rules.violation(points)))]

@@ -1,7 +1,5 @@
 """A value such as 1e30 tells only that the solver failed there."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from msamt_dist.search.archive import Samples
@@ -17,11 +15,4 @@ def diverged_as_failed(samples: Samples) -> Samples:
     usual = np.sort(sizes, axis=0)[(len(sizes) - 1) // 2]
     limits = np.where(usual > 0, _DIVERGED * usual, np.inf)
     wild = (samples.y > limits[0]) | (samples.g > limits[1:]).any(axis=1)
-    if not wild.any() or wild[samples.order[0]]:
-        return samples
-    return replace(
-        samples,
-        **{name: getattr(samples, name)[~wild] for name in ("ids", "x", "y", "g")},
-        failed_ids=np.append(samples.failed_ids, samples.ids[wild]),
-        failed=np.vstack([samples.failed, samples.x[wild]]),
-    )
+    return samples.with_failures(wild) if wild.any() and not wild[samples.order[0]] else samples

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msamt_dist.search.adaptive.neighbourhood import Neighbourhood
+from msamt_dist.search.adaptive.local_models import LocalModels
 
 _BOUND_ROUNDS = 5
 _REFINEMENTS = 3
@@ -26,47 +26,47 @@ def ball_minima(curvatures: np.ndarray, slopes: np.ndarray, radii: np.ndarray) -
     return -steps * radii[:, None]
 
 
-def free_basis(near: Neighbourhood, free: np.ndarray) -> np.ndarray:
+def free_basis(models: LocalModels, free: np.ndarray) -> np.ndarray:
     """(D, free): orthonormal directions of z that move only the free coordinates."""
-    return np.eye(len(free)) if free.all() else np.linalg.qr(near.to_z[free].T)[0]
+    return np.eye(len(free)) if free.all() else np.linalg.qr(models.to_z[free].T)[0]
 
 
 class Face:
     """The points `anchor + directions @ s`, along which the model's Hessian is diagonal."""
 
-    def __init__(self, near: Neighbourhood, anchor: np.ndarray, free: np.ndarray) -> None:
-        self._near, self.anchor = near, anchor
+    def __init__(self, models: LocalModels, anchor: np.ndarray, free: np.ndarray) -> None:
+        self._models, self.anchor = models, anchor
         if free.all():
-            self.curvatures, self.directions = near.curvatures
+            self.curvatures, self.directions = models.curvatures
         else:
-            basis = free_basis(near, free)
-            self.curvatures, turn = np.linalg.eigh(basis.T @ near.hessian @ basis)
+            basis = free_basis(models, free)
+            self.curvatures, turn = np.linalg.eigh(basis.T @ models.hessian @ basis)
             self.directions = basis @ turn
 
     def minima(self, slopes: np.ndarray, radii: np.ndarray) -> np.ndarray:
         """Of quadratics with the model's Hessian, and these gradients at the origin."""
         if not len(self.curvatures):
             return np.tile(self.anchor, (len(radii), 1))
-        along = (slopes + self._near.hessian @ self.anchor) @ self.directions
+        along = (slopes + self._models.hessian @ self.anchor) @ self.directions
         return self.anchor + ball_minima(self.curvatures, along, radii) @ self.directions.T
 
 
-def descend(near: Neighbourhood, start: np.ndarray, free: np.ndarray, radius: float) -> tuple[np.ndarray, Face]:
+def descend(models: LocalModels, start: np.ndarray, free: np.ndarray, radius: float) -> tuple[np.ndarray, Face]:
     """The model's minimum within `radius` of `start`, moving the `free` coordinates, and the face that it is on."""
-    model = near.objective.model
+    model = models.objective
     value, gradient = (part[0] for part in model.tangent(start))
-    slope, u = gradient - near.hessian @ start, near.origin + start @ near.to_u
-    rising = near.to_z @ gradient
+    slope, u = gradient - models.hessian @ start, models.origin + start @ models.to_u
+    rising = models.to_z @ gradient
     free = free & ~((u <= 1e-12) & (rising > 0)) & ~((u >= 1 - 1e-12) & (rising < 0))
     anchor, room = start, np.array([radius])
     for _ in range(_BOUND_ROUNDS):
-        face = Face(near, anchor, free)
-        u = near.origin + face.minima(slope[None], room)[0] @ near.to_u
-        point = (np.clip(u, 0, 1) - near.origin) @ near.to_z
+        face = Face(models, anchor, free)
+        u = models.origin + face.minima(slope[None], room)[0] @ models.to_u
+        point = (np.clip(u, 0, 1) - models.origin) @ models.to_z
         if not (crossed := free & (abs(u - 0.5) > 0.5)).any():
             break
         free = free & ~crossed
-        basis = free_basis(near, free)
+        basis = free_basis(models, free)
         anchor = point - basis @ (basis.T @ (point - start))
         room = np.sqrt([max(radius**2 - ((anchor - start) ** 2).sum(), 0.01 * radius**2)])
 
@@ -78,8 +78,8 @@ def descend(near: Neighbourhood, start: np.ndarray, free: np.ndarray, radius: fl
             point = (point + best) / 2
             continue
         best, lowest = point, value
-        point = face.minima((gradient - near.hessian @ point)[None], room)[0]
-        point = (np.clip(near.origin + point @ near.to_u, 0, 1) - near.origin) @ near.to_z
+        point = face.minima((gradient - models.hessian @ point)[None], room)[0]
+        point = (np.clip(models.origin + point @ models.to_u, 0, 1) - models.origin) @ models.to_z
         if ((point - best) ** 2).sum() < 1e-4 * ((best - start) ** 2).sum():
             break
     return best, face

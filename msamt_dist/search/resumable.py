@@ -1,0 +1,45 @@
+"""The Optimizer as the driver and the adapters use it: they keep the trials themselves, in a journal or a study."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from msamt_dist.search.method import Findings
+from msamt_dist.search.optimizer import Optimizer, Trial
+from msamt_dist.search.sampling import design, stand_ins
+
+
+class ResumableOptimizer(Optimizer):
+    """To go on with a run: `adopt` each of its points, `tell` their results, and `recall` the last `memory`."""
+
+    @property
+    def starts(self) -> list[Any]:
+        """The points that are asked before any other."""
+        return self._starts
+
+    def adopt(self, trial_id: int, x: Any, info: Mapping[str, Any]) -> Trial:
+        """Register a point from an earlier run as pending, without searching."""
+        return self._adopt(trial_id, x, info)
+
+    def memory(self) -> dict[str, Any]:
+        """What the search keeps beside the trials, as plain JSON. Only `ask` changes it."""
+        return self._memory()
+
+    def recall(self, memory: Any) -> bool:
+        """Put back what `memory` returned. If it does not fit, the search starts from the trials alone."""
+        return self._recall(memory)
+
+    def findings(self) -> Findings:
+        return self._findings()
+
+    def design(self, count: int) -> list[Any]:
+        """Distinct space-filling points that keep the rules; fewer if the space has no more."""
+        rng = np.random.default_rng(self._problem.seed)
+        found: dict[bytes, Any] = {}
+        for wanted in design(self._problem, count, rng):
+            point = next((p for p in stand_ins(self._problem, wanted, rng) if p.tobytes() not in found), None)
+            if point is None:
+                break
+            found[point.tobytes()] = self._space.decode(point)
+        return list(found.values())
