@@ -13,7 +13,7 @@ import psutil
 from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.simulators.runner import Runner
 from msamt_dist.study.load import load_study
-from msamt_dist.study.tables import read_points
+from msamt_dist.tables.designs import read_points
 
 VARIABLES = "variables: {x: {low: 0, high: 1, size: 20}}\n"
 POINT = {"x": [0.5] * 20}
@@ -53,9 +53,11 @@ def large_table(folder: Path) -> None:
     study = study_in(folder, "simulator: {function: model.py:evaluate}")
     header = ",".join([*study.space().columns, "value"])
     np.savetxt(folder / "table.csv", np.random.default_rng(0).random((100_000, 21)), delimiter=",", header=header)
-    start = time.process_time()
-    rows = read_points(folder / "table.csv", study)
-    print(f"a table of {len(rows):,} rows and 21 columns: {time.process_time() - start:.1f} s of CPU")
+    for rules in ([], ["x[0] + x[1] <= 2", "sum(x) >= 0"]):
+        start = time.process_time()
+        rows = read_points(folder / "table.csv", study.changed(rules=rules))
+        seconds = time.process_time() - start
+        print(f"a table of {len(rows):,} rows and 21 columns, with {len(rules)} rules: {seconds:.1f} s of CPU")
 
 
 if __name__ == "__main__":

@@ -11,9 +11,8 @@ from msamt_dist.errors import RunError
 from msamt_dist.ranking import violation
 from msamt_dist.simulators.folders import unpack
 from msamt_dist.simulators.outcome import Failure, Outcome
-from msamt_dist.study.files import locate
 from msamt_dist.study.schema import Study
-from msamt_dist.tables.designs import read_points
+from msamt_dist.tables.designs import read_warm_start_table
 
 _MOST_LINES = 30
 _MOST_VALUES = 6
@@ -25,9 +24,11 @@ def describe_study(study: Study, point: dict[str, Any]) -> Iterator[str]:
     yield f"{study.name}: {goal}{limits}"
     yield f"{len(study.space().columns)} variable(s), {study.max_evals} evaluations, method {study.method.name}"
     if study.warm_start is not None:
-        rows = read_points(locate(study.folder, study.warm_start), study)
+        rows, notes = read_warm_start_table(study)
         known, failed = sum(row.outputs is not None for row in rows), sum(row.failed for row in rows)
-        yield f"{study.warm_start}: {known} with results, {failed} failed, {len(rows) - known - failed} to evaluate"
+        waiting = len(rows) - known - failed
+        yield f"{study.warm_start.file}: {known} with results, {failed} failed, {waiting} to evaluate"
+        yield from map(harmless, notes)
     yield from _section("Design", [f"{name} = {_shown(value)}" for name, value in point.items()])
 
 

@@ -7,30 +7,42 @@ from msamt_dist.errors import InputError
 from msamt_dist.ranking import violation
 from msamt_dist.runs.records import IMPORTED, Result
 from msamt_dist.simulators.outcome import Failure
-from msamt_dist.study.files import locate
 from msamt_dist.study.schema import Study
-from msamt_dist.tables.designs import read_points
+from msamt_dist.tables.designs import read_warm_start_table
 
 
 def read_warm_start(study: Study) -> tuple[list[Result], list[Any]]:
-    """The rows that have a result, numbered from 0, and the points of those that have none."""
+    return read_with_notes(study)[:2]
+
+
+def read_with_notes(study: Study) -> tuple[list[Result], list[Any], list[str]]:
+    """The rows that have a result, numbered from 0; the points of those that have none; and notes for the user."""
     if study.warm_start is None:
-        return [], []
-    path = locate(study.folder, study.warm_start)
+        return [], [], []
+    file = study.warm_start.file
+    rows, notes = read_warm_start_table(study)
     results: list[Result] = []
-    first, like = [], None
-    for row in read_points(path, study):
+    first, like, uncalculated = [], None, []
+    for row in rows:
         shared: dict[str, Any] = {"id": len(results), "x": row.x, "info": {"source": IMPORTED}, "time": time.time()}
         if row.failed:
-            results.append(Result(**shared, status="failed", error=f"failed, according to {path.name}:{row.line}"))
-        elif row.outputs is None:
+            results.append(Result(**shared, status="failed", error=f"failed, according to {file}:{row.line}"))
+            continue
+        if row.outputs is None:
             first.append(row.x)
-        else:
-            try:
-                value, constraints = study.score(row.outputs, like=like)
-            except Failure as failure:
-                raise InputError(f"{path}:{row.line}: {failure}") from None
-            like = like or row.outputs
-            excess = violation(constraints)
-            results.append(Result(**shared, status="ok", outputs=row.outputs, value=value, violation=excess))
-    return results, first
+            continue
+        try:
+            outputs = study.with_derived(row.x, row.outputs, given=row.outputs)
+        except Failure as failure:
+            uncalculated.append(f"{file}:{row.line}: {failure}")
+            results.append(Result(**shared, status="failed", outputs=row.outputs, error=uncalculated[-1]))
+            continue
+        try:
+            value, constraints = study.score(outputs, like=like)
+        except Failure as failure:
+            raise InputError(f"{file}:{row.line}: {failure}") from None
+        like = like or outputs
+        results.append(Result(**shared, status="ok", outputs=outputs, value=value, violation=violation(constraints)))
+    if uncalculated:
+        notes.append(f"{len(uncalculated):,} row(s) count as failed. The first is {uncalculated[0]}")
+    return results, first, [f"Learning from {len(results):,} row(s) of {file}."] * bool(results) + notes

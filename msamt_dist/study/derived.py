@@ -79,11 +79,16 @@ class Derived:
 
         return {name: value_of(name) for name in names}
 
-    def added_to(self, x: Any, outputs: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Failure]]:
-        """One design's outputs with the derived ones, and why any of those could not be calculated."""
+    def added_to(
+        self, x: Any, outputs: Mapping[str, Any], given: Collection[str] = ()
+    ) -> tuple[dict[str, Any], dict[str, Failure]]:
+        """One design's outputs with the derived ones, and why any of those could not be calculated.
+
+        The `given` outputs are taken as they are.
+        """
         outputs, failures = dict(outputs), dict[str, Failure]()
         for name, expression in self.expressions.items():
-            if name in outputs and name not in self._named:
+            if name in given or (name in outputs and name not in self._named):
                 continue
             outputs.pop(name, None)
             try:

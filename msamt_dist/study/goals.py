@@ -1,4 +1,4 @@
-"""The `objective`, `constraints` and `budget` sections of a study file."""
+"""The `objective`, `constraints`, `budget` and `warm_start` sections of a study file."""
 
 import re
 import sys
@@ -138,3 +138,20 @@ class Budget(Section):
             message = f"{self.evaluations:,} is more than the limit of {MAX_EVALUATIONS:,} evaluations; lower it"
             raise KeyFault(("evaluations",), message)
         return self
+
+
+class WarmStart(Section):
+    """A table of earlier results, or of designs to try first."""
+
+    file: str = Field(min_length=1, description="The table: CSV or other text, or an .xlsx workbook.")
+    sheet: str | None = Field(None, description="The workbook's sheet. Default: the first that names the variables.")
+    columns: dict[str, str | list[str]] = Field(
+        {}, description="A variable or output -> the title of its column, or a list of titles for a vector."
+    )
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str) else given
+
+    def __str__(self) -> str:
+        return self.file

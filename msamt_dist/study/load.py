@@ -46,7 +46,7 @@ def load_study(path: str | os.PathLike[str], *, local: bool = True, resuming: bo
         local = local and not os.environ.get("RAY_ADDRESS")
         study, warnings = _resolve(plain_data(root), path.absolute(), local, resuming)
         if study.warm_start is not None and not resuming:
-            require_file(study.folder, study.warm_start, ("warm_start",))
+            require_file(study.folder, study.warm_start.file, ("warm_start",))
     except KeyFault as fault:
         raise InputError(located([fault])[0]) from None
     except ValidationError as error:

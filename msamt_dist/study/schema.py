@@ -17,7 +17,7 @@ from msamt_dist.simulators.outputs import RESERVED_PREFIX, numbers, single_numbe
 from msamt_dist.space import MAX_VARIABLES, Space, Variable
 from msamt_dist.study.derived import Derived
 from msamt_dist.study.faults import faults_of
-from msamt_dist.study.goals import Budget, Constraint, Objective
+from msamt_dist.study.goals import Budget, Constraint, Objective, WarmStart
 from msamt_dist.study.section import KeyFault, KeyPath, Section
 from msamt_dist.study.simulator import Simulator, listed
 
@@ -64,7 +64,9 @@ class Study(Section):
         MethodSettings, BeforeValidator(_method, json_schema_input_type=Literal["adaptive", "paper"] | MethodSettings)
     ] = Field(AdaptiveSettings(), description="The search method, alone or with its options.")
     seed: int | None = Field(None, ge=0, description="Source of all randomness. Default: drawn, and recorded.")
-    warm_start: str | None = Field(None, description="A CSV table of earlier results, or of designs to try first.")
+    warm_start: Annotated[
+        WarmStart | None, BeforeValidator(WarmStart.expand, json_schema_input_type=str | WarmStart | None)
+    ] = Field(None, description="A table of earlier results, or of designs to try first.")
     # The study file's absolute path, to which its other paths are relative.
     source: SkipJsonSchema[str | None] = None
     warnings: SkipJsonSchema[list[str]] = Field([], exclude=True, repr=False)
@@ -163,11 +165,11 @@ class Study(Section):
         """The simulator's outputs on which a score may depend. Whether one is missing is for scoring to say."""
         return [name for name in self.formulas.reads(self.goal_outputs) if name not in {*self.derived, *self.variables}]
 
-    def with_derived(self, x: Any, outputs: dict[str, Any]) -> dict[str, Any]:
-        """The outputs, and the derived ones. Raises Failure only for one that the score needs."""
+    def with_derived(self, x: Any, outputs: dict[str, Any], given: Collection[str] = ()) -> dict[str, Any]:
+        """The outputs, and the derived ones that are not `given`. Raises Failure only for one that the score needs."""
         if not self.formulas.expressions:
             return outputs
-        outputs, failures = self.formulas.added_to(x, outputs)
+        outputs, failures = self.formulas.added_to(x, outputs, given)
         for name in self.goal_outputs:
             if name in failures:
                 raise failures[name]

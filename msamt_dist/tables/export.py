@@ -35,6 +35,9 @@ def export_table(space: Space, rows: Sequence[Result]) -> tuple[list[str], Itera
                 lengths[name] = max(len(value), lengths.get(name) or 0)
             else:
                 lengths.setdefault(name, None)
+    # A formula such as `curve[2]` names a column that is already there.
+    entries = {f"{name}[{index}]" for name, length in lengths.items() for index in range(length or 0)}
+    lengths = {name: length for name, length in lengths.items() if name not in entries and name not in space.columns}
     output_columns = [
         column
         for name, length in lengths.items()

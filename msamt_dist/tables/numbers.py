@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from msamt_dist.tables.sheet import Sheet
+from msamt_dist.tables.workbook import StoredNumber
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,'\u2019 ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?")
@@ -20,6 +21,8 @@ class Numbers:
         self._doubts: dict[str, tuple[int, str, str]] = {}  # mark -> the first number with two
 
     def read(self, text: str, line: int, column: str) -> float:
+        if type(text) is StoredNumber and math.isfinite(value := float(text)):
+            return value
         plain = text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
         if len(plain) <= 9 and _AMBIGUOUS.fullmatch(plain):
             self._doubts.setdefault(plain[-4], (line, column, text))
@@ -28,6 +31,9 @@ class Numbers:
         elif grouped := _GROUPED.fullmatch(plain):
             plain = plain.replace(grouped[1], "")
             self._marks.update(grouped[2] or {".": ",", ",": "."}.get(grouped[1], ""))
+        elif text.startswith("="):
+            mend = "open the table in a spreadsheet and save it, which stores the result"
+            raise self._sheet.error(line, f"{text!r:.80} is a formula without a result; {mend}", column)
         else:
             raise self._sheet.error(line, f"{text!r:.80} is not a number; write one such as 2.5 or 1e-3", column)
         value = float(plain.replace(",", ".").replace("d", "e").replace("D", "e"))

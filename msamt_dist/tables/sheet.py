@@ -1,65 +1,73 @@
-"""A CSV file as people save it: finds its encoding, separator and header."""
+"""A table as people save it, as text or in a workbook: finds its header, its units and its rows."""
 
-import csv
-import io
 import re
-import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
-from msamt_dist.encoding import BYTE_ORDER_MARK, WINDOWS_WESTERN, decode_unicode, unicode_encoding
-from msamt_dist.errors import InputError
+from msamt_dist.errors import InputError, suggest
 from msamt_dist.study.files import read_limited
+from msamt_dist.tables.delimited import Delimited, text_layouts
 from msamt_dist.tables.formulas import unguard_text
+from msamt_dist.tables.header import Header, name_and_unit, name_key, readings
+from msamt_dist.tables.workbook import SIGNATURES, Worksheet, worksheets
 
 MAX_TABLE_BYTES = 500_000_000
+BLANKS = {"", "-", "na", "n/a", "#n/a", "none", "null", "\N{EN DASH}", "\N{EM DASH}"}
+FAILURES = {"nan", "-nan", "inf", "-inf", "failed", "timeout"}
 _MOST_TITLE_ROWS = 100
-_HEAD_BYTES = 1_000_000
-# A table of one column has no separator. The semicolon then wins, which leaves decimal commas in their cells.
-_SEPARATORS = ";,\t| "
-_CODE_PAGES = (
-    WINDOWS_WESTERN,
-    "utf-8",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "mac_roman",
-    "cp850",
-    "cp932",
-    "gbk",
-    "cp949",
-)
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_STARTS_AS_NUMBER = re.compile(r"(?!1/|1$)[-+=.,\N{MINUS SIGN}]*\d")
 
 
-def name_key(name: str) -> str:
-    """What is left of a name when case and spacing do not count."""
-    return re.sub(r"[\s_\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
+class _Candidate(NamedTuple):
+    """A row that may be the header."""
+
+    named: int  # how many of the wanted columns it names
+    width: int
+    line: int
+    titles: list[str]
 
 
 class Sheet:
-    """`names` are the columns to look for; `words` is other text that the table may hold, to tell its code page."""
+    """`names` are the columns to look for; `words` is other text that the table may hold, to tell its code page.
 
-    def __init__(self, path: Path, names: Iterable[str], words: Iterable[str]) -> None:
-        self.path = path
-        self._data = read_limited(path, MAX_TABLE_BYTES, "table")
-        if self._data.startswith(_WORKBOOKS):
-            raise InputError(f"{path}: this is a workbook or an archive; save the sheet as CSV")
+    Of a workbook it is the sheet called `sheet`, or else the first of those that name most of the columns.
+    """
+
+    def __init__(self, path: Path, names: Iterable[str], words: Iterable[str] = (), sheet: str | None = None) -> None:
+        self.path, self._place = path, str(path)
         names = list(names)
-        self._encoding = self._find_encoding([*names, *words])
         self._keys = set(map(name_key, names))
-        headers = [(self._best_header(separator), separator) for separator in _SEPARATORS]
-        (_, _, self.header_line, self.header), self.separator = max(headers, key=lambda entry: entry[0][:2])
-        if not self.header:
+        found = [(self._best_header(layout), layout) for layout in self._layouts([*names, *words], sheet)]
+        best, self._layout = max(found, key=lambda entry: (*entry[0][:2], bool(entry[0].titles)))
+        if not best.titles:
             raise InputError(f"{path}: the table is empty; it needs a header that names {', '.join(names):.200}")
+        self.header, self.header_line, self.separator = Header(best.titles), best.line, self._layout.separator
+        self.name = self._layout.name
+        self.rivals = [other.name for row, other in found if row.named == best.named and other.name != self.name]
+        """The workbook's other sheets that fit as well."""
+        if self.name:
+            self._place += f", sheet {self.name}"
+        self._last_skipped = best.line
+        self.units = [name_and_unit(readings(title)[1])[1] for title in best.titles]
+
+    def take_unit_row(self, numeric: Collection[int]) -> None:
+        """If the first row has no number at all, and words in these columns of numbers, it holds the units."""
+        for line, cells in islice(self.rows(), 1):
+            words = {cells[index].lower() for index in numeric} - BLANKS - FAILURES - {"1"}
+            if words and not any(map(_STARTS_AS_NUMBER.match, cells)):
+                self._last_skipped = line
+                units = ("" if cell.lower() in BLANKS else re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in cells)
+                self.units = [unit or in_title for unit, in_title in zip(units, self.units, strict=True)]
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """(line, cells) for each row below the header that holds anything, as long as the header."""
-        width = len(self.header)
-        for line, cells in self._rows(self.separator, self._data):
-            if line <= self.header_line or not any(cells) or cells == self.header:
+        width = len(self.header.titles)
+        for line, cells in self._layout.rows():
+            if self.name:  # In a workbook, what stands beside the table cannot have shifted its cells.
+                del cells[width:]
+            if line <= self._last_skipped or not any(cells) or cells == self.header.titles:
                 continue
             if cells[0].startswith("# ") or cells == ["\x1a"]:
                 continue
@@ -69,51 +77,45 @@ class Sheet:
             yield line, cells + [""] * (width - len(cells))
 
     def error(self, line: int, message: str, column: str | None = None) -> InputError:
-        return InputError(f"{self.path}, line {line}{f', column {column}' if column else ''}: {message}")
+        row = "row" if self.name else "line"
+        return InputError(f"{self._place}, {row} {line}{f', column {column}' if column else ''}: {message}")
 
-    def _find_encoding(self, words: list[str]) -> str:
-        encoding = unicode_encoding(self._data)
-        if encoding != "utf-8" or self._data.isascii() or decode_unicode(self._data) is not None:
-            return encoding
-        # Only text that the study names is ever used, so the right code page is one in which that text appears.
-        keys = {name_key(word) for word in words if not word.isascii()}
-        texts = {page: name_key(self._data[:_HEAD_BYTES].decode(page, "replace")) for page in _CODE_PAGES if keys}
-        return max(texts, key=lambda page: sum(key in texts[page] for key in keys), default=WINDOWS_WESTERN)
+    def column(self, name: str, others: Collection[str] = (), taken: Collection[int] = ()) -> int | None:
+        """The one column that `Header.find` gives."""
+        found = self.header.find(name, others, taken)
+        if len(found) > 1:
+            raise self.error(
+                self.header_line, f"columns {found[0] + 1} and {found[1] + 1} are both `{name}`; remove one"
+            )
+        return found[0] if found else None
 
-    def _best_header(self, separator: str) -> tuple[int, int, int, list[str]]:
-        """The early row that names most columns: (their count, its width, its line, its cells)."""
-        best: tuple[int, int, int, list[str]] = (0, 0, 0, [])
-        rows = (row for row in self._rows(separator, self._data[:_HEAD_BYTES], strict=False) if any(row[1]))
-        for line, cells in islice(rows, _MOST_TITLE_ROWS):
-            cells[0] = cells[0].removeprefix("#").strip()  # numpy.savetxt writes the header as a comment.
-            if separator == " " and not cells[0]:
-                del cells[0]
-            names = [unguard_text(cell) for cell in cells]
-            count = len(self._keys.intersection(map(name_key, names)))
-            width = len(names) if separator != " " else 0
-            if not best[3] or count > best[0] or (count == best[0] > 0 and width > best[1]):
-                best = (count, width, line, names)
+    def required_column(self, name: str) -> int:
+        if (index := self.column(name)) is None:
+            mend = suggest(name, filter(None, self.header.titles))
+            raise self.error(self.header_line, f"there is no column `{name}`; {mend}")
+        return index
+
+    def _layouts(self, words: list[str], sheet: str | None) -> list[Delimited] | list[Worksheet]:
+        data = read_limited(self.path, MAX_TABLE_BYTES, "table")
+        if not data.startswith(SIGNATURES):
+            if sheet is not None:
+                raise InputError(f"{self.path}: this is no workbook, so it has no sheet {sheet!r}; remove `sheet`")
+            return text_layouts(self.path, data, words)
+        sheets = worksheets(self.path, data, MAX_TABLE_BYTES)
+        if chosen := [other for other in sheets if sheet is None or name_key(other.name) == name_key(sheet)]:
+            return chosen
+        mend = suggest(sheet or "", [other.name for other in sheets])
+        raise InputError(f"{self.path}: there is no sheet {sheet!r}; {mend}")
+
+    def _best_header(self, layout: Delimited | Worksheet) -> _Candidate:
+        """The early row that names most columns; of equals the widest, so that a title does not count."""
+        best, has_seen_numbers = _Candidate(0, 0, 0, []), False
+        for line, cells in islice((row for row in layout.head() if any(row[1])), _MOST_TITLE_ROWS):
+            titles = [unguard_text(cell) for cell in cells]
+            named = len(self._keys.intersection(name_key(name) for title in titles for name in readings(title)))
+            width = len(titles) if layout.separator not in (" ", "") else 0
+            has_seen_numbers |= any(map(_STARTS_AS_NUMBER.match, titles))
+            may_be_better = named > 0 or not has_seen_numbers
+            if not best.titles or named > best.named or (named == best.named and width > best.width and may_be_better):
+                best = _Candidate(named, width, line, titles)
         return best
-
-    def _rows(self, separator: str, data: bytes, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
-        data = data.removeprefix(BYTE_ORDER_MARK.encode(self._encoding, "ignore"))
-        text = io.TextIOWrapper(io.BytesIO(data), self._encoding, "replace", newline="")
-        record: list[str] = []
-
-        def recorded() -> Iterator[str]:
-            for text_line in text:
-                record.append(text_line)
-                yield text_line
-
-        line = 1
-        try:
-            for cells in csv.reader(recorded(), delimiter=separator, skipinitialspace=True):
-                if strict and len(record) > 1:  # A stray quote would swallow the rows below it without a word.
-                    next(csv.reader(record, delimiter=separator, skipinitialspace=True, strict=True))
-                yield line, [cell.strip() for cell in cells]
-                line += len(record)
-                record.clear()
-        except csv.Error as error:
-            if strict:
-                message = f"a quotation mark opens a cell that does not end as it should ({error}); close or remove it"
-                raise self.error(line, message) from None

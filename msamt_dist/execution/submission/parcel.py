@@ -30,7 +30,7 @@ def pack_study(study: Study, order: Order, parcel: Path) -> Order:
         mend = "Copy it to where every node can read it, and give that absolute path."
         raise InputError(f"{source}: `links` are not sent to the cluster, so {relative[0]} would be missing. {mend}")
     paths = [source, *SimulatorFiles(study).origins.values()]
-    if study.warm_start is not None and (table := locate(study.folder, study.warm_start)).is_file():
+    if study.warm_start is not None and (table := locate(study.folder, study.warm_start.file)).is_file():
         paths.append(Path(os.path.abspath(table)))
     # One level above what they share, since `study.yaml` takes its name from its folder.
     root = Path(os.path.commonpath([path.parent for path in paths])).parent

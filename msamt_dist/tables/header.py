@@ -1,0 +1,47 @@
+"""A table's header: finds a column by its name, whatever case, spacing, unit or prefix the header adds."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+
+_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(?![0-9]+\]$)([^][]*)\]|/(.+)|,(.+)| in (\S+))")
+# What Optuna, its dashboard and Ray Tune put before a name.
+_PREFIX = re.compile(r"^(?:params_|user_attrs_|values_|Param |UserAttribute |config/)")
+
+
+def name_key(name: str) -> str:
+    """What is left of a name when case and spacing do not count."""
+    return re.sub(r"[\s_\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def name_and_unit(title: str) -> tuple[str, str]:
+    """`Width (mm)`, `Width [mm]`, `Width / mm`, `Width, mm` and `Width in mm` are all ("Width", "mm")."""
+    found = _UNIT.fullmatch(title) if len(title) <= 200 else None
+    return (found[1], found[found.lastindex or 1].strip()) if found else (title, "")
+
+
+def readings(title: str) -> tuple[str, str, str]:
+    """The names that a title may stand for, the likeliest first."""
+    bare = _PREFIX.sub("", title)
+    return title, bare, name_and_unit(bare)[0]
+
+
+class Header:
+    def __init__(self, titles: Sequence[str]) -> None:
+        self.titles = list(titles)
+        self._readings = [readings(title) for title in titles]
+        self._by_key: dict[tuple[int, str], list[int]] = {}
+        for index, names in enumerate(self._readings):
+            for rank, name in enumerate(names):
+                self._by_key.setdefault((rank, name_key(name)), []).append(index)
+
+    def find(self, name: str, others: Collection[str] = (), taken: Collection[int] = ()) -> list[int]:
+        """The columns that fit `name` best, but none that is `taken` or that spells one of the `others` exactly."""
+        key = name_key(name)
+        for rank in range(3):
+            found = [at for at in self._by_key.get((rank, key), []) if at not in taken]
+            # With both t and T in a study, only the exact spelling tells them apart.
+            found = [at for at in found if not any(n != name and n in others for n in self._readings[at][: rank + 1])]
+            if found:
+                return [at for at in found if self._readings[at][rank] == name] or found
+        return []

@@ -1,0 +1,34 @@
+"""Reads named columns of numbers, such as measurements, from any table."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from msamt_dist.tables.numbers import Numbers
+from msamt_dist.tables.sheet import BLANKS, Sheet
+
+
+class Measurements(NamedTuple):
+    lines: list[int]
+    columns: dict[str, list[float]]  # NaN where a cell is empty
+    units: dict[str, str]
+
+
+def read_measurements(path: Path, names: Sequence[str], sheet: str | None = None) -> Measurements:
+    """Every row that has a number in any of the named columns."""
+    table = Sheet(path, names, sheet=sheet)
+    places = {name: table.required_column(name) for name in names}
+    table.take_unit_row(places.values())
+    numbers, missing = Numbers(table), BLANKS | {"nan"}
+    found = Measurements([], {name: [] for name in places}, {name: table.units[at] for name, at in places.items()})
+    for line, cells in table.rows():
+        if any(cells[at].lower() not in missing for at in places.values()):
+            found.lines.append(line)
+            for name, at in places.items():
+                value = math.nan if cells[at].lower() in missing else numbers.read(cells[at], line, name)
+                found.columns[name].append(value)
+    numbers.settle()
+    if not found.lines:
+        raise table.error(table.header_line, "there are no rows below this header")
+    return found
