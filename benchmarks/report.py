@@ -1,6 +1,5 @@
 """Time `msamt report`, and Chromium on its page, for a made-up run of 10,000 evaluations of 200 variables."""
 
-import runpy
 import shutil
 import subprocess
 import sys
@@ -12,7 +11,7 @@ import numpy as np
 import psutil
 from playwright.sync_api import sync_playwright
 
-write_run = runpy.run_path(str(Path(__file__).resolve().parents[1] / "tests" / "report" / "conftest.py"))["write_run"]
+from tests.report.conftest import write_run
 
 
 def simulate(variables: dict) -> dict:

@@ -1,12 +1,17 @@
 """`msamt report`."""
 
+import gc
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from msamt_dist.cli.reading import RunArgument, _read
 from msamt_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from msamt_dist.runs.history import History
 
 
 def report(
@@ -14,6 +19,9 @@ def report(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where to write it. Default: DIR/report.html.")
     ] = None,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Rewrite it until the run ends. The open page reloads itself.")
+    ] = False,
 ) -> None:
     """Write a run's report: one HTML file that works offline. The run may be live."""
     path = (out or directory / "report.html").expanduser()
@@ -22,9 +30,19 @@ def report(
     folder, history, state = _read(directory)
 
     from msamt_dist.report.page import write_report
+    from msamt_dist.report.watch import keep_current
 
-    try:
-        write_report(folder, history, state, path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}. Choose another place with --out.") from None
-    print(path)
+    def write(history: "History", state: str, reloads: bool) -> None:
+        try:
+            write_report(folder, history, state, path, reloads)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}. Choose another place with --out.") from None
+
+    watching = watch and state == "running"
+    write(history, state, watching)
+    print(path, flush=True)
+    if watching:
+        gc.enable()
+        keep_current(folder, write)
+    elif watch:
+        print(f"The run is not live ({state}), so there is nothing to watch.", file=sys.stderr)

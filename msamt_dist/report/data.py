@@ -3,20 +3,20 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
-from msamt_dist.runs.export import space_of
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
-from msamt_dist.runs.status import objective_of
-from msamt_dist.space import Variable
+from msamt_dist.runs.status import objective_of, space_of
+from msamt_dist.space import Rules, Variable
 from msamt_dist.space.scales import Scale, scale_of
 from msamt_dist.study.goals import Constraint
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """One entry of a variable, with its value in every evaluation."""
 
@@ -33,8 +33,11 @@ class Column:
 
     @cached_property
     def extra_digits(self) -> int:
-        low, high = self.variable.low, self.variable.high
-        return 0 if low is None or high is None else shared_digits(np.array([low, high]))
+        return 0 if self.levels else shared_digits(np.array(self.variable.bounds))
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.variable.unit})" if self.variable.unit else self.name
 
     def positions(self, values: Any) -> np.ndarray:
         """Where values lie along a drawn axis, from 0 to 1."""
@@ -43,7 +46,7 @@ class Column:
         if self.levels:
             index = {level: at for at, level in enumerate(self.levels)}
             return np.array([index[value] for value in values]) / (len(index) - 1)
-        marks = np.array([self.variable.low, self.variable.high, *values], dtype=float)
+        marks = np.array([*self.grid(2), *values], dtype=float)
         marks = np.log(marks) if self.variable.scale == "log" else marks
         return (marks[2:] - marks[0]) / (marks[1] - marks[0])
 
@@ -51,10 +54,9 @@ class Column:
         """Up to `count` possible values, spread from one end to the other."""
         if self.levels:
             return [self.levels[at] for at in spread(len(self.levels), count)]
-        assert self.variable.low is not None and self.variable.high is not None
-        spacing = np.geomspace if self.variable.scale == "log" else np.linspace
-        values = spacing(self.variable.low, self.variable.high, count)
-        return (np.unique(np.rint(values).astype(int)) if self.variable.type == "integer" else values).tolist()
+        spacing, steps = np.geomspace if self.variable.scale == "log" else np.linspace, self.variable.grid
+        values = spacing(*self.variable.bounds, count)
+        return (values if steps is None else steps.value(np.unique(steps.index(values)))).tolist()
 
     def coordinates(self, values: Any) -> np.ndarray:
         """(len(values), width): the places in the search's unit cube."""
@@ -102,28 +104,56 @@ class Run:
 
         rows = [self.space.flatten(result.x) for result in self.results]
         table = np.array(rows, dtype=object).reshape(len(rows), len(self.space.columns))
-        variables = [variable for variable in self.space.variables.values() for _ in range(variable.count)]
         self.columns = [
             Column(name, variable, scale_of(variable), values)
-            for name, variable, values in zip(self.space.columns, variables, table.T, strict=True)
+            for name, variable, values in zip(self.space.columns, self.space.entries, table.T, strict=True)
         ]
         self.free_columns = [column for column in self.columns if column.scale.width]
+        widths = (column.scale.width for column in self.free_columns)
+        self.spans = [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
+        """The coordinates that each free column takes in the unit cube."""
+
+    @cached_property
+    def rules(self) -> Rules:
+        return Rules(self.study.get("rules", []), self.space)
+
+    def coordinates(self, rows: np.ndarray) -> np.ndarray:
+        """(len(rows), D): the designs in the unit cube."""
+        parts = [column.coordinates(column.values[rows]) for column in self.free_columns]
+        return np.hstack([np.empty((len(rows), 0)), *parts])
+
+    def in_cube_of(self, rules: Rules, points: np.ndarray) -> np.ndarray:
+        """Points of the unit cube as `rules` takes them: without the entries that its equalities determine."""
+        solved = [self.free_columns.index(self.columns[at]) for at in rules.space.equalities.solved]
+        return np.delete(points, [self.spans[at].start for at in solved], axis=1)
+
+    @cached_property
+    def allowed(self) -> np.ndarray:
+        """Which rows keep the rules."""
+        return np.array([not result.broken_rules for result in self.results], dtype=bool)
 
     @cached_property
     def records(self) -> list[int]:
         """The rows that were the best so far, in order."""
         rows: list[int] = []
         for row in self.ranked.tolist():
-            if not rows or row < rows[-1]:
+            if (not rows or row < rows[-1]) and self.allowed[row]:
                 rows.append(row)
         return rows[::-1]
 
     @cached_property
     def limited_outputs(self) -> list[Output]:
-        """The constrained outputs. A vector is shown by its extreme entry on each side that has a limit."""
+        """The constrained outputs. A vector is shown by its extreme entry on each side that has a limit.
+
+        If each entry has a limit of its own, that is the entry that comes nearest to it or passes it most.
+        """
         outputs = []
         for name, constraint in self.constraints.items():
-            lower, upper = constraint.lower, constraint.upper
+            if (constraint.size or 1) > 1:
+                outputs.append(Output(f"{name}: worst excess", self._worst_excesses(name, constraint), (0.0,)))
+                continue
+            [limits] = constraint.entries(1)
+            lower, upper = limits.lower, limits.upper
             extremes = self.extremes(name)
             if len(extremes) == 1:
                 outputs.append(Output(name, extremes[0].values, tuple(v for v in (lower, upper) if v is not None)))
@@ -131,6 +161,10 @@ class Run:
                 sides = zip(extremes, (lower, upper), strict=False)
                 outputs += [Output(side.name, side.values, (limit,)) for side, limit in sides if limit is not None]
         return outputs
+
+    def _worst_excesses(self, name: str, constraint: Constraint) -> np.ndarray:
+        rows = (entries_of(result, name) for result in self.results)
+        return np.array([max(constraint.excesses(row)) if len(row) == constraint.size else math.nan for row in rows])
 
     def extremes(self, name: str) -> list[Output]:
         """A number as it is; a vector's least and largest entry; nothing if no evaluation gave this output."""

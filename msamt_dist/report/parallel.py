@@ -4,8 +4,8 @@ import numpy as np
 
 from msamt_dist.report import charts
 from msamt_dist.report.charts import Json, View, counted, label, number, rounded
+from msamt_dist.report.convergence import value_scale
 from msamt_dist.report.data import Column, Output, Run, shared_digits, spread
-from msamt_dist.report.progress import value_scale
 
 _MOST_LINES = 600
 _PER_PAGE = 10
@@ -40,7 +40,7 @@ def _variable_axis(column: Column, rows: np.ndarray) -> Json:
     ticks = column.grid(12 if column.levels else 5)
     positions = column.positions(column.values[rows])
     return _axis(
-        column.name, positions, column.positions(ticks), [number(tick, 3 + column.extra_digits) for tick in ticks]
+        column.label, positions, column.positions(ticks), [number(tick, 3 + column.extra_digits) for tick in ticks]
     )
 
 

@@ -10,11 +10,13 @@ import pytest
 
 from msamt_dist import minimize
 from msamt_dist.problems import get_problem
-from msamt_dist.report import design, progress, workers
+from msamt_dist.report import design, workers
+from msamt_dist.report.contributions import contributions
+from msamt_dist.report.convergence import convergence
 from msamt_dist.report.data import Run
-from msamt_dist.report.influence import influence_views, influences
+from msamt_dist.report.influence import influences
+from msamt_dist.report.influence_charts import influence_views
 from msamt_dist.report.page import write_report
-from msamt_dist.report.surrogate import fit_surrogate, spaced_out
 from msamt_dist.report.truss import structure
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.status import read_with_state
@@ -80,10 +82,10 @@ def test_convergence_and_contributions_put_feasibility_first(make_run):
 
     goals = {"objective": {"maximize": "gain"}, "constraints": {"size": {"max": 0.6}}}
     run = given(make_run, simulate, [0.9, 0.1, 0.2, 1, 0.5, 0.7], **goals)
-    traces = {trace["name"]: trace for trace in progress.convergence(run)[0].data}
+    traces = {trace["name"]: trace for trace in convergence(run)[0].data}
     assert [traces[name]["x"] for name in ("feasible", "infeasible", "failed")] == [[1, 2, 4], [0, 5], [3]]
     assert traces["best feasible"]["y"] == [0.1, 0.2, 0.5, 0.5]
-    assert [(part.source, part.records, round(part.gain, 9), part.failed) for part in progress.contributions(run)] == [
+    assert [(part.source, part.records, round(part.gain, 9), part.failed) for part in contributions(run)] == [
         ("initial design", 2, 0, 0),
         ("local", 1, 0.75, 0),
         ("region 1", 0, 0, 0),
@@ -101,28 +103,17 @@ def test_importance_and_slices_match_a_closed_form(make_run):
     run = Run(make_run(simulate, 120, **LINE | {"variables": variables}).read())
     assert np.sum(run.objective.values == 1e30) >= 1
     [influence] = influences(run)
-    np.testing.assert_allclose(influence.shares, [0, 0.2, 0.8], atol=1e-3)
-    grid, curve = influence.slices[2]
+    np.testing.assert_allclose(influence.shares.estimate, [0, 0.2, 0.8], atol=1e-3)
+    grid, curve = influence.slices[2].values, influence.slices[2].band.estimate
+    assert len(grid) > 35
     np.testing.assert_allclose(curve, 2 * np.array(grid) + np.log10(run.history.best.x["b"]), atol=1e-3)
     assert not influence_views(run, [influence])[0].warning
-    assert progress.convergence(run)[0].layout["yaxis"]["range"][1] < 4
+    assert convergence(run)[0].layout["yaxis"]["range"][1] < 4
 
 
 def test_a_run_that_converged_early_keeps_its_start_in_view(make_run):
     run = given(make_run, lambda x: {"cost": x["a"]}, [*np.linspace(1, 0.5, 8), *np.linspace(2e-12, 1e-12, 60)])
     assert run.objective.ordinary.all()
-
-
-def test_the_stated_error_is_that_on_new_points():
-    def truth(x):
-        return np.sin(5 * x[:, 0] * x[:, 1]) + x[:, 2]
-
-    rng = np.random.default_rng(0)
-    x = np.vstack([rng.random((100, 4)), 0.3 + 1e-3 * rng.random((900, 4))])  # a search that has converged
-    x, fresh = x[spaced_out(x)], rng.random((2000, 4))
-    surrogate = fit_surrogate(x, truth(x))
-    assert surrogate.error == pytest.approx(np.sqrt(np.mean((surrogate.predict(fresh) - truth(fresh)) ** 2)), rel=0.5)
-    assert surrogate.r_squared > 0.9
 
 
 def test_noise_gets_a_warning(make_run):
@@ -179,6 +170,22 @@ def test_any_scale_of_objective_is_reported(make_run, cost):
     cells = next(column["cells"] for column in data["table"]["columns"] if column["name"] == "cost")
     assert low is None or low < high
     assert len(set(cells)) == len({result.value for result in folder.read().results.values()})
+
+
+@pytest.mark.parametrize(("rule", "best"), [("a >= 0.5", "0.5"), ("a >= 2", "none")])
+def test_a_design_that_breaks_a_rule_is_not_shown_as_the_best(make_run, rule, best):
+    points = [{"a": at / 20} for at in range(21)]
+    folder = make_run(lambda x: {"cost": x["a"]}, 21, points, rules=[rule], **LINE)
+    folder.journal.write_text(re.sub(r'"source": ?"[^"]+"', '"source":"imported"', folder.journal.read_text()))
+    text, data = page_of(folder)
+    assert re.search(r'id="best">(\S+)', text)[1] == best and ("every design breaks" in text) == (best == "none")
+    assert data["table"]["columns"][-1]["cells"][0] == f"breaks the rule {rule}"
+
+
+def test_a_gain_that_is_not_known_is_said_to_be(make_run):
+    constraints = {"size": {"min": 0.5}}
+    folder = make_run(lambda x: {"cost": x["a"], "size": x["a"]}, 1, [{"a": 0.5}], constraints=constraints, **LINE)
+    assert "Not known: too few evaluations" in page_of(folder)[0]
 
 
 def test_a_run_of_minimize_with_a_damaged_line(tmp_path):

@@ -59,6 +59,35 @@ def test_a_truss_has_every_plot(make_run, open_report):
     assert column(page, 4) == ["region 2"] * 10
 
 
+def test_a_blend_with_units_a_constant_derived_outputs_and_a_limit_for_each_entry(make_run, open_report):
+    def simulate(x):
+        return {"price": x["tax"] * float(np.array([1, 2, 4]) @ x["share"]), "parts": x["share"][:2]}
+
+    settings = {
+        "variables": {"share": {"low": 0, "high": [1, 1, 0.9], "unit": "kg/kg"}, "tax": {"value": 1.5, "unit": "€"}},
+        "derived": {"cost": "2 * price"},
+        "objective": {"minimize": "cost"},
+        "constraints": {"parts": {"max": [0.2, 0.5]}},
+        "rules": ["sum(share) == 1"],
+    }
+    shares = [[0.2, 0.5, 0.3], *np.random.default_rng(0).dirichlet([3, 3, 3], 40).tolist()]
+    page = open_report(make_run(simulate, 41, [{"share": share, "tax": 1.5} for share in shares], **settings))
+    assert page.inner_text("#best") == "7.2" and "over 3 variables, with 2 constraints" in page.inner_text("header")
+    assert page.locator(".setting").last.inner_text().split("\n") == ["tax (€)", "1.5", "constant"]
+    assert page.inner_text("#rules") == "sum(share) == 1"
+    assert sorted(page.locator(".margins td:nth-child(3)").all_inner_texts()) == ["≤ 0.2", "≤ 0.5"]
+    for labels in ("#evaluations th", "[data-chart=influence] svg text", "[data-chart=parallel] svg text"):
+        assert "share[2] (kg/kg)" in page.locator(labels).all_text_contents()
+    # Each unit of the first two shares replaces one of the third: 2 * 1.5 * (4 - 1) and 2 * 1.5 * (4 - 2).
+    assert [row.split("\t")[:4] for row in page.locator("#easing tbody tr").all_inner_texts()] == [
+        ["all of parts", "yes", "0.2 to 0.202, 0.5 to 0.505", "0.048"],
+        ["parts[1]", "yes", "0.5 to 0.505", "0.03"],
+        ["parts[0]", "yes", "0.2 to 0.202", "0.018"],
+    ]
+    page.select_option("[data-chart=influence] select", label="parts: worst excess")
+    page.wait_for_selector("[data-chart=influence] figcaption:has-text('worst excess')")
+
+
 def test_names_and_logs_stay_text(make_run, open_report):
     name, output, limit, choice = "</script><b>x</b>", "<i>%{y}&amp;</i>", "<!--<script>", "<b>Ti"
     error = '<img src="x.png" onerror="alert(1)"> {{ 7 * 7 }} \udcff'
@@ -68,7 +97,11 @@ def test_names_and_logs_stay_text(make_run, open_report):
             raise RuntimeError(error)
         return {output: x[name] + (x["alloy"] == choice), limit: x[name]}
 
-    variables = {name: {"low": 0, "high": 1}, "alloy": {"choices": ["steel", choice, "1e3"]}}
+    variables = {
+        name: {"low": 0, "high": 1},
+        "rate": {"low": 1, "high": 2, "unit": "<b>s"},
+        "alloy": {"choices": ["steel", choice, "1e3"]},
+    }
     goals = {"objective": {"maximize": output}, "constraints": {limit: {"max": 0.5}}}
     folder = make_run(simulate, 40, name=f"</title>{name}", variables=variables, **goals)
     text = folder.journal.read_text()
@@ -81,7 +114,7 @@ def test_names_and_logs_stay_text(make_run, open_report):
     assert page.inner_text("h1") == f"</title>{name}" and page.title().startswith(f"</title>{name}")
     for chart, labels in {
         "convergence": [output],
-        "influence": [name, choice, "1e3"],
+        "influence": [name, choice, "1e3", "rate (<b>s)"],
         "parallel": [name, choice, output, limit],
         "sources": ["<a href=x>region 2</a>"],
         "ensembles": ["<a href=x>kriging</a>"],

@@ -4,13 +4,14 @@ import numpy as np
 
 from msamt_dist.report.charts import Json, counted, number, rounded
 from msamt_dist.report.data import Column, Run, outcome_of, shared_digits
+from msamt_dist.runs.records import Result
 from msamt_dist.runs.summary import one_line
 
 _MOST_CELLS = 2_500_000
 _MOST_OUTPUTS = 30
 
 
-def table(run: Run) -> Json:
+def evaluation_table(run: Run) -> Json:
     ranks = np.full(len(run.results), np.nan)
     ranks[run.ranked] = np.arange(1, len(run.ranked) + 1)
     names = dict.fromkeys([*run.constraints, *(name for result in run.results for name in result.outputs)])
@@ -23,10 +24,10 @@ def table(run: Run) -> Json:
         ("outcome", [outcome_of(result) for result in run.results]),
         ("source", [result.source for result in run.results]),
         *((output.name, rounded(output.values, 7 + shared_digits(output.values))) for output in outputs),
-        *((column.name, _cells(column)) for column in variables),
+        *((column.label, _cells(column)) for column in variables),
         ("seconds", rounded(np.array([result.seconds for result in run.results], dtype=float), 4)),
         ("node", [result.node for result in run.results]),
-        ("error", [one_line(result.error) or None for result in run.results]),
+        ("error", [one_line(result.error or _rule_broken(result)) or None for result in run.results]),
     ]
     left_out = len(run.columns) - len(variables) + len(others[_MOST_OUTPUTS:])
     return {
@@ -35,8 +36,12 @@ def table(run: Run) -> Json:
     }
 
 
+def _rule_broken(result: Result) -> str:
+    return f"breaks the rule {result.broken_rules[0]}" if result.broken_rules else ""
+
+
 def _cells(column: Column) -> list:
     variable, values = column.variable, column.values.tolist()
-    if variable.levels is None and variable.type == "real":
+    if variable.levels is None and variable.grid is None:
         return rounded(values, 6 + column.extra_digits)
     return values if variable.levels is None or variable.is_numeric_catalogue else list(map(number, values))

@@ -1,0 +1,67 @@
+"""How often the report's bands, shares and gains hold the truth: `python -m benchmarks.report_accuracy [SEED ...]`.
+
+Each study is searched for real, and the report's estimates are compared with the study's own function.
+"""
+
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.constrained_problems import CLASSICAL, Constrained
+from msamt_dist.report.data import Run
+from msamt_dist.report.design import margins
+from msamt_dist.report.easing import EASED_BY, easing
+from msamt_dist.report.influence import influences
+from tests.report import known_functions as known
+from tests.report.conftest import write_run
+
+
+def as_study(problem: Constrained) -> tuple:
+    def simulate(design: dict) -> dict:
+        value, g = problem.function(np.array(design["x"]))
+        return {"cost": float(value), "g": list(map(float, g))}
+
+    low, high = np.transpose(problem.bounds).tolist()
+    return known.study(simulate, {"x": {"low": low, "high": high}}, 100, {"g": {"max": 0}})
+
+
+def measure(study: tuple, seed: int) -> Counter:
+    simulate, budget, settings = study
+    with tempfile.TemporaryDirectory() as scratch:
+        points = known.search(simulate, budget, settings, seed)
+        run = Run(write_run(Path(scratch), simulate, budget, points, **settings).read())
+    counts: Counter = Counter()
+    for influence in influences(run):
+        held = known.slices_held(run, simulate, influence)
+        shares = known.holds(influence.shares, known.true_shares(run, simulate, influence), 0.005)
+        counts.update(points=len(held), points_held=int(held.sum()), shares=len(shares), shares_held=int(shares.sum()))
+    gains = easing(run, margins(run)).gains
+    for gain in (gain for gain in gains if gain.known):
+        exact = known.exact_gain(run, simulate, gain.limits, EASED_BY)
+        counts.update(stated=1, close=int(abs(gain.estimate - exact) <= 0.2 * max(exact, 0.1 * gains[0].estimate)))
+    counts.update(gains=len(gains))
+    return counts
+
+
+def line(name: str, counts: Counter) -> str:
+    pairs = (("points_held", "points"), ("shares_held", "shares"), ("stated", "gains"), ("close", "stated"))
+    return f"{name:16}" + "".join(f"{f'{counts[part]} of {counts[whole]}':>18}" for part, whole in pairs)
+
+
+def main() -> None:
+    seeds, total = list(map(int, sys.argv[1:])) or [11, 12, 13], Counter[str]()
+    print(f"{'':16}{'points in band':>18}{'shares in range':>18}{'gains stated':>18}{'within 20%':>18}")
+    for name, study in (known.STUDIES | {name: as_study(problem) for name, problem in CLASSICAL.items()}).items():
+        counts = sum((measure(study, seed) for seed in seeds), Counter())
+        total += counts
+        print(line(name, counts), flush=True)
+    print(line("all", total))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

@@ -1,0 +1,77 @@
+"""The objective of every evaluation, and the best so far."""
+
+import numpy as np
+
+from msamt_dist.report import charts
+from msamt_dist.report.charts import Json, View, counted, rounded
+from msamt_dist.report.data import Run, spread
+
+_MOST_MARKERS = 10_000
+_HOVER = "evaluation %{x}<br>%{y:.8g}<extra></extra>"
+
+
+def convergence(run: Run) -> list[View]:
+    if not run.results:
+        return []
+    values, failed = run.objective.values, np.flatnonzero(~run.ok)
+    kinds = {"infeasible": (run.ok & ~run.feasible, "circle-open"), "feasible": (run.feasible, "circle")}
+    data = []
+    for name, (chosen, symbol) in kinds.items():
+        if len(rows := _thinned(np.flatnonzero(chosen))):
+            marker = {"color": charts.OUTCOME_COLOURS[name], "symbol": symbol, "size": _size(run), "opacity": 0.75}
+            data.append(markers(name, run.ids[rows].tolist(), rounded(values[rows]), marker, hovertemplate=_HOVER))
+    if records := [row for row in run.records if run.feasible[row]]:
+        x, y = [*run.ids[records].tolist(), int(run.ids[-1])], rounded(values[[*records, records[-1]]])
+        line = {"color": charts.INK, "width": 2, "shape": "hv"}
+        data.append({"name": "best feasible", "mode": "lines", "x": x, "y": y, "line": line, "hoverinfo": "skip"})
+    layout = charts.layout(400, showlegend=True, xaxis=evaluation_axis(run, anchor="y2" if len(failed) else "y"))
+    if len(failed):
+        x = run.ids[_thinned(failed)].tolist()
+        marker = {"color": charts.RED, "symbol": "x-thin-open", "size": _size(run)}
+        hover = "evaluation %{x} failed<extra></extra>"
+        data.append(markers("failed", x, [0] * len(x), marker, yaxis="y2", hovertemplate=hover))
+        layout["yaxis2"] = charts.lanes(["failed"], domain=[0, 0.07 if run.ok.any() else 1])
+    if not run.ok.any():
+        return [View(data, layout | {"height": 140, "yaxis": {"visible": False}}, "No evaluation has succeeded.")]
+
+    usual = values[run.objective.ordinary] if run.objective.ordinary.any() else values[run.ok]
+    nearest = np.argsort(np.abs(values[run.ok] - values[run.ranked[0]]))[: max(2, run.ok.sum() // 2)]
+    views = []
+    for name, shown in {"Whole run": usual, "Near the best": values[run.ok][nearest]}.items():
+        shown = np.append(shown, values[run.ranked[0]])
+        caption = f"{'Lower' if run.sign > 0 else 'Higher'} is better. Drag to zoom, double-click to go back."
+        if beyond := int(np.sum((values < shown.min()) | (values > shown.max()))):
+            caption += f" Off this scale: {counted(beyond, 'evaluation')}."
+        if len(run.results) > _MOST_MARKERS:
+            caption += f" At most {_MOST_MARKERS:,} of each kind are drawn, evenly spaced."
+        yaxis = charts.axis(run.objective.name, domain=[0.11 if len(failed) else 0, 1], **value_scale(shown))
+        views.append(View(data, layout | {"yaxis": yaxis}, caption, name))
+    return views
+
+
+def value_scale(values: np.ndarray) -> Json:
+    """An axis that holds the values: logarithmic if they are positive and span two decades."""
+    low, high = float(values.min()), float(values.max())
+    if is_log := low > 0 and high > 100 * low:
+        low, high = float(np.log10(low)), float(np.log10(high))
+    room = 0.05 * high - 0.05 * low or 0.05 * abs(low) or 1.0
+    ticks = {"dtick": 1} if is_log and high - low < 8 else {}
+    return {"type": "log" if is_log else "linear", "range": rounded([low - room, high + room], 17), **ticks}
+
+
+def evaluation_axis(run: Run, **settings: str) -> Json:
+    first, last = int(run.ids[0]), int(run.ids[-1])
+    room, ticks = 0.5 + 0.015 * (last - first), {"dtick": 1} if last - first < 10 else {}
+    return charts.axis("evaluation", range=[first - room, last + room], tickformat=",d", **ticks, **settings)
+
+
+def markers(name: str, x: list, y: list, marker: Json, **settings: str) -> Json:
+    return {"name": name, "mode": "markers", "x": x, "y": y, "marker": marker, **settings}
+
+
+def _thinned(rows: np.ndarray) -> np.ndarray:
+    return rows[spread(len(rows), _MOST_MARKERS)]
+
+
+def _size(run: Run) -> int:
+    return 7 if len(run.results) <= 500 else 5 if len(run.results) <= 2000 else 3

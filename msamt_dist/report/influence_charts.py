@@ -1,0 +1,143 @@
+"""Draws each output's influences: a bar for each variable's share, and its slice."""
+
+import numpy as np
+
+from msamt_dist.report import charts
+from msamt_dist.report.charts import Json, View, counted, label, number, rounded
+from msamt_dist.report.data import Column, Run
+from msamt_dist.report.influence import Influence
+
+_ACROSS, _PER_PAGE = 4, 16
+_TRUSTED = 0.7  # R²
+_UNSETTLED = 0.5  # the width of a share's range
+
+
+def influence_views(run: Run, found: list[Influence]) -> list[View]:
+    views = []
+    for influence in found:
+        groups = charts.pages(len(influence.slices), _PER_PAGE)
+        for ranks in groups:
+            which = f": variables ranked {ranks.start + 1} to {ranks.stop}" if len(groups) > 1 else ""
+            views.append(_view(run, influence, ranks, charts.shortened(influence.output.name, 40) + which))
+    return views
+
+
+def _view(run: Run, influence: Influence, ranks: range, title: str) -> View:
+    shown, committee = influence.order[ranks.start : ranks.stop], influence.committee
+    names = [run.free_columns[at].name for at in shown]
+    across = min(_ACROSS, len(shown))
+    down = -(-len(shown) // across)
+    height = 70 + max(135 * down, 200)
+    bars_end = max(0.0, 1 - 36 * len(shown) / height)
+    layout = charts.layout(
+        height,
+        showlegend=False,
+        bargap=0.35,
+        margin={"l": 10, "r": 20, "t": 34, "b": 30},
+        xaxis=charts.axis(domain=[0, 0.2], range=[0, 1.6 * float(influence.shares.high.max())], visible=False),
+        yaxis=charts.lanes(names, showgrid=False, domain=[bars_end, 1]),
+        annotations=[],
+    )
+    span = _value_range(run, influence, shown)
+    data, width, gap = _shares(influence, shown), 0.75 / across, 58 / height
+    for place, at in enumerate(shown):
+        row, cell = divmod(place, across)
+        x, y, left, top = f"x{place + 2}", f"y{place + 2}", 0.29 + cell * width, 1 - row * (1 + gap) / down
+        column = run.free_columns[at]
+        data += [trace | {"xaxis": x, "yaxis": y} for trace in _slice(run, influence, at)]
+        domain = [left, min(1.0, left + width - 0.045)]
+        layout[f"xaxis{place + 2}"] = charts.axis(domain=domain, anchor=y, automargin=False, **_slice_axis(column))
+        domain = [max(0.0, top + gap - (1 + gap) / down), top]
+        ticks: Json = {"showticklabels": cell == 0, "nticks": 4, "tickfont": {"size": 10}, "automargin": False}
+        layout[f"yaxis{place + 2}"] = charts.axis(domain=domain, anchor=x, range=span, **ticks)
+        heading = {"xref": f"{x} domain", "yref": f"{y} domain", "x": 0, "y": 1, "xanchor": "left", "yanchor": "bottom"}
+        layout["annotations"].append(heading | {"text": label(column.label, 22), "showarrow": False})
+    caption = (
+        f"Surrogate of {influence.output.name}, from {counted(influence.samples, 'evaluation')}. Its error at each, "
+        f"when that is left out: ± {number(committee.error, 3)} (RMS), R² = {committee.r_squared:.3f}."
+    )
+    return View(data, layout, caption, title, _warning(influence))
+
+
+def _warning(influence: Influence) -> str:
+    if influence.committee.r_squared < _TRUSTED:
+        return "The surrogate predicts this output poorly: do not rely on this ranking or these slices."
+    if np.max(influence.shares.high - influence.shares.low) > _UNSETTLED:
+        return "The evaluations cover too little of the ranges to settle this ranking: go by the ranges, not the bars."
+    return ""
+
+
+def _shares(influence: Influence, shown: list[int]) -> list[Json]:
+    shares, lanes = influence.shares, list(range(len(shown)))
+    share, low, high = shares.estimate[shown], shares.low[shown], shares.high[shown]
+    whiskers = {"array": rounded(high - share, 4), "arrayminus": rounded(share - low, 4), "color": charts.INK}
+    bars: Json = {"type": "bar", "orientation": "h", "x": rounded(share, 4), "y": lanes, "hoverinfo": "skip"}
+    bars |= {"marker": {"color": "#7fb0e3"}, "error_x": whiskers | {"symmetric": False, "thickness": 1, "width": 3}}
+    texts = [
+        f" {estimate:.1%}" if most - least < 0.01 else f" {100 * least:.0f} to {most:.0%}"
+        for estimate, least, most in zip(share, low, high, strict=True)
+    ]
+    labels = {"mode": "text", "x": rounded(high, 4), "y": lanes, "text": texts, "textposition": "middle right"}
+    return [bars, labels | {"cliponaxis": False, "hoverinfo": "skip"}]
+
+
+def _value_range(run: Run, influence: Influence, shown: list[int]) -> list[float | None]:
+    output, bands = influence.output, [influence.slices[at].band for at in shown]
+    own = output.values[run.ranked[output.ordinary[run.ranked]][:1]]
+    values = np.concatenate([own, *(band.low for band in bands), *(band.high for band in bands)])
+    room = 0.08 * np.ptp(values) or influence.committee.error
+    return rounded([values.min() - room, values.max() + room], 17)
+
+
+def _slice(run: Run, influence: Influence, at: int) -> list[Json]:
+    column, best, grid, band = (
+        run.free_columns[at],
+        run.ranked[0],
+        influence.slices[at].values,
+        influence.slices[at].band,
+    )
+    x, own, ends = (
+        rounded(column.positions(values) if column.levels else values)
+        for values in (grid, [column.values[best]], column.grid(2))
+    )
+    line: Json = {"x": x, "y": rounded(band.estimate), "hovertemplate": "%{y:.6g}<extra></extra>"}
+    if column.variable.choices is None:
+        shade: Json = {"x": x + x[::-1], "y": rounded([*band.high, *band.low[::-1]]), "hoverinfo": "skip"}
+        shade |= {"mode": "none", "fill": "toself", "fillcolor": "rgba(31,111,197,0.15)"}
+        traces = [shade, line | {"mode": "lines", "line": {"color": charts.BLUE, "width": 2}}]
+    else:
+        whiskers = {"array": rounded(band.high - band.estimate), "arrayminus": rounded(band.estimate - band.low)}
+        whiskers_style = {"symmetric": False, "thickness": 1, "color": charts.BLUE}
+        line |= {
+            "text": [label(number(choice)) for choice in grid],
+            "hovertemplate": "%{text}: %{y:.6g}<extra></extra>",
+        }
+        traces = [
+            line
+            | {"mode": "markers", "marker": {"color": charts.BLUE, "size": 7}, "error_y": whiskers | whiskers_style}
+        ]
+    dashes: Json = {"mode": "lines", "line": {"color": charts.RED, "width": 1, "dash": "dash"}, "hoverinfo": "skip"}
+    traces += [dashes | {"x": ends, "y": [limit, limit]} for limit in influence.output.limits]
+    marker = {"color": charts.GREEN, "symbol": "diamond", "size": 9, "line": {"color": "white", "width": 1}}
+    point: Json = {"mode": "markers", "x": own, "y": rounded(influence.output.values[[best]]), "marker": marker}
+    return [*traces, point | {"hovertemplate": "best design: %{y:.6g}<extra></extra>"}]
+
+
+def _slice_axis(column: Column) -> Json:
+    common: Json = {
+        "tickfont": {"size": 10},
+        "tickangle": 0,
+        "showline": True,
+        "linecolor": "#b9c3cd",
+        "showgrid": False,
+    }
+    if column.levels:
+        ticks = column.grid(4 if max(len(number(level, 4)) for level in column.levels) <= 5 else 3)
+        texts = [label(number(tick, 4), 12 if len(ticks) < 3 else 7) for tick in ticks]
+        return common | {"tickvals": rounded(column.positions(ticks)), "ticktext": texts, "range": [-0.15, 1.15]}
+    ticks = column.grid(2)
+    scale = "log" if column.variable.scale == "log" else "linear"
+    low, high = np.log10(ticks) if scale == "log" else ticks
+    common["range"] = rounded([low - 0.05 * (high - low), high + 0.05 * (high - low)], 17)
+    texts = [number(tick, 3 + column.extra_digits) for tick in ticks]
+    return common | {"type": scale, "tickvals": ticks, "ticktext": texts}

@@ -1,0 +1,74 @@
+"""The report's sections, in their order. To add one, write its template and a function here that fills it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from msamt_dist.report import contributions, design, easing, workers
+from msamt_dist.report.charts import Json, View
+from msamt_dist.report.convergence import convergence
+from msamt_dist.report.data import Run
+from msamt_dist.report.evaluations import evaluation_table
+from msamt_dist.report.influence import FEWEST_SAMPLES, influences
+from msamt_dist.report.influence_charts import influence_views
+from msamt_dist.report.parallel import parallel_coordinates
+from msamt_dist.report.truss import structure
+from msamt_dist.runs.folder import RunFolder
+
+
+@dataclass(frozen=True)
+class Section:
+    """What the template `assets/sections/<name>.html.j2` is given, beside `run`."""
+
+    name: str
+    facts: dict[str, Any] = field(default_factory=dict)
+    charts: dict[str, list[View]] = field(default_factory=dict)
+    """The template places each with `chart(name, title)`. No two in the page share a name."""
+    data: Json = field(default_factory=dict)
+    """Facts that the page's scripts get too."""
+
+
+def sections(run: Run, folder: RunFolder) -> list[Section]:
+    if not run.results:
+        return []
+    failures = Section("failures", {"causes": workers.causes(run), "folder": folder})
+    evaluations = Section("evaluations", data={"table": evaluation_table(run)})
+    if not run.history.best:
+        return [failures, _convergence(run), _search(run), *_workers(run), evaluations]
+    return [_convergence(run), _design(run), _influence(run), _search(run), *_workers(run), failures, evaluations]
+
+
+def _convergence(run: Run) -> Section:
+    return Section("convergence", charts={"convergence": convergence(run), "structure": structure(run)})
+
+
+def _design(run: Run) -> Section:
+    margins = design.margins(run)
+    facts = {
+        "settings": design.settings(run),
+        "outputs": design.other_outputs(run),
+        "rules": easing.binding_rules(run),
+        "margins": margins,
+        "active": design.ACTIVE,
+        "easing": easing.easing(run, margins),
+        "eased_by": easing.EASED_BY,
+    }
+    return Section("design", facts)
+
+
+def _influence(run: Run) -> Section:
+    found = influences(run)
+    columns = [run.free_columns[at] for at in found[0].order] if found else run.free_columns
+    charts = {"influence": influence_views(run, found), "parallel": parallel_coordinates(run, columns)}
+    return Section(
+        "influence", {"fewest_samples": FEWEST_SAMPLES, "has_equalities": len(run.rules.equalities[1]) > 0}, charts
+    )
+
+
+def _search(run: Run) -> Section:
+    charts = {"sources": contributions.sources(run), "ensembles": contributions.ensembles(run)}
+    return Section("search", {"contributions": contributions.contributions(run)}, charts)
+
+
+def _workers(run: Run) -> list[Section]:
+    views = workers.timeline(run)
+    return [Section("workers", charts={"timeline": views})] if views else []

@@ -1,0 +1,72 @@
+"""Slices and shares against the truth, after real searches, whose samples cluster."""
+
+import numpy as np
+import pytest
+
+from msamt_dist.report.data import Run
+from msamt_dist.report.influence import influences
+from msamt_dist.report.influence_charts import influence_views
+from msamt_dist.report.moves import moved
+from tests.report.known_functions import STUDIES, holds, slices_held, true_shares
+
+NAMES = [name for name in STUDIES if name != "truss72"]
+
+
+def test_bands_and_ranges_hold_the_truth(searched):
+    points, shares = {}, []
+    for name in NAMES:
+        run, simulate = searched(name), STUDIES[name][0]
+        found = influences(run)
+        points[name] = np.concatenate([slices_held(run, simulate, influence) for influence in found])
+        shares += [holds(influence.shares, true_shares(run, simulate, influence), 0.005) for influence in found]
+    assert np.concatenate(list(points.values())).mean() > 0.97 and np.concatenate(shares).mean() > 0.93
+    assert not {name: held.mean() for name, held in points.items() if (~held).sum() > 0.15 * len(held) + 2}
+    assert sum(map(len, points.values())) > 1500  # drawing nothing would hold the truth too
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_beam_gets_heavier_as_it_grows(searched, seed):
+    run = searched("beam", seed)
+    best, mass = run.history.best.x, influences(run)[0]
+    width, height, _ = mass.slices
+    density = {"steel": 7850, "aluminium": 2700}[best["alloy"]]
+    np.testing.assert_allclose(width.band.estimate, density * best["height"] * np.array(width.values), rtol=0.01)
+    np.testing.assert_allclose(height.band.estimate, density * best["width"] * np.array(height.values), rtol=0.01)
+    assert len(width.values) > 10 and max(height.values) <= 4 * best["width"] * (1 + 1e-9)
+
+
+def test_variables_that_weigh_the_same_get_the_same_share(searched):
+    shares = influences(searched("arm"))[0].shares
+    assert shares.estimate[0] == pytest.approx(shares.estimate[3], abs=0.02)
+    assert (shares.high - shares.low)[[0, 3]].max() < 0.15
+
+
+def test_a_slice_stops_where_the_samples_do(make_run):
+    def simulate(x):
+        return {"cost": x["a"] + x["b"] + 100 * max(x["a"] - 0.5, 0)}
+
+    points = [{"a": 0.4 * a, "b": b} for a, b in np.random.default_rng(0).random((40, 2)).tolist()]
+    variables = {name: {"low": 0, "high": 1} for name in "ab"}
+    run = Run(make_run(simulate, 40, points, variables=variables, objective={"minimize": "cost"}).read())
+    [influence] = influences(run)
+    assert 0.35 < max(influence.slices[0].values) <= 0.45 and max(influence.slices[1].values) > 0.95
+    line = next(trace for trace in influence_views(run, [influence])[0].data if trace.get("hovertemplate"))
+    assert line["x"] == pytest.approx(influence.slices[influence.order[0]].values)
+
+
+def test_every_share_of_a_blend_has_a_slice_that_keeps_the_sum(searched):
+    run = searched("blend")
+    for at, cut in enumerate(influences(run)[0].slices):
+        designs = np.array([run.space.decode(point)["x"] for point in cut.points])
+        assert len(designs) > 5
+        np.testing.assert_allclose(designs.sum(axis=1), 1)
+        np.testing.assert_allclose(designs[:, at], cut.values)
+
+
+def test_whole_numbers_make_up_for_each_other_as_far_as_they_can(make_run):
+    variables = {"plies": {"low": 0, "high": [10, 4, 3], "type": "integer"}, "total": 10}
+    settings = {"variables": variables, "objective": {"minimize": "cost"}, "rules": ["sum(plies) == total"]}
+    run = Run(make_run(lambda x: {"cost": 1.0}, 1, [{"plies": [5, 3, 2], "total": 10}], **settings).read())
+    [points], [possible] = moved(run, run.ranked, 0, list(range(11)))
+    designs = np.array([run.space.decode(point)["plies"] for point in points[possible]])
+    assert designs[:, 0].tolist() == list(range(3, 11)) and (designs.sum(axis=1) == 10).all()
