@@ -17,7 +17,11 @@ from msamt_dist.simulators.runner import Runner
 from msamt_dist.study.load import load_study
 
 WORKERS = Path(__file__).parents[2] / "workers"
-SOLVERS = {"calculix": ("ccx", "calculix-ccx"), "ngspice": ("ngspice", "ngspice")}
+SOLVERS = {
+    "calculix": ("ccx", "calculix-ccx"),
+    "ngspice": ("ngspice", "ngspice"),
+    "openfoam": ("simpleFoam", "openfoam"),
+}
 
 
 @contextmanager
@@ -58,7 +62,22 @@ def test_the_ngspice_filter_follows_its_transfer_function():
     assert outputs["stopband"] == pytest.approx(gain(3000), abs=0.01)
 
 
-@pytest.mark.parametrize(("name", "good_enough"), [("calculix", 0.95e-3), ("ngspice", -18.0), ("python", 0.16)])
+def test_ngspice_fails_where_it_finds_no_cutoff_though_it_exits_with_0():
+    with example("ngspice") as (_, runner):
+        assert runner.evaluate(0, {"r1": 1.0, "r2": 1.0, "c1": 4.7e-9, "c2": 4.7e-9}).kind == "unfinished"
+
+
+def test_the_openfoam_duct_loses_the_pressure_of_a_straight_channel():
+    viscosity, length = 0.01, 20
+    with example("openfoam") as (_, runner):
+        outputs = runner.evaluate(0, {"height": [1.0] * 4}).outputs
+    # Poiseuille's friction, and the kinetic energy and extra friction with which the parabolic profile develops.
+    assert outputs["inlet_pressure"] == pytest.approx(3 * viscosity * length + 0.68 / 2, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "good_enough"), [("calculix", 0.95e-3), ("ngspice", -18.0), ("openfoam", -0.45), ("python", 0.16)]
+)
 def test_each_example_is_optimised_within_its_budget(name, good_enough):
     with example(name) as (study, runner):
         optimizer = Optimizer(study.space(), study.max_evals, study.seed, study.method, rules=study.rules)
@@ -66,7 +85,7 @@ def test_each_example_is_optimised_within_its_budget(name, good_enough):
             (trial,) = optimizer.ask(1)
             outcome = runner.evaluate(trial.id, trial.x)
             assert outcome.status == "ok", outcome.error
-            value, g = study.score(outcome.outputs)
+            value, g = study.score(study.with_derived(trial.x, outcome.outputs))
             if value <= good_enough and not violation(g):
                 return
             optimizer.tell(trial, value, constraints=g)

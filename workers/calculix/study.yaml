@@ -8,6 +8,7 @@ variables:
 simulator:
   command: [ccx, arm]
   templates: {arm.inp: arm.inp.j2}
+  success: {requires: Job finished, forbids: '\*ERROR'}
   outputs:
     # The number stands two lines below its heading.
     mass: {file: arm.dat, pattern: 'total mass for set .*\n\s*(\S+)'}

@@ -11,6 +11,7 @@ variables:
 simulator:
   command: [ngspice, -b, filter.cir]
   templates: {filter.cir: filter.cir.j2}
+  success: {forbids: '(?i)^error|aborted'}                # ngspice exits with 0 after a failed analysis
   outputs:
     cutoff: {pattern: '^cutoff\s*=\s*(\S+)'}              # Hz
     peak: {pattern: '^peak\s*=\s*(\S+)'}                  # dB
