@@ -11,10 +11,12 @@ from msamt_dist.simulators.scanner import Piece
 from msamt_dist.simulators.selection import Reading, Selection
 
 _COMMENT = re.compile(r"(?:[#%!$@]+|//+|\*+(?=\s*[^\W\d])|variables\s*=)\s*", re.IGNORECASE)
+_REMARK = re.compile(r"(?<=[0-9])\s+[#!] .*")
 _RULER = re.compile(r"[-=+|:_*#\s]*")
 # A number, a date or a time of day, or what a solver writes in place of a number.
 _NUMERIC = re.compile(r"[-+\N{MINUS SIGN}]?(?:[.,]?[0-9]|[qs]?nan(?![a-pr-z])|inf(?:inity)?$|\*\*)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[EeDd][-+]?[0-9]+)?")
+_WITH_COMMAS = re.compile(r"[-+]?[0-9]+(?:[.,][0-9]{3})*,[0-9]+(?:\.[0-9]+)?(?:[EeDd][-+]?[0-9]+)?")
 _COMMA_MAY_GROUP = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _UNIT = re.compile(r"\s*(?:\[[^\]]*\]|\([^)]*\))$")
 _MOST_HEADERS = 50
@@ -35,21 +37,25 @@ def _split_at(separator: str) -> Callable[[str], list[str]]:
 
 
 def _words(line: str) -> list[str]:
-    """Brackets around the components of a vector, as OpenFOAM writes them, separate cells too."""
-    return line.replace("(", " ").replace(")", " ").split()
+    """Brackets around the components of a vector, as OpenFOAM writes them, are dropped. (0.5) may mean -0.5."""
+    return [word if word[0] + word[-1] == "()" else word.strip("()") for word in line.split() if word.strip("()")]
 
 
 _SEMICOLONS, _BARS, _TABS, _COMMAS = map(_split_at, ";|\t,")
+
+
+def _has_commas_in_numbers(line: str) -> bool:
+    words = line.split()
+    is_spaced = len(words) > 1 and all(_WITH_COMMAS.fullmatch(word) for word in words if "," in word)
+    return is_spaced or any("\t" in cell for cell in _COMMAS(line))
 
 
 def _row_readings(line: str) -> Iterator[list[str]]:
     """The ways to split a row into cells, the likeliest first."""
     if ";" in line or "|" in line:
         yield _SEMICOLONS(line) or _BARS(line)
-    elif "," in line:
-        words = line.split()
-        if len(words) < 2 or not all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word):
-            yield _COMMAS(line)
+    elif "," in line and not _has_commas_in_numbers(line):
+        yield _COMMAS(line)
     elif "\t" in line and "(" not in line and not any(" " in cell and _NUMERIC.match(cell) for cell in _TABS(line)):
         yield _TABS(line)  # Only so do empty cells keep their places.
     yield _words(line)
@@ -93,8 +99,8 @@ class ColumnReader:
         self._headers: deque[str] = deque(maxlen=_MOST_HEADERS)  # lines with the name, since the latest row
         self._header: list[str] = []
         self._place: int | None = None
-        self._row_width = 0
-        self._numbered_rows_began = self._after_gap = self._in_other_table = False
+        self._row_width = self._numbered_rows = 0
+        self._after_gap = self._in_other_table = False
         self._latest_text = self._problem = ""
 
     @property
@@ -133,21 +139,22 @@ class ColumnReader:
         if comment := _COMMENT.match(stripped):
             self._note_text(stripped[comment.end() :])
             return None
+        line = _REMARK.sub("", line)
         cells = next(_row_readings(line))
         numeric = [bool(_NUMERIC.match(cell)) for cell in cells if cell]
-        is_full = self._numbered_rows_began and _width(cells) == self._row_width
+        is_full = self._numbered_rows > 0 and _width(cells) == self._row_width
         is_numbered = bool(numeric) and numeric[0] and (any(numeric[1:]) or len(numeric) <= 2 or is_full)
-        if not is_numbered and (not any(numeric) or self._numbered_rows_began or self._is_header(cells)):
+        if not is_numbered and (not any(numeric) or self._numbered_rows or self._is_header(cells)):
             self._note_text(line)
             return None
-        if is_numbered and not self._numbered_rows_began and self._name is None:
-            self._place = None  # What came before was a title with a number in it.
+        if is_numbered and self._name is None and self._numbered_rows <= self._spec.get("skip", 0):
+            self._place = None  # A title with a number in it, or a skipped row, says nothing about the table's width.
         if self._headers or self._place is None:
             self._find_place(line)
         if self._place is None or self._in_other_table:
             return None
         self._after_gap = False
-        self._numbered_rows_began |= is_numbered
+        self._numbered_rows += is_numbered
         cell = self._cell(line, self._place)
         return (is_numbered, cell) if is_numbered or (cell and _NUMERIC.match(cell)) else None
 
@@ -201,8 +208,10 @@ class ColumnReader:
         if len(places) > 1:
             self._problem = f"more than one column {name!r} (give the column's number)"
             return False
-        self._header, self._place, self._row_width = header, places[0], _width(header)
-        self._in_other_table, self._problem = False, ""
+        # A restart may add columns or reorder them. Other names mean another table, which repeats a column like time.
+        self._in_other_table = bool(set(header) - set(self._header) and set(self._header) - set(header))
+        if not self._in_other_table:
+            self._header, self._place, self._row_width, self._problem = header, places[0], _width(header), ""
         self._headers.clear()
         return True
 

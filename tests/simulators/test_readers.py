@@ -166,6 +166,7 @@ TABLES = {
     "tight units": "t (s) Cl (-) CD (-)\n1 7 .5\n2 8 -1.5\n2 rows were written\n",
     "csv": '"Time","Lift, total","Cd"\r\n1,7,0.5\r\n,,\r\n2,,-1.5\r\n',
     "padded csv": "% t, Cl, Cd,\n1, 7, 0.5,\n2, 8, -1.5,\n",
+    "commas and tabs": "t,\tCl,\tCd\n1,\t7,\t0.5\n2,\t8,\t-1.5\n",
     "semicolons": "Zeit;Cl;Cd\n1;7;0,5\n2;8,25;-1,500\n",
     "tabs and commas": "t\tCl\tCd\n1\t7\t0,5\n2\t8\t-1,5\n",
     "empty cells": "t\tCl\tCd\n1\t\t0.5\n2\t8\t-1.5\n",
@@ -187,13 +188,14 @@ def test_a_column_of_any_ordinary_table(table, name):
 def test_a_column_follows_its_name_from_table_to_table():
     assert column("t Cd Cl\n1 2 3\nt Cl Cd\n4 5 6\n", "Cd") == [2, 6]
     two = "Index f v(a)\n0 1 2\n\nIndex f v(b)\n0 1 3\n"
-    assert (column(two, "v(a)"), column(two, "v(b)")) == ([2], [3])
+    assert (column(two, "v(a)"), column(two, "v(b)"), column(two, "f")) == ([2], [3], [1])
 
 
 def test_start_up_rows_of_a_table():
     table = "# Time\tCd\tCl\n1\tnan\tnan\n2\t9.0\t0.1\n" + "3\t0.31\t0.9\n4\t0.29\t1.1\n" * 2
     assert column(table, "Cd", "mean", last=4) == pytest.approx(0.3)
     assert column(table, 2, "max", skip=2) == 0.31
+    assert column("2 3\n1 5 0  # restart\n2 6 0\n", 2, skip=1) == [5, 6]
 
 
 @pytest.mark.parametrize(
@@ -210,6 +212,8 @@ def test_start_up_rows_of_a_table():
         ("t Cd Cl\n1 2 3\n2 N/A N/A\n", "Cd", "line 3.*'N/A' is not a number"),
         ("Cd\n1\n*****\n", "Cd", "line 3.*overflowed"),
         ("t,Cd,Cl\n1,2,3\n2,,3\n", "Cd", "line 3.*'' is not a number"),
+        ("t Cd\n1 (0.5)\n", "Cd", "not a number"),
+        ("t Cd P\n1 0,5 1.200,5\n", 3, "'1.200,5' is not a number"),
         ("t Cd\n1 1,234\n", "Cd", "`decimal: comma`"),
     ],
 )
