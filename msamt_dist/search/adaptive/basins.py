@@ -163,6 +163,8 @@ class Basins:
         may_survey = self.opened == 1 and iteration.uses("survey")
         if may_survey and self.ruggedness.calls_for_survey(iteration, leader.trust.radius):
             return Status.PAUSED if self._open_next(iteration) else Status.LIVE
+        if tuning.RUGGED_COORD and self.ruggedness.is_rugged(iteration.dim):
+            leader.long_moves = tuning.RUGGED_COORD
         can_wait = iteration.left > tuning.SETTLED_ROOM * leader.trail.results and iteration.problem.target is None
         if endings.has_stalled(leader, iteration) or (can_wait and endings.has_settled(leader, iteration)):
             return Status.SETTLED
@@ -184,7 +186,9 @@ class Basins:
         samples = iteration.samples
         here = samples.row(region.centre)
         assert here is not None
-        origin = self.origins.setdefault(region.number, samples.x[here].tolist())
+        origin = samples.x[here].tolist()
+        if samples.violation[here] == 0:  # all ways to a small feasible part lead near each other
+            origin = self.origins.setdefault(region.number, origin)
         others = samples.rows([other.centre for other in self.regions if other.centre is not None])
         better = samples.x[others[samples.rank[others] < samples.rank[here]]]
         now, at_first = (np.linalg.norm(better - point, axis=1) for point in (samples.x[here], origin))

@@ -41,6 +41,11 @@ def has_stalled(region: Region, iteration: Iteration) -> bool:
 def has_settled(region: Region, iteration: Iteration) -> bool:
     """It closes in on a minimum so fast that only the last digits are missing."""
     samples = iteration.samples
+    if tuning.QUICK:
+        now, then = _centres(region, iteration, max(tuning.QUICK_WINDOW(iteration.dim), region.batch), 2)
+        if now is None or then is None or samples.violation[then] > 0 or region.expected_gain is None:
+            return False
+        return max(iteration.gain(then, now), region.expected_gain) < tuning.QUICK * objective_size(iteration, now)
     now, then, first = _centres(region, iteration, _window(region, tuning.SHORT_WINDOW(iteration.dim)), 3)
     if now is None or then is None or first is None or samples.violation[first] > 0:
         return False

@@ -47,6 +47,8 @@ class Region:
     running: list[Move] = field(default_factory=list)
     trail: Trail = field(default_factory=Trail)
     batch: int = 1  # points that it lately had running at once
+    long_moves: float = 0.0
+    expected_gain: float | None = None  # at the models' minimum, if that lies within the trust region
     idle_steps: float = 0.0  # in a row, that neither promised nor gave a gain that matters
 
     @property
@@ -169,7 +171,7 @@ class Region:
         if not iteration.uses("coordinate"):
             return 0
         discrete = 1 - iteration.problem.space.continuous.sum() / iteration.dim
-        shares.coordinate.earn(count, tuning.COORDINATE_SHARE + tuning.DISCRETE_SHARE * discrete)
+        shares.coordinate.earn(count, self.long_moves + tuning.COORDINATE_SHARE + tuning.DISCRETE_SHARE * discrete)
         return shares.coordinate.spend(count)
 
     def _step(self, models: LocalModels, count: int) -> list[Proposal]:
@@ -177,6 +179,7 @@ class Region:
         pending = sum(move.kind is Kind.STEP for move in self.running)
         steps = trust_steps(models, self.trust, count, pending)
         nothing_to_gain = steps.best_gain <= iteration.least_gain(models.row)
+        self.expected_gain = steps.best_gain
         points: list[np.ndarray] = []
         repeats: list[bool] = []
         for point in steps.points:
