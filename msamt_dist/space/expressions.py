@@ -60,11 +60,14 @@ class Expression:
             examples = "a comparison such as `inner + 2 <= outer`, or a formula such as `lift / drag`"
             raise ValueError(f"it cannot be read; write {examples}") from None
         self.names = [name for name in names_in(self.tree) if name != "pi" or name in variables]
+        self._is_decimal = all(
+            name in variables and not any(part.is_continuous for part in variables[name].parts) for name in self.names
+        )
 
     def condition(self, values: Mapping[str, np.ndarray], count: int, solved: Collection[Sides] = ()) -> Condition:
         """The `solved` equalities are kept by other means, so they show no excess for a solver to follow."""
         with _calculating():
-            holds, excess = _Evaluation(values, count, solved=solved).condition(self.tree)
+            holds, excess = _Evaluation(values, count, solved=solved, is_decimal=self._is_decimal).condition(self.tree)
         return Condition(holds, np.nan_to_num(excess, nan=1e30, posinf=1e30, neginf=-1e30))
 
     def value(self, values: Mapping[str, np.ndarray], count: int, unsized: Collection[str] = ()) -> np.ndarray:
@@ -95,7 +98,9 @@ class _Evaluation:
         count: int,
         unsized: Collection[str] = (),
         solved: Collection[Sides] = (),
+        is_decimal: bool = False,
     ) -> None:
+        self._is_decimal = is_decimal
         self._values, self._count, self._unsized, self._solved = values, count, unsized, solved
 
     def condition(self, node: ast.expr) -> Condition:
@@ -138,6 +143,9 @@ class _Evaluation:
             raise ValueError("compare with <=, <, >=, >, ==, != or in")
         test, sign = _ORDERS[type(op)]
         a, b = _aligned(self.number(left), self.number(right))
+        if self._is_decimal:  # Among steps and catalogue values, 0.1 + 0.2 <= 0.3 is meant to hold.
+            size = np.maximum(self._size(left, a), self._size(right, b))
+            a = np.where((abs(a - b) <= 4 * np.spacing(size)) & (size < 1e13), b, a)
         return test(a, b), sign * (a - b)
 
     def _size(self, node: ast.expr, value: np.ndarray | None = None) -> np.ndarray:

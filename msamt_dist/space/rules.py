@@ -11,7 +11,6 @@ from msamt_dist.space.expressions import Condition, Expression, calculate
 from msamt_dist.space.ruled_space import RuledSpace
 from msamt_dist.space.space import Space
 from msamt_dist.space.syntax import equalities_in, names_in
-from msamt_dist.space.variable import Variable
 
 _DESCENT_STEPS = 3000
 _MIXING_STEPS = 60
@@ -76,7 +75,7 @@ class Rules:
         space = self.space
         points = space.snap(np.random.default_rng(0).random((200, space.dim)))
         values = space.operands(space.values(points))
-        real = {name for name, place in space.places.items() if any(map(_is_real, space.entries[place]))}
+        real = {name for name, place in space.places.items() if any(e.is_continuous for e in space.entries[place])}
         for rule in self._expressions:
             for left, right in set(equalities_in(rule.tree)) - space.equalities.sides:
                 if not real or not (space.is_array or real.intersection(names_in(left) + names_in(right))):
@@ -191,7 +190,3 @@ class Rules:
         return [
             expression.condition(values, len(points), self.space.equalities.sides) for expression in self._expressions
         ]
-
-
-def _is_real(entry: Variable) -> bool:
-    return entry.levels is None and entry.grid is None and entry.only_value is None

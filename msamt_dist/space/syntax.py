@@ -12,7 +12,9 @@ from msamt_dist.space.variable import Variable
 
 Sides = tuple[ast.expr, ast.expr]
 _OWN_KEYWORDS = ("and", "or", "not", "in", "if", "else", "True", "False")
-_QUOTED_OR_WORD = re.compile(r"""'[^']*'|"[^"]*"|`[^`]+`|\w+""")
+_QUOTED_OR_WORD = re.compile(r"""'[^']*'|"[^"]*"|`[^`]+`|\w+|[^ -~]""")
+# What a formula that was copied from a document has in place of plain signs.
+_TYPESET = {"\xa0": " ", "\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*", "≤": "<=", "≥": ">="}
 
 
 def parse(text: str, variables: Mapping[str, Variable]) -> ast.expr:
@@ -26,7 +28,7 @@ def parse(text: str, variables: Mapping[str, Variable]) -> ast.expr:
         elif keyword.iskeyword(word) and word not in _OWN_KEYWORDS and (word != "is" or word in variables):
             stand_in = chr(ord(word[0]) + 0xFEE0) + word[1:]  # a full-width initial, which the parser folds back
         spellings[unicodedata.normalize("NFKC", stand_in)] = word
-        return stand_in
+        return _TYPESET.get(stand_in, stand_in)
 
     tree = ast.parse(_QUOTED_OR_WORD.sub(disguise, text.strip()), mode="eval").body
     folded = {unicodedata.normalize("NFKC", name): name for name in variables}

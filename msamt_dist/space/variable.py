@@ -153,6 +153,11 @@ class Variable(BaseModel):
         return parts
 
     @property
+    def is_continuous(self) -> bool:
+        """Whether a uniform variable takes every number of a range."""
+        return self.levels is None and self.grid is None and self.low != self.high
+
+    @property
     def only_value(self) -> Level | None:
         """The value of a uniform variable that has just one."""
         if (levels := self.levels) is not None:

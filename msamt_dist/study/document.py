@@ -202,6 +202,11 @@ def plain_data(node: Node, path: KeyPath = (), as_choice: bool = False) -> Any:
         return _choice(text)
     if text in _NULLS and not (text and path[1:2] in (("command",), ("env",)) and len(path) > 2):
         return None
+    if path[:3] == ("simulator", "success", "exit_codes") or (path[:2], path[3:]) == (
+        ("simulator", "outputs"),
+        ("last",),
+    ):
+        return _number(text)
     if path[0] in _TEXT_KEYS or (path[0] == "simulator" and path[1:2] and path[1] in _SIMULATOR_TEXT_KEYS):
         return text
     if path[0] == "variables" and path[2:] == ("unit",):

@@ -61,7 +61,7 @@ def _fault(detail: Mapping[str, Any]) -> KeyFault:
     if kind.endswith("too_short"):
         return KeyFault(path, "it is empty; fill it in")
     if len(path) == 2 and path[0] in ("variables", "constraints"):
-        example = "{low: 0, high: 1}" if path[0] == "variables" else "{max: 250e6}"
+        example = "{low: 0, high: 1}, or {value: 2000} for a constant" if path[0] == "variables" else "{max: 250e6}"
         return KeyFault(path, f"found {shown}; write a mapping such as {example}")
     expected = _EXPECTED.get(kind.partition("_")[0])
     return KeyFault(path, f"found {shown}; write {expected}" if expected else f"found {shown}: {detail['msg']}")

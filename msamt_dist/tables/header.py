@@ -5,8 +5,14 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 _UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(?![0-9]+\]$)([^][]*)\]|/(.+)|,(.+)| in (\S+))")
+_UNIT_WORD = re.compile(
+    r"[fpnuμmcdhkMGT]?(?:m|g|s|N|Nm|Pa|J|W|Wh|V|VA|A|Ah|F|H|Hz|K|T|S|C|Ω|[Oo]hms?|l|L|mol|bar|rad|eV|t|Wb|cal|P|St)"
+    r"|(?i:mm|cm|kg|kn|[kmg]?pa|k?hz|kw|nmm|deg(?:rees?|[cf])?|db[aim]?|rpm|ppm|pcs|h|hrs?|min|sec|in|ft|mil|oz"
+    r"|lb[fms]?|psi|ksi|kips?|atm|hp|btu|mph|gal|wt|vol|usd|eur|gbp|inch(?:es)?|percent|kelvin|celsius"
+    r"|(?:milli|kilo)?(?:meter|metre|gram|second|newton|volt|watt|minute|hour|day|year|cycle|count)s?)"
+)
 # What Optuna, its dashboard and Ray Tune put before a name.
-_PREFIX = re.compile(r"^(?:params_|user_attrs_|values_|Param |UserAttribute |config/)")
+_PREFIX = re.compile(r"^(?:params_|user_attrs_|values_|Param |UserAttribute |config/)", re.IGNORECASE)
 
 
 def name_key(name: str) -> str:
@@ -17,7 +23,13 @@ def name_key(name: str) -> str:
 def name_and_unit(title: str) -> tuple[str, str]:
     """`Width (mm)`, `Width [mm]`, `Width / mm`, `Width, mm` and `Width in mm` are all ("Width", "mm")."""
     found = _UNIT.fullmatch(title) if len(title) <= 200 else None
-    return (found[1], found[found.lastindex or 1].strip()) if found else (title, "")
+    if found is None:
+        return title, ""
+    unit = found[found.lastindex or 1].strip()
+    # `stress/limit` and `mass (predicted)` are other quantities than `stress` and `mass`.
+    words = re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", unit))
+    is_unit = found[3] is not None or (all(map(_UNIT_WORD.fullmatch, words)) and not unit.isdigit())
+    return (found[1], unit) if is_unit else (title, "")
 
 
 def readings(title: str) -> tuple[str, str, str]:

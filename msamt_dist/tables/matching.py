@@ -57,7 +57,7 @@ class Matching:
         self.inputs = [place for name in study.variables for place in self._variable_places(name)]
         """For each of the space's columns; None for a constant that the table leaves out."""
         self._taken.update(index for index in self.inputs if index is not None)
-        is_optuna = any(re.match("params_|Param ", title) for title in self._titles)
+        is_optuna = any(re.match("(?i)params_|param ", title) for title in self._titles)
         self.optuna_state = self._column("state") if is_optuna else None
         self.status = self._column("eval_status") if warm_start else None
         found = self._needed_places() if warm_start else {}
@@ -102,8 +102,9 @@ class Matching:
         if all(place is None for place in places):
             if variable.size and len(numbered := self._numbered(name)) == variable.size:
                 return [*numbered]
-            if not variable.size and variable.unit and (place := self._column(name + variable.unit)) is not None:
-                return [place]
+            for form in ("{}{}", "{}({})", "{}/{}") if variable.unit and not variable.size else ():
+                if (place := self._column(form.format(name, variable.unit))) is not None:
+                    return [place]
         return places
 
     def _numbered(self, name: str) -> list[int]:
@@ -216,6 +217,9 @@ class Matching:
                 mend = "nothing is converted, so convert the column, or spell the units alike"
                 message = f"`{name}` is in {unit} here but in {entry.unit} in the study; {mend}"
                 raise self.sheet.error(self.sheet.header_line, message)
+        units = {name: self.sheet.units[indices(place)[0]] for name, place in self.needed.items() if place != []}
+        if stated := ", ".join(f"`{name}` in {unit}" for name, unit in units.items() if unit not in ("", "-", "1")):
+            self.notes.append(f"it has {stated:.300}. Nothing is converted, so the simulator must use the same units.")
 
     def _other_places(self) -> dict[str, Place]:
         """Outputs that the search does not need. Only in our own export is every other column one."""

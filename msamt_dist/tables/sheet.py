@@ -56,7 +56,7 @@ class Sheet:
         """If the first row has no number at all, and words in these columns of numbers, it holds the units."""
         for line, cells in islice(self.rows(), 1):
             words = {cells[index].lower() for index in numeric} - BLANKS - FAILURES - {"1"}
-            if words and not any(map(_STARTS_AS_NUMBER.match, cells)):
+            if (words or set(cells) - {""} == {"-"}) and not any(map(_STARTS_AS_NUMBER.match, cells)):
                 self._last_skipped = line
                 units = ("" if cell.lower() in BLANKS else re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in cells)
                 self.units = [unit or in_title for unit, in_title in zip(units, self.units, strict=True)]

@@ -65,6 +65,12 @@ def test_names_that_python_would_refuse_or_respell(name):
     assert rules.holds(np.array([[0.4], [0.6]])).tolist() == [True, False]
 
 
+def test_steps_are_compared_as_they_are_written():
+    space = Space({"x": {"low": 0, "high": 1, "step": 0.1, "size": 2}})
+    rules = Rules(["sum(x)\xa0≤\xa00.3", "x[0] + 0.7 < 0.8"], space)
+    assert rules.broken({"x": [0.1, 0.2]}) == ["x[0] + 0.7 < 0.8"]
+
+
 def test_what_cannot_be_calculated_breaks_the_rule():
     rules = Rules("sqrt(a) <= 5 + 0 / a", Space({"a": (-1, 1)}))
     misses = rules.violation(np.array([[0.0], [0.5], [1.0]]))

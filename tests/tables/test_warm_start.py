@@ -66,6 +66,7 @@ def test_another_unit_than_the_study_has_is_refused(start, head):
         'width,height,alloy,"m: total, wet",sigma #1\n' + ROW,
         "%eval_id interface width height alloy obj_fn nln_ineq_con_1\n1 NO_ID 0.04 0.12 steel 37.68 5.2e7 \n",
         "width,height,alloy,mass,sigma\n" + ROW,
+        "width,height,alloy,mass (predicted),stress/limit\n" + ROW,
         "Beams\nb,h,material,mass,stress\n" + ROW,
     ],
 )
@@ -77,6 +78,11 @@ def test_results_under_other_names_are_named_with_the_line_that_imports_them(sta
         said = str(error)
     [line] = re.findall("`(warm_start: .*?)`", said)
     assert start(table, line) == (IMPORTED, [], "Learning from 1 row(s) of old.")
+
+
+def test_the_units_of_results_are_pointed_out(start):
+    said = start("width,height,alloy,mass/kg,stress (MPa)\n" + ROW)[2]
+    assert "`mass` in kg, `stress` in MPa. Nothing is converted" in said
 
 
 def test_a_table_of_designs_alone_gets_no_remark(start):
