@@ -1,9 +1,13 @@
 """Gathers a command's outputs from what it printed and from the files that it wrote."""
 
+import csv
+import io
 from collections.abc import Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
+from msamt_dist.errors import InputError
 from msamt_dist.simulators.columns import ColumnReader
 from msamt_dist.simulators.json_results import read_results
 from msamt_dist.simulators.outcome import Failure, Notes
@@ -13,8 +17,10 @@ from msamt_dist.simulators.recipe import RESULTS_FILE, Recipe
 from msamt_dist.simulators.scanner import Scanner
 from msamt_dist.simulators.selection import BadReading
 from msamt_dist.simulators.written import STREAMS, WrittenFiles
+from msamt_dist.tables.workbook import worksheets
 
 Reader = PatternReader | ColumnReader
+_MOST_WORKBOOK_BYTES = 100_000_000
 
 
 def reader_for(spec: Mapping[str, Any]) -> Reader:
@@ -58,7 +64,12 @@ class Harvest:
             path = written.require(file)
             specs = {name: spec for name, spec in self._specs.items() if spec["file"] == file and _is_text(spec)}
             readers = {name: reader_for(spec) for name, spec in specs.items()}
-            Scanner(list(readers.values())).read_file(path)
+            scanner = Scanner(list(readers.values()))
+            if path.suffix.lower() == ".xlsx":
+                scanner.feed(_workbook_as_text(path))
+                scanner.finish()
+            else:
+                scanner.read_file(path)
             return readers, path.relative_to(written.folder).as_posix()
 
         def read_one(name: str, spec: Mapping[str, Any]) -> Any:
@@ -87,6 +98,20 @@ class Harvest:
             if readers[name].selection.seen:
                 return readers, stream
         return self._printed[STREAMS[0]], "standard output or standard error"
+
+
+def _workbook_as_text(path: Path) -> bytes:
+    """Its first sheet, with a line for each row."""
+    try:
+        sheets = worksheets(Path(path.name), path.read_bytes(), _MOST_WORKBOOK_BYTES)
+        rows = [cells for sheet in sheets[:1] for _, cells in sheet.rows()]
+    except InputError as error:
+        raise Failure("output", str(error)) from None
+    width, text = max(map(len, rows), default=0), io.StringIO()
+    for cells in rows:
+        padded = [" ".join(cell.split()) for cell in cells] + [""] * (width + 1 - len(cells))
+        csv.writer(text, delimiter=";").writerow(padded)
+    return text.getvalue().encode()
 
 
 def _is_text(spec: Mapping[str, Any]) -> bool:

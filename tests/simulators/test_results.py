@@ -1,5 +1,6 @@
 """Where a command's results are found, and which of them can fail an evaluation."""
 
+import openpyxl
 import pytest
 
 from msamt_dist.errors import InputError
@@ -79,6 +80,18 @@ def test_a_glob_reads_the_last_file_that_the_command_wrote(runner_for):
 )
 def test_numeric_order(names):
     assert sorted(names[1:] + names[:1], key=numeric_order) == names
+
+
+def test_a_column_of_a_workbook(runner_for, home):
+    book = openpyxl.Workbook()
+    for row in (["Run 3"], [], ["t", "Force; total (N)", "remark"], [1, 1.125, "start"], [2, -2e-7]):
+        book.active.append(row)
+    book.save(home / "made.xlsx")
+    outputs = {"force": {"file": "out.xlsx", "column": "force; total", "take": "all"}}
+    command = ["sh", "-c", "head -c {{ a }} made.xlsx > out.xlsx"]
+    runner = runner_for({"command": command, "files": ["made.xlsx"], "outputs": outputs})
+    assert runner.evaluate(0, {"a": 10**6}).outputs == {"force": [1.125, -2e-7]}
+    assert "out.xlsx: this cannot be read as an .xlsx workbook" in runner.evaluate(1, {"a": 100}).error
 
 
 def test_an_output_that_the_study_does_not_use_fails_nothing(runner_for):
