@@ -28,11 +28,14 @@ def status(
     if address is not None:
         on_cluster(address, "status", directory, ["--json"] * as_json)
 
-    from msamt_dist.runs.status import status_of
+    from msamt_dist.runs.status import queue_of, status_of
     from msamt_dist.runs.summary import summary
 
     folder, history, state = _read(directory)
-    print(json.dumps(status_of(history, state), indent=2) if as_json else summary(folder, history, state), flush=True)
+    if as_json:
+        print(json.dumps(status_of(history, state) | {"queue": queue_of(folder, history)}, indent=2), flush=True)
+    else:
+        print(summary(folder, history, state), flush=True)
 
 
 def export(directory: RunArgument) -> None:

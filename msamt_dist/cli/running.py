@@ -118,6 +118,7 @@ def stop(
         on_cluster(address, "stop", directory, ["--now"] * now)
 
     from msamt_dist.runs.folder import RunFolder, Stop
+    from msamt_dist.runs.spool import Stage, stages
 
     folder = RunFolder(directory)
     folder.require_run()
@@ -134,6 +135,14 @@ def stop(
     else:
         folder.request_stop(Stop.AFTER_RUNNING)
         print(f"{folder.name} will stop when its running evaluations have finished.", file=sys.stderr)
+    if folder.is_live() or all(stage == Stage.ENDED for stage in stages(folder.spool).values()):
+        return
+    if now:
+        from msamt_dist.execution.workers import cancel_jobs
+
+        print(f"Cancelled {cancel_jobs(folder)} job(s) that its driver had left.", file=sys.stderr)
+    else:
+        print("Its driver left jobs: `msamt resume` collects them, and `stop --now` cancels them.", file=sys.stderr)
 
 
 def _conclude(folder: "RunFolder", history: "History") -> None:

@@ -11,6 +11,7 @@ from msamt_dist.study.schema import Study
 
 Settings = Mapping[str, int | None]
 """Those that the command line can replace: evaluations, workers and seed."""
+_FREE_SIMULATOR_KEYS = ("timeout", "resources", "queue", "keep", "retries")
 
 
 def settings_of(study: Study) -> dict[str, int | None]:
@@ -69,4 +70,4 @@ def _flat(study: Study) -> dict[str, Any]:
     plain = study.model_dump(mode="json")
     flat = {key: plain[key] for key in ("workers", "schedule", "batch", "method", "seed", "rules")}
     flat |= {f"budget.{key}": value for key, value in plain["budget"].items()}
-    return flat | {f"simulator.{key}": plain["simulator"][key] for key in ("timeout", "resources", "keep", "retries")}
+    return flat | {f"simulator.{key}": plain["simulator"][key] for key in _FREE_SIMULATOR_KEYS}

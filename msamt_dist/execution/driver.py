@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from msamt_dist.execution.output_watch import OutputWatch
-from msamt_dist.execution.pool import Event, Finished, Lost, Notice, Pool
+from msamt_dist.execution.pool import Event, Finished, Lost, Notice, Pool, QueuedPool, Withdrawn
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.stopping import StopSwitch
 from msamt_dist.execution.views import Progress, View
@@ -89,9 +89,11 @@ class Driver:
         self._study, self._recorder, self._source, self._pool = study, recorder, source, pool
         self._switch, self._view, self._callback = switch, view, callback
         self._history = recorder.history
-        self._queue = deque(sorted(self._history.pending))
-        self._running: dict[int, int] = {}  # id -> its place in the order of submission
-        self._submitted = 0
+        self._jobs = pool if isinstance(pool, QueuedPool) else None
+        adopted = self._jobs.held if self._jobs else []
+        self._running = {number: place for place, number in enumerate(adopted)}  # in the order of submission
+        self._queue = deque(sorted(self._history.pending.keys() - self._running.keys()))
+        self._submitted = len(adopted)
         self._failed_places: set[int] = set()
         self._losses: Counter[int] = Counter()
         self._durations: deque[float] = deque(maxlen=32)
@@ -113,12 +115,17 @@ class Driver:
                 self._take_points()  # a source without a thread has them already
                 self._submit()
             elif not self._running or self._wall_time.is_over(self._pool.now()):
+                self._let_go(cancel=False)
                 return self._ending or self._out_of_time()
             elif stop == Stop.NOW:
+                self._let_go(cancel=not self._switch.is_signalled)
                 return self._interrupted()
+            elif self._jobs:
+                self._jobs.withdraw_waiting()
             remaining = self._history.start.budget - self._history.spent
             self._pool.limit(len(self._running) if self._ending else remaining)
-            self._view.show(Progress(self._history, len(self._running), self._pool.size, self._seconds()))
+            waiting = self._jobs.waiting if self._jobs else None
+            self._view.show(Progress(self._history, len(self._running), self._pool.size, self._seconds(), waiting))
             self._handle(self._pool.wait(_TICK_SECONDS))
 
     def _seconds(self) -> float:
@@ -127,7 +134,17 @@ class Driver:
     def _interrupted(self) -> Ending:
         return Ending("interrupted", f"Stopped by {self._switch.cause}.")
 
+    def _let_go(self, *, cancel: bool) -> None:
+        """Of the jobs in a queue. Other workers end with their pool."""
+        if self._jobs and cancel:
+            self._jobs.cancel_all()
+        elif self._jobs and self._running:
+            way_on = "`msamt resume` collects them, and `msamt stop --now` cancels them"
+            self._view.notify(f"{len(self._running)} job(s) go on without a driver: {way_on}.")
+
     def _may_start(self) -> bool:
+        if self._jobs:  # they need not end before the driver does
+            return not self._wall_time.is_over(self._pool.now())
         was_near = self._wall_time.is_near
         self._wall_time.update(self._pool.now(), has_workers=self._pool.idle > 0)
         if self._wall_time.is_near and not was_near:
@@ -135,7 +152,7 @@ class Driver:
         return not self._wall_time.is_near
 
     def _out_of_time(self) -> Ending:
-        if self._history.spent > self._spent_before:
+        if self._history.spent > self._spent_before or self._jobs:
             return Ending("interrupted", "Stopped at the end of the wall time.", out_of_time=True)
         return Ending("failed", "No evaluation could finish within the wall time. Ask for more, and resume.")
 
@@ -149,8 +166,9 @@ class Driver:
     def _announce(self, stop: Stop) -> None:
         if stop == Stop.AFTER_RUNNING and self._running and not self._announced:
             self._announced = True
+            running = len(self._running) - (self._jobs.waiting if self._jobs else 0)
             self._view.notify(
-                f"Stopping when the {len(self._running)} running evaluation(s) end. "
+                f"Stopping when the {running} running evaluation(s) end. "
                 "Ctrl-C again, or `msamt stop --now`, ends them."
             )
 
@@ -188,7 +206,7 @@ class Driver:
         for event in events:
             if isinstance(event, Notice):
                 self._view.notify(event.text)
-            elif evaluation := self._settle(event):
+            elif not isinstance(event, Withdrawn) and (evaluation := self._settle(event)):
                 finished.append(evaluation)
             else:
                 del self._running[event.id]
@@ -222,7 +240,8 @@ class Driver:
         if self._losses[event.id] < LOSSES_OF_ONE_DESIGN:
             self._view.notify(f"The worker of evaluation {event.id} was lost; it will run again. {event.reason}")
             return None
-        message = f"its worker was lost {LOSSES_OF_ONE_DESIGN} times; it may need more memory. {event.reason}"
+        guess = "" if self._jobs else "; it may need more memory"
+        message = f"its worker was lost {LOSSES_OF_ONE_DESIGN} times{guess}. {event.reason}"
         return Finished(event.id, Outcome.from_failure(Failure("lost", message)), node="", worker=-1)
 
     def _count_failure(self, place: int, result: Result) -> None:

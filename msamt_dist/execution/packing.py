@@ -38,6 +38,7 @@ def pack_simulator(study: Study, fun: Callable[..., Any] | None = None) -> Bundl
         real_catalogues=real_catalogues(study),
         links={target: str(path) for target, path in needed.links.items()},
         cpus=simulator.resources.cpus,
+        memory_limit=simulator.resources.memory if simulator.resources.limit_memory else None,
         files=needed.files,
         builtin=simulator.builtin.model_dump() if simulator.builtin else {},
         function=needed.function,

@@ -4,7 +4,7 @@ import socket
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from msamt_dist.simulators.outcome import Outcome
 
@@ -17,6 +17,8 @@ class Finished:
     outcome: Outcome
     node: str
     worker: int
+    waited: float | None = None
+    """Seconds that its job spent in a queue."""
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,20 @@ class Lost:
 
 
 @dataclass(frozen=True)
+class Withdrawn:
+    """It was taken out of a queue, as the run is ending."""
+
+    id: int
+
+
+@dataclass(frozen=True)
 class Notice:
     """Something that the user should read."""
 
     text: str
 
 
-Event = Finished | Lost | Notice
+Event = Finished | Lost | Withdrawn | Notice
 
 
 class Pool(Protocol):
@@ -66,6 +75,24 @@ class Pool(Protocol):
 
     def now(self) -> float:
         """Seconds since the epoch."""
+
+
+@runtime_checkable
+class QueuedPool(Pool, Protocol):
+    """Its evaluations wait before they run, and outlive the driver."""
+
+    @property
+    def held(self) -> list[int]:
+        """The evaluations that it has, at first those of an earlier driver. They come back as submitted ones do."""
+
+    @property
+    def waiting(self) -> int:
+        """How many of them have not started."""
+
+    def withdraw_waiting(self) -> None:
+        """From now on, those that have not started come back as Withdrawn."""
+
+    def cancel_all(self) -> None: ...
 
 
 class InProcessPool:

@@ -94,6 +94,7 @@ class Recorder:
             worker=evaluation.worker,
             start=outcome.start or None,
             seconds=outcome.seconds if outcome.start else None,
+            waited=evaluation.waited,
         )
 
     def _keep(self, folder: RunFolder, result: Result, outcome: Outcome) -> None:

@@ -21,12 +21,13 @@ from msamt_dist.execution.searcher import NoSearch, PointSource, Searcher
 from msamt_dist.execution.stopping import StopSwitch
 from msamt_dist.execution.views import View, open_view
 from msamt_dist.execution.warm_start import read_warm_start
-from msamt_dist.execution.workers import open_workers, require_workers
+from msamt_dist.execution.workers import open_workers, require_workers, try_queue_options
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.lines import write_lines
 from msamt_dist.runs.lock import Lock
 from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Points, Retry, Start
+from msamt_dist.runs.spool import stages
 from msamt_dist.runs.summary import RESULTS_GO_TO
 from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.simulators.function import call_in_process
@@ -81,6 +82,7 @@ def _seeded(written: Study, options: Options) -> Study:
 def _begin(
     session: "_Session", folder: RunFolder | None, written: Study, given: Sequence[Fact], notes: Sequence[str]
 ) -> History:
+    try_queue_options(written)
     start = session.start_record(changes.settings_of(written))
     history = History(start)
     for fact in given:
@@ -226,7 +228,8 @@ class _Session:
 
     def _loop(self, recorder: Recorder, view: View, stack: ExitStack) -> Ending:
         study, folder, history = self._study, self._folder, recorder.history
-        if ending := goal_reached(study, history, history.seconds):
+        has_jobs = folder is not None and study.simulator.queue is not None and stages(folder.spool)
+        if not has_jobs and (ending := goal_reached(study, history, history.seconds)):
             return ending
         if folder is not None:
             _forget_files_of_pending(folder, history)
@@ -241,7 +244,7 @@ class _Session:
                 view.notify(
                     f"A batch of {searcher.batch_size} cannot keep {study.workers} workers busy: raise `batch`."
                 )
-        pool = self._open_pool(stack, most_workers)
+        pool = self._open_pool(stack, history, most_workers)
         options = self._options
         return Driver(study, recorder, searcher, pool, self._switch, view, options.callback, options.until).run()
 
@@ -251,9 +254,10 @@ class _Session:
         searcher = Searcher(self._optimizer, self._study, history, self._folder, threaded=self._bundle is not None)
         return stack.enter_context(closing(searcher))
 
-    def _open_pool(self, stack: ExitStack, most_workers: int) -> Pool:
+    def _open_pool(self, stack: ExitStack, history: History, most_workers: int) -> Pool:
         if self._bundle is not None:
-            return stack.enter_context(open_workers(self._study, self._bundle, self._options.address, most_workers))
+            pool = open_workers(self._study, self._bundle, self._options.address, most_workers, self._folder, history)
+            return stack.enter_context(pool)
         assert self._options.fun is not None
         return InProcessPool(partial(call_in_process, self._options.fun, as_array=self._study.space().is_array))
 

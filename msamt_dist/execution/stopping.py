@@ -15,6 +15,8 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if
 class StopSwitch:
     def __init__(self, folder: RunFolder | None) -> None:
         self.cause = ""
+        self.is_signalled = False
+        """By the system or a closed terminal, which does not say that the user wants the work given up."""
         self._folder = folder
         self._level = Stop.NO
         self._next_look = 0.0
@@ -46,4 +48,5 @@ class StopSwitch:
         if number == signal.SIGINT:
             self.press(Stop.NOW if self._level else Stop.AFTER_RUNNING, "Ctrl-C")
         else:  # whoever sends these does not wait for a simulation to end
+            self.is_signalled |= self._level < Stop.NOW
             self.press(Stop.NOW, signal.Signals(number).name)

@@ -27,6 +27,11 @@ class Progress:
     workers: int
     seconds: float
     """Of this driver and those before it."""
+    waiting: int | None = None
+    """How many of the busy ones wait in a queue, if there is one."""
+
+    def jobs(self) -> str | None:
+        return None if self.waiting is None else f"{self.busy - self.waiting} running, {self.waiting} waiting"
 
 
 class View:
@@ -68,7 +73,8 @@ class LineView(View):
         if progress.seconds - self._shown_at < pause or not progress.busy:
             return
         self._shown_at, self._shown_count = progress.seconds, history.spent
-        parts = [count, f"best {best_line(history)}", f"{progress.busy}/{progress.workers} workers busy"]
+        jobs, busy = progress.jobs(), f"{progress.busy}/{progress.workers} workers busy"
+        parts = [count, f"best {best_line(history)}", f"jobs: {jobs}" if jobs else busy]
         if history.failed:
             parts.append(f"{history.failed:,} failed")
         if (failure := history.last_failure) and failure.id != self._shown_failure:
@@ -98,7 +104,7 @@ class LiveView(View):
         feasible = history.best is not None and history.best.feasible
         rows.add_row("progress", Text(count))
         rows.add_row("best", Text(printable(best_line(history)), style="green" if feasible else "yellow"))
-        rows.add_row("workers", f"{progress.busy} of {progress.workers} busy")
+        rows.add_row("workers", progress.jobs() or f"{progress.busy} of {progress.workers} busy")
         if failure := history.last_failure:
             rows.add_row("failed", Text(f"{history.failed:,}; last: {one_line(failure.error)}", style="red"))
         bar = Table.grid()

@@ -1,18 +1,31 @@
 """Where a study's evaluations run when that is not the caller's process. Only what is used is imported."""
 
+import json
 import os
 import signal
 import sys
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
 
 from msamt_dist.errors import InputError, RunError
 from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.pool import Finished, Lost, Notice, Pool
+from msamt_dist.execution.queue.scheduler import Refused, Scheduler, Unavailable
+from msamt_dist.execution.queue.slurm import Slurm
+from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.history import History
 from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.outcome import Outcome
 from msamt_dist.study.schema import Study
+
+if TYPE_CHECKING:
+    from msamt_dist.execution.queue.job_pool import JobPool
+    from msamt_dist.execution.queue.ticket import Assignment
+
+DEFAULT_JOBS = 8
 
 
 def require_workers(study: Study) -> None:
@@ -20,24 +33,86 @@ def require_workers(study: Study) -> None:
     if not (hasattr(os, "fork") and hasattr(signal, "SIGHUP")):
         way_on = "use workers=1 without a timeout" if study.simulator.callable else "use `msamt submit --address`"
         raise InputError(f"Workers need a POSIX system such as Linux. On Windows, {way_on}, or run under WSL.")
+    if study.simulator.queue:
+        _scheduler(study).require_programs()
 
 
-@contextmanager
+def try_queue_options(study: Study) -> None:
+    """A scheduler that is only busy is no reason to refuse a run, which waits for it."""
+    if study.simulator.queue:
+        scheduler = _scheduler(study)
+        try:
+            with suppress(Unavailable):
+                scheduler.try_options()
+        except Refused as refusal:
+            raise InputError(f"simulator.queue: {scheduler.name} refuses these options: {refusal}") from None
+
+
 def open_workers(
-    study: Study, bundle: Bundle, address: str | None, most_workers: int, *, explain: bool = False
-) -> Iterator[Pool]:
-    from msamt_dist.execution.ray.actors import open_ray_pool
+    study: Study, bundle: Bundle, address: str | None, most_workers: int, folder: RunFolder | None, history: History
+) -> AbstractContextManager[Pool]:
+    if study.simulator.queue is None:
+        return _open_ray(study, bundle, address, most_workers)
 
-    with open_ray_pool(study, bundle, address, most_workers, explain=explain) as pool:
-        yield pool
+    def is_wanted(assignment: "Assignment") -> bool:
+        point = history.pending.get(assignment.number)
+        # A run with results goes on with a changed simulator only if the user says that the two compare.
+        compares = assignment.fingerprint == bundle.fingerprint or history.spent > 0
+        return point is not None and json.dumps(point.x) == json.dumps(assignment.x) and compares
+
+    assert folder is not None
+    return closing(_open_queue(study, bundle, folder.spool, most_workers, is_wanted))
+
+
+def cancel_jobs(folder: RunFolder) -> int:
+    """Those of a run that has no driver. Returns how many there were."""
+    from msamt_dist.execution.queue.clerk import Clerk
+
+    return Clerk(Slurm(), folder.spool.resolve()).cancel_all()
 
 
 def try_design(study: Study, variables: Any, count: int, address: str | None = None) -> Generator[Outcome, None, None]:
     """`count` evaluations of one design, with the notes that `msamt check` shows. The first runs alone."""
     require_workers(study)
-    with open_workers(study, pack_simulator(study), address, most_workers=count, explain=True) as pool:
+    try_queue_options(study)
+    bundle = pack_simulator(study)
+    with ExitStack() as stack:
+        if study.simulator.queue is None:
+            pool = stack.enter_context(_open_ray(study, bundle, address, count, explain=True))
+        else:  # where a run's folder would be, since the nodes must see it
+            spool = Path(stack.enter_context(TemporaryDirectory(None, "msamt-check-", ".", ignore_cleanup_errors=True)))
+            pool = jobs = _open_queue(study, bundle, spool, count, lambda _: True, explain=True)
+            stack.callback(lambda: jobs.cancel_all() if jobs.held else None)
+            print("Waiting for the evaluation's job. Ctrl-C cancels it.", file=sys.stderr)
         yield from _evaluate(pool, variables, [0])
         yield from _evaluate(pool, variables, list(range(1, count)))
+
+
+def _scheduler(study: Study) -> Scheduler:
+    assert study.simulator.queue is not None
+    return Slurm(study.simulator.queue.slurm, study.simulator.resources)
+
+
+def _open_queue(
+    study: Study,
+    bundle: Bundle,
+    spool: Path,
+    most: int,
+    is_wanted: Callable[["Assignment"], bool],
+    explain: bool = False,
+) -> "JobPool":
+    from msamt_dist.execution.queue.job_pool import JobPool
+
+    size = max(1, min(most, study.workers or DEFAULT_JOBS))
+    return JobPool(_scheduler(study), spool, bundle, study.name, size, is_wanted=is_wanted, explain=explain)
+
+
+def _open_ray(
+    study: Study, bundle: Bundle, address: str | None, most: int, explain: bool = False
+) -> AbstractContextManager[Pool]:
+    from msamt_dist.execution.ray.actors import open_ray_pool
+
+    return open_ray_pool(study, bundle, address, most, explain=explain)
 
 
 def _evaluate(pool: Pool, variables: Any, waiting: list[int]) -> Iterator[Outcome]:

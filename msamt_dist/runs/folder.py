@@ -31,6 +31,7 @@ class RunFolder:
         self.snapshot = self.path / "search.snapshot"
         self.lock = self.path / "driver.lock"
         self.evaluations = self.path / "evaluations"
+        self.spool = self.path / "queue-jobs"
         self._requests = {Stop.NOW: self.path / "stop-now.request", Stop.AFTER_RUNNING: self.path / "stop.request"}
 
     @classmethod

@@ -75,6 +75,8 @@ class Result(Point):
     worker: int | None = None
     start: float | None = None
     seconds: float | None = None
+    waited: float | None = None
+    """Seconds that its job spent in a batch system's queue before `start`."""
     broken_rules: tuple[str, ...] = Field((), exclude=True)
     """Those in force that its design breaks. Rules may change, so History works this out and no journal holds it."""
 

@@ -1,10 +1,13 @@
 """A run's state as plain data: what `msamt status --json` prints."""
 
+from collections import Counter
+from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
+from msamt_dist.runs.spool import Stage, stages
 
 if TYPE_CHECKING:
     from msamt_dist.space import Space
@@ -44,6 +47,17 @@ def end_message(history: History, state: str) -> str | None:
     if state == "running":
         return None
     return history.end.message if history.end else "The driver was killed, or its machine went down."
+
+
+def queue_of(folder: RunFolder, history: History) -> dict[str, Any] | None:
+    """The jobs of `simulator.queue` that have no result in the journal yet, and the times of those that have."""
+    if not history.start.study["simulator"].get("queue"):
+        return None
+    counts = Counter(stages(folder.spool).values())
+    times = [(result.waited, result.seconds or 0.0) for result in history.results.values() if result.waited is not None]
+    waited, ran = map(fmean, zip(*times, strict=True)) if times else (None, None)
+    means = {"mean_waiting_seconds": waited, "mean_running_seconds": ran}
+    return {stage.name.lower(): counts[stage] for stage in Stage} | means
 
 
 def status_of(history: History, state: str) -> dict[str, Any]:

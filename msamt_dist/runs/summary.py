@@ -10,7 +10,7 @@ from typing import Any
 
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
-from msamt_dist.runs.status import end_message, objective_of, objective_value, units_of
+from msamt_dist.runs.status import end_message, objective_of, objective_value, queue_of, units_of
 from msamt_dist.study.limits import limits_of
 
 RESULTS_GO_TO = "; results go to "
@@ -28,6 +28,8 @@ def summary(folder: RunFolder, history: History, state: str) -> str:
         f"{history.start.study['name']}: {state}. {end_message(history, state) or ''}".rstrip(),
         f"Evaluations: {counts}. Time: {duration(history.seconds)}. Workers busy: {history.utilisation:.0%}.",
     ]
+    if queue := queue_of(folder, history):
+        lines.append(_queue_line(queue))
     if broken := [result.broken_rules[0] for result in history.results.values() if result.broken_rules]:
         lines.append(
             f"{len(broken):,} design(s) break a rule, such as {one_line(broken[0])!r}, and cannot be the best."
@@ -77,6 +79,15 @@ def printable(text: str) -> str:
 def one_line(text: str | None, most: int = 200) -> str:
     line = printable(" ".join((text or "").split()))
     return line if len(line) <= most else f"{line[: most - 3]}..."
+
+
+def _queue_line(queue: Mapping[str, Any]) -> str:
+    line = f"Jobs: {queue['running']:,} running, {queue['waiting']:,} waiting"
+    if queue["ended"]:
+        line += f", {queue['ended']:,} ended and not yet collected"
+    if (waited := queue["mean_waiting_seconds"]) is not None:
+        line += f". On average, a job waited {duration(waited)} and ran {duration(queue['mean_running_seconds'])}"
+    return f"{line}."
 
 
 def _shown(folder: RunFolder, path: Path) -> Path:

@@ -59,7 +59,7 @@ class PaperMethod:
 
     def _is_thin(self, x: np.ndarray) -> bool:
         x = x[:, self._problem.space.continuous]
-        return bool((np.linalg.svdvals(x - x.mean(axis=0)) < _THIN * np.sqrt(len(x))).any())
+        return bool((np.linalg.svd(x - x.mean(axis=0), compute_uv=False) < _THIN * np.sqrt(len(x))).any())
 
     def _iterate(self, samples: Samples, rng: np.random.Generator) -> list[Proposal]:
         """The local point, then one for each region."""

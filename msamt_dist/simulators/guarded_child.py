@@ -16,6 +16,7 @@ from typing import Any
 import psutil
 
 from msamt_dist.simulators.guard import DISMISSED
+from msamt_dist.simulators.memory import LOOK_SECONDS, MemoryWatch
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.processes import kill_tree
 
@@ -76,7 +77,7 @@ class GuardedChild:
     def ended(self) -> bool:
         return any(descriptor == self._lifeline.fileno() for descriptor, _ in self._poller.poll(0))
 
-    def ask(self, message: Any, timeout: float | None, log: Log) -> Any:
+    def ask(self, message: Any, timeout: float | None, log: Log, watch: MemoryWatch | None = None) -> Any:
         """The child's answer. Raises Failure if it dies or takes too long; it must then be closed."""
         deadline = None if timeout is None else time.monotonic() + timeout
         try:
@@ -86,7 +87,7 @@ class GuardedChild:
                 with suppress(psutil.Error):
                     self._child = psutil.Process(pid)
             self._connection.send(message)
-            return self._receive(deadline, log)
+            return self._receive(deadline, log, watch)
         except TimeoutError:
             raise Failure("timeout", f"no result within the timeout of {timeout:g} s") from None
         except (EOFError, OSError):
@@ -114,10 +115,10 @@ class GuardedChild:
         self._connection.close()
         os.close(self._printed)
 
-    def _receive(self, deadline: float | None, log: Log) -> Any:
+    def _receive(self, deadline: float | None, log: Log, watch: MemoryWatch | None = None) -> Any:
         while True:
-            left = 3600.0 if deadline is None else deadline - time.monotonic()
-            ready = dict(self._poller.poll(1000 * min(max(left, 0), 3600)))
+            left = LOOK_SECONDS if deadline is None else deadline - time.monotonic()
+            ready = dict(self._poller.poll(1000 * min(max(left, 0), LOOK_SECONDS)))
             if self._printed in ready:
                 self._drain(log)
             if self._connection.fileno() in ready:
@@ -126,6 +127,8 @@ class GuardedChild:
                 raise EOFError
             if left <= 0:
                 raise TimeoutError
+            if watch is not None and self._child is not None:
+                watch.look(self._child)
 
     def _drain(self, log: Log) -> None:
         with suppress(BlockingIOError):

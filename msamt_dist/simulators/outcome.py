@@ -6,8 +6,10 @@ from typing import Any, Literal
 
 # "setup" is not the design's fault: the simulator could not be imported or started at all.
 # "unfinished" is a run that `simulator.success` does not accept, whatever its exit code.
-# "lost" is given by the driver, to a design that takes its whole worker down every time.
-Kind = Literal["exception", "exit code", "signal", "timeout", "unfinished", "output", "template", "setup", "lost"]
+# "lost" says nothing of the design, which runs again. The driver records it only if that happens every time.
+Kind = Literal[
+    "exception", "exit code", "signal", "timeout", "memory", "unfinished", "output", "template", "setup", "lost"
+]
 Outputs = dict[str, Any]  # name -> float, list of floats, or text
 
 

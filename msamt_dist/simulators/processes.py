@@ -4,10 +4,14 @@ import ctypes
 import os
 import sys
 import time
+from collections import defaultdict
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
+WORKER_VARIABLE = "MSAMT_WORKER"
+"""In the environment of whatever a simulator starts: the folder of its worker."""
 _PR_SET_CHILD_SUBREAPER = 36
 
 
@@ -25,6 +29,38 @@ def has_children() -> bool:
     except ChildProcessError:
         return False
     return True
+
+
+def processes_by_worker() -> dict[str, list[psutil.Process]]:
+    """The processes of this user's simulators on this machine, of whichever run."""
+    found = defaultdict(list)
+    for process in psutil.process_iter():
+        with suppress(psutil.Error, OSError, KeyError):
+            found[process.environ()[WORKER_VARIABLE]].append(process)
+    return found
+
+
+def family_of(root: psutil.Process, worker: str) -> list[psutil.Process]:
+    """`root`, its descendants, and the ranks that an `srun` among them has had started."""
+    family, has_step = [root], False
+    for process in family:
+        with suppress(psutil.Error, OSError):
+            has_step |= process.name() == "srun"
+            if lists := list(Path(f"/proc/{process.pid}/task").glob("*/children")):  # psutil reads all of /proc
+                family += (psutil.Process(int(pid)) for path in lists for pid in path.read_bytes().split())
+            else:
+                family += process.children()
+    return family + _ranks_of_steps(worker) if has_step else family
+
+
+def _ranks_of_steps(worker: str | None) -> list[psutil.Process]:
+    """Slurm's daemon is their parent, and they outlive an `srun` that is killed."""
+    ranks = []
+    if "SLURM_JOB_ID" in os.environ and worker is not None:
+        for process in processes_by_worker()[worker]:
+            with suppress(psutil.Error, OSError):
+                ranks += [process] * ("SLURM_STEP_ID" in process.environ())
+    return ranks
 
 
 def kill_tree(root: psutil.Process) -> int:
@@ -51,4 +87,11 @@ def end_descendants(patience: float = 10.0) -> bool:
         with suppress(ChildProcessError):
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass
+    # Where this process is in a step itself, that does not tell a rank from the worker's next child.
+    while found and "SLURM_STEP_ID" not in os.environ and time.monotonic() < deadline:
+        if not (ranks := _ranks_of_steps(os.environ.get(WORKER_VARIABLE))):
+            break
+        for rank in ranks:
+            with suppress(psutil.Error):
+                rank.kill()
     return found

@@ -31,6 +31,8 @@ class Recipe:
     env: dict[str, str]
     seed: int  # the study's
     used_outputs: frozenset[str]
+    memory_limit: int | None = None
+    late_files_seconds: float = 0  # how long a file that another node wrote may take to show
     # Below, a source is a path within the unpacked bundle, and a target one within an evaluation's folder.
     files: dict[str, str] = field(default_factory=dict)  # target -> source
     links: dict[str, str] = field(default_factory=dict)  # target -> an absolute path on every node

@@ -10,12 +10,15 @@ from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.child import Request
 from msamt_dist.simulators.function import LOG_TAIL
 from msamt_dist.simulators.guarded_child import GuardedChild, Log
+from msamt_dist.simulators.memory import MemoryWatch
+from msamt_dist.simulators.mpi import UNBOUND, NodeShare
 from msamt_dist.simulators.outcome import Failure, Outcome
+from msamt_dist.simulators.processes import WORKER_VARIABLE
 
 # Starting Python and importing the simulator do not count against the timeout, but may not hang for ever either.
 _LEAST_START_SECONDS = 600.0
 _EXIT_SECONDS = 3.0
-_THREAD_VARIABLES = (
+THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
@@ -26,9 +29,15 @@ _THREAD_VARIABLES = (
 
 
 class Runner:
-    def __init__(self, bundle: Bundle) -> None:
-        self._recipe = bundle.recipe
-        self._study_folder, self._worker_folder = scratch.join(bundle.token, bundle.unpack)
+    def __init__(self, bundle: Bundle, *, shares_job: bool = False, own_job: tuple[Path, Path] | None = None) -> None:
+        """`shares_job`: this is one of the workers inside a Slurm job.
+
+        `own_job`: it has a job to itself, with the simulator's files in the first folder and its work in the second.
+        """
+        self._recipe, self._has_neighbours = bundle.recipe, own_job is None
+        self._study_folder, self._worker_folder = own_job or scratch.join(bundle.token, bundle.unpack)
+        self._share = NodeShare(self._recipe.cpus, self._worker_folder) if shares_job else None
+        self._watch = MemoryWatch(str(self._worker_folder), self._recipe.memory_limit, minds_node=self._has_neighbours)
         # A child exists from now on, so that there is always a guard to remove the folder if we are killed.
         self._child: GuardedChild | None = GuardedChild(self._worker_folder, self._environment())
         self._loaded = False
@@ -59,7 +68,7 @@ class Runner:
                 attempts += 1
                 log = Log()
                 outcome = self._attempt(request, log)
-                if outcome.status == "ok" or outcome.kind == "template" or attempts > recipe.retries:
+                if outcome.status == "ok" or outcome.kind in ("template", "lost") or attempts > recipe.retries:
                     break
                 scratch.remove(folder)
                 time.sleep(recipe.retry_delay)
@@ -81,6 +90,8 @@ class Runner:
             self._child.close(Log(), _EXIT_SECONDS if self._loaded else 0)
             self._child = None
             scratch.leave(self._worker_folder)
+            if self._share is not None:
+                self._share.close()
 
     def _attempt(self, request: Request, log: Log) -> Outcome:
         failure, self._failed_start = self._failed_start, None
@@ -90,7 +101,8 @@ class Runner:
             Path(request.folder).mkdir()
         except OSError as error:
             return Outcome.from_failure(Failure("setup", f"could not make the evaluation's folder: {error}"))
-        return self._ask(request, self._recipe.timeout, log)
+        self._watch.begin()
+        return self._ask(request, self._recipe.timeout, log, self._watch)
 
     def _load(self, log: Log) -> Outcome | None:
         """Have a child ready, or say why there is none."""
@@ -107,11 +119,11 @@ class Runner:
             return Outcome.from_failure(Failure("setup", f"while loading the simulator: {outcome.error}"))
         return outcome
 
-    def _ask(self, message: object, timeout: float | None, log: Log) -> Outcome:
+    def _ask(self, message: object, timeout: float | None, log: Log, watch: MemoryWatch | None = None) -> Outcome:
         if self._child is None:
             raise RuntimeError("this Runner is closed")
         try:
-            outcome, spent = self._child.ask(message, timeout, log)
+            outcome, spent = self._child.ask(message, timeout, log, watch)
         except Failure as failure:
             outcome, spent = Outcome.from_failure(failure), True
         if spent:
@@ -125,9 +137,13 @@ class Runner:
             old.close(log)
 
     def _environment(self) -> dict[str, str]:
-        environment = dict(os.environ)
+        # Two `mpirun` that start together fail over their common folder, and one that is killed leaves it behind.
+        for_mpi = {**UNBOUND, "OMPI_MCA_orte_tmpdir_base": str(self._worker_folder)} if self._has_neighbours else {}
+        environment = {**for_mpi, **os.environ, WORKER_VARIABLE: str(self._worker_folder)}
+        if self._share is not None:
+            environment = self._share.enter(environment)
         environment.pop("RAY_AUTH_TOKEN", None)  # A simulator that prints its environment would put it in a log.
-        environment.update(dict.fromkeys(_THREAD_VARIABLES, str(self._recipe.threads)))
+        environment.update(dict.fromkeys(THREAD_VARIABLES, str(self._recipe.threads)))
         if not self._recipe.steps:  # A command's are templates, set for each evaluation.
             environment.update(self._recipe.env)
         return environment

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import time
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 
@@ -39,9 +40,16 @@ def numeric_order(path: str) -> list[list[str | float]]:
 class WrittenFiles:
     def __init__(self, folder: Path, recipe: Recipe) -> None:
         self.folder, self._recipe = folder, recipe
+        self._patience = recipe.late_files_seconds
 
     def find(self, name: str) -> list[str]:
         """In numeric order. A pattern never finds one of the evaluation's inputs."""
+        while not (found := self._find(name)) and self._patience > 0:
+            self._patience -= 1
+            time.sleep(1)
+        return found
+
+    def _find(self, name: str) -> list[str]:
         if (self.folder / name).is_file():
             return [name]
         recipe = self._recipe

@@ -76,7 +76,7 @@ def _resolve(given: dict[str, Any], source: Path, local: bool, resuming: bool) -
         study.require_outputs(list(problem.outputs))
     _check_rules(study, resuming)
     files = SimulatorFiles(study)
-    warnings = files.check(local)
+    warnings = files.check(local and study.simulator.queue is None)
     if files.function is not None:
         _check_returned_outputs(study, files.function)
     return study, warnings

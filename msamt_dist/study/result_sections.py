@@ -1,6 +1,6 @@
 """The `outputs` and `success` sections of a command: where its results are, and whether it ran to its end."""
 
-import os
+import posixpath
 import re
 from collections.abc import Mapping
 from pathlib import PurePosixPath
@@ -14,7 +14,7 @@ from msamt_dist.study.section import KeyFault, Section
 
 
 def _inside_folder(name: str) -> str:
-    path = PurePosixPath(os.path.normpath(name))
+    path = PurePosixPath(posixpath.normpath(name))
     if path.is_absolute() or not path.parts or path.parts[0] == "..":
         raise ValueError(f"{name!r} is not a file in the evaluation's folder; give a name such as model.dat")
     return str(path)

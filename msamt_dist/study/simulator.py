@@ -1,8 +1,10 @@
 """The `simulator` section of a study file."""
 
 import re
+import shlex
 from collections.abc import Mapping
 from difflib import get_close_matches
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
@@ -13,6 +15,8 @@ from msamt_dist.simulators.recipe import PARAMS_FILE, RESULTS_FILE
 from msamt_dist.study.result_sections import LocalName, Output, Success
 from msamt_dist.study.section import Delay, Duration, KeyFault, Section, Size
 
+_RESOURCE_KEYS = ("cpus", "gpus", "memory", "limit_memory")
+_SYNONYMS = {"cores": "cpus", "mem": "memory", "ram": "memory", "memory_limit": "limit_memory"}
 _SHELL_WORDS = {"<", ">", ">>", "|", "&&", "||", "2>", "2>&1", "&"}
 
 
@@ -42,6 +46,7 @@ class Resources(Section):
     cpus: float = Field(1, ge=0, description="Cores. Thread counts such as OMP_NUM_THREADS follow it.")
     gpus: float = Field(0, ge=0, description="GPUs, or a share of one.")
     memory: Size | None = Field(None, description="Memory to reserve: bytes, or a size such as 4GB.")
+    limit_memory: bool = Field(False, description="On Linux, fail an evaluation that takes more than `memory`.")
     custom: dict[str, Annotated[float, Field(gt=0)]] = Field({}, description="Custom Ray resources, by name.")
 
     @classmethod
@@ -50,18 +55,46 @@ class Resources(Section):
             return given
         custom = {key: amount for key, amount in given.items() if key not in cls.model_fields}
         for key in custom:
-            word = {"cores": "cpus", "mem": "memory", "ram": "memory"}.get(key.lower(), key.lower())
-            if close := get_close_matches(word.removeprefix("num_"), ("cpus", "gpus", "memory"), n=1, cutoff=0.75):
+            word = _SYNONYMS.get(key.lower(), key.lower())
+            if close := get_close_matches(word.removeprefix("num_"), _RESOURCE_KEYS, n=1, cutoff=0.75):
                 raise KeyFault((key,), f"did you mean `{close[0]}`? If it is a custom resource, put it under `custom`")
         known = {key: amount for key, amount in given.items() if key not in custom}
         return known | {"custom": {**given.get("custom", {}), **custom}}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.limit_memory and self.memory is None:
+            raise KeyFault(("limit_memory",), "there is no `memory` to make a limit of; add one, such as memory: 4GB")
         for key, amount in {"cpus": self.cpus, "gpus": self.gpus, **self.custom}.items():
             if amount > 1 and amount != int(amount):
                 raise KeyFault((key,), f"above 1, Ray takes whole numbers only; round {amount:g}")
         return self
+
+
+def _options(given: Any) -> Any:
+    return shlex.split(given) if isinstance(given, str) else given
+
+
+class Queue(Section):
+    """The batch system in which each evaluation is a job of its own."""
+
+    slurm: Annotated[list[Word], BeforeValidator(_options, json_schema_input_type=str | list[Word])] = Field(
+        description="Options for sbatch, such as [--nodes=2, --time=4:00:00]. The list may be empty."
+    )
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return {"slurm": []} if given == "slurm" else given
+
+    @field_validator("slurm")
+    @classmethod
+    def _only_options(cls, words: list[str]) -> list[str]:
+        for before, word in pairwise(["=", *words]):
+            if not word.isprintable():
+                raise ValueError(f"the option {word!r} must be one line of text")
+            if not word.startswith("-") and ("=" in before or not before.startswith("-")):
+                raise ValueError(f"{word!r} belongs to no option; write '--name=value', in quotes if it has a comma")
+        return words
 
 
 class Step(Section):
@@ -128,6 +161,7 @@ class Simulator(Section):
     env: dict[str, Word] = Field({}, description="Environment variables. For a command, each may be a template.")
     timeout: Duration | None = Field(None, description="Longest time for one evaluation: seconds, or 10m, 2h.")
     resources: Resources = Field(Resources.model_validate({}), description="What one evaluation needs.")
+    queue: Queue | None = Field(None, description="Run each evaluation as a job of a batch system, without Ray.")
     keep: Literal["all", "failed", "none"] = Field(
         "failed", description="Which evaluations' folders are kept. The best one's is, unless `none`."
     )

@@ -112,7 +112,7 @@ class Kriging:
         """(n, outputs): the cross-validation errors, without refitting."""
         errors = np.empty(self.alpha.shape)
         for test in folds:
-            errors[test] = -np.linalg.lstsq(self.precision[np.ix_(test, test)], self.alpha[test])[0]
+            errors[test] = -np.linalg.lstsq(self.precision[np.ix_(test, test)], self.alpha[test], rcond=None)[0]
         return errors
 
     def __call__(self, z: np.ndarray) -> np.ndarray:

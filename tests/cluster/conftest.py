@@ -237,3 +237,71 @@ def hold(wait_until):
         return int((host.home / "begun").read_text().split()[-1])
 
     return begin
+
+
+SLURM_CONFIG = """
+ClusterName=test
+SlurmctldHost=laptop
+SlurmUser=root
+AuthInfo=cred_expire=5
+StateSaveLocation=/tmp/state
+SlurmdSpoolDir=/tmp/spool
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=1000
+SlurmdParameters=config_overrides
+SchedulerParameters=sched_interval=2,batch_sched_delay=0
+SlurmdTimeout=15
+GresTypes=gpu
+NodeName=one,two CPUs=4 RealMemory=8000 Gres=gpu:2
+PartitionName=main Nodes=ALL Default=YES
+PartitionName=other Nodes=ALL
+"""
+
+
+class Slurm:
+    """A login node and two compute nodes, which share a project folder but not /tmp or home. GPUs are counts."""
+
+    SERVICES = ("munged", "slurmctld", "slurmd", "slurmscriptd")
+
+    def __init__(self, project, make_host):
+        self.project = project
+        project.mkdir()
+        (project / "slurm.conf").write_text(SLURM_CONFIG)
+        (project / "gres.conf").write_text("Name=gpu File=/dev/null\nName=gpu File=/dev/zero\n")
+        (project / "munge.key").write_text("a key for this test alone, of enough bytes")
+        self.login, *self.nodes = (make_host(name, project) for name in ("laptop", "one", "two"))
+        for host, daemon in zip([self.login, *self.nodes], ["slurmctld", "slurmd", "slurmd"], strict=True):
+            host.environment["SLURM_CONF"] = str(project / "slurm.conf")
+            host.environment |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+            host.run("mkdir", "-p", "/run/munge", "/tmp/state", "/tmp/spool")
+            host.run("munged", "--force", f"--key-file={project}/munge.key", "--log-file=/tmp/m", "--seed-file=/tmp/s")
+            host.start(daemon, "-D", log="slurm.log")
+
+    def run(self, *command, **options):
+        return self.login.run(*command, cwd=self.project, **options)
+
+    def submit(self, *arguments):
+        return re.search(r"Slurm job (\d+)", self.run("msamt", "submit", *arguments, "--slurm").stdout)[1]
+
+    def job(self, number):
+        text = self.run("scontrol", "show", "job", number).stdout
+        return dict(re.findall(r"(\S+?)=(\S*)", text)) | dict(re.findall(r"(Comment)=(.*\S)", text))
+
+    def ending(self, number):
+        """The job's state and exit code, once it has ended."""
+        job = self.job(number)
+        return job["JobState"] not in ("PENDING", "RUNNING", "COMPLETING") and (job["JobState"], job["ExitCode"])
+
+    def log(self, number):
+        return (self.project / f"slurm-{number}.out").read_text()
+
+
+@pytest.fixture
+def slurm(tmp_path, make_host, wait_until):
+    cluster = Slurm(tmp_path / "project", make_host)
+    wait_until(lambda: cluster.run("sinfo", "-hp", "main", "-o", "%D %T", status=None).stdout == "2 idle\n")
+    return cluster

@@ -2,69 +2,6 @@
 
 import re
 
-import pytest
-
-SERVICES = ("munged", "slurmctld", "slurmd", "slurmscriptd")
-CONFIG = """
-ClusterName=test
-SlurmctldHost=laptop
-SlurmUser=root
-AuthInfo=cred_expire=5
-StateSaveLocation=/tmp/state
-SlurmdSpoolDir=/tmp/spool
-ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
-MpiDefault=none
-SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU_Memory
-DefMemPerCPU=1000
-SlurmdParameters=config_overrides
-SchedulerParameters=sched_interval=2,batch_sched_delay=0
-SlurmdTimeout=15
-NodeName=one,two CPUs=4 RealMemory=8000
-PartitionName=main Nodes=ALL Default=YES
-PartitionName=other Nodes=ALL
-"""
-
-
-class Slurm:
-    def __init__(self, project, make_host):
-        self.project = project
-        project.mkdir()
-        (project / "slurm.conf").write_text(CONFIG)
-        (project / "munge.key").write_text("a key for this test alone, of enough bytes")
-        self.login, *self.nodes = (make_host(name, project) for name in ("laptop", "one", "two"))
-        for host, daemon in zip([self.login, *self.nodes], ["slurmctld", "slurmd", "slurmd"], strict=True):
-            host.environment["SLURM_CONF"] = str(project / "slurm.conf")
-            host.run("mkdir", "-p", "/run/munge", "/tmp/state", "/tmp/spool")
-            host.run("munged", "--force", f"--key-file={project}/munge.key", "--log-file=/tmp/m", "--seed-file=/tmp/s")
-            host.start(daemon, "-D", log="slurm.log")
-
-    def run(self, *command, **options):
-        return self.login.run(*command, cwd=self.project, **options)
-
-    def submit(self, *arguments):
-        return re.search(r"Slurm job (\d+)", self.run("msamt", "submit", *arguments, "--slurm").stdout)[1]
-
-    def job(self, number):
-        text = self.run("scontrol", "show", "job", number).stdout
-        return dict(re.findall(r"(\S+?)=(\S*)", text)) | dict(re.findall(r"(Comment)=(.*\S)", text))
-
-    def ending(self, number):
-        """The job's state and exit code, once it has ended."""
-        job = self.job(number)
-        return job["JobState"] not in ("PENDING", "RUNNING", "COMPLETING") and (job["JobState"], job["ExitCode"])
-
-    def log(self, number):
-        return (self.project / f"slurm-{number}.out").read_text()
-
-
-@pytest.fixture
-def slurm(tmp_path, make_host, wait_until):
-    cluster = Slurm(tmp_path / "project", make_host)
-    wait_until(lambda: cluster.run("sinfo", "-hp", "main", "-o", "%D %T", status=None).stdout == "2 idle\n")
-    return cluster
-
 
 def test_two_jobs_share_two_nodes_and_one_survives_the_others_end_and_a_cut_cable(
     slurm, write_study, watch, hold, wait_until, assert_nothing_left
@@ -99,7 +36,7 @@ def test_two_jobs_share_two_nodes_and_one_survives_the_others_end_and_a_cut_cabl
     slurm.run("msamt", "stop", "runs/a b")
     assert wait_until(lambda: slurm.ending(first)) == ("FAILED", "130:0")
     kept.assert_whole(len(kept.results()))
-    assert_nothing_left([one], SERVICES, seconds=20)
+    assert_nothing_left([one], slurm.SERVICES, seconds=20)
     assert not list(one.tmp.glob("ray*"))
     written = [path.read_bytes() for path in slurm.project.rglob("*") if path.is_file()]
     assert not [token for token in tokens for content in written if token.encode() in content]
@@ -126,7 +63,7 @@ def test_at_the_wall_time_a_job_requeues_itself_unless_it_finished_nothing(
     watch(slurm.project / "a").assert_whole(14)
     assert (one.home / "begun").read_text().split() == [str(number) for number in range(14)], "none was cut short"
     assert "The wall time is near" in slurm.log(going) and "Resuming" in slurm.log(going)
-    assert_nothing_left(slurm.nodes, SERVICES, seconds=20)
+    assert_nothing_left(slurm.nodes, slurm.SERVICES, seconds=20)
 
     refused = slurm.run("msamt", "submit", "b", "--slurm", "--partition", "none", status=1)
     assert "invalid partition" in refused.stderr.lower()

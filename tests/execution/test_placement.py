@@ -45,7 +45,8 @@ def test_a_worker_must_fit_on_one_node_and_the_scarce_resource_is_named():
         (1, 4, [], 4, 4, 4),  # asked for, and there is nowhere else
         (1, 12, [8], 12, 11, 3),  # the twelfth is a request to the autoscaler
         (4, None, [], 1, 1, 1),  # no worker would fit beside a core for the driver
-        (4, None, [8], 2, 2, 0),
+        (4, None, [8], 3, 3, 1),
+        (2, None, [8], 6, 6, 2),  # its core would cost two
         (16, None, [8], 1, 0, 0),
         (1, None, [64], 50, 50, 3),  # no more than there are evaluations left
     ],

@@ -117,7 +117,9 @@ class RayPool:
             return
         self._idle.append(actor)
         if actor.job is not None:
-            self._events.append(Finished(actor.job, future.result(), actor.node, actor.number))
+            outcome = future.result()
+            finished = Finished(actor.job, outcome, actor.node, actor.number)
+            self._events.append(Lost(actor.job, outcome.error) if outcome.kind == "lost" else finished)
             actor.job = None
         elif self._starting.pop(actor.number, None):
             actor.node, actor.node_id = future.result()

@@ -28,6 +28,7 @@ import ray
 from msamt_dist.errors import RunError
 from msamt_dist.execution.environment import environment
 from msamt_dist.execution.ray import internals, janitor
+from msamt_dist.simulators.memory import RAYS_MONITOR_VARIABLE, THRESHOLD_VARIABLE
 
 # Ray adds about 70 bytes to its temporary folder to name a socket, and socket paths end at 107.
 _LONGEST_TEMP_ROOT = 20
@@ -36,13 +37,7 @@ OBJECT_STORE_BYTES = 512 * 2**20
 _CONNECT_SECONDS = 20
 _START_ATTEMPTS = 3
 _Started = TypeVar("_Started")
-NODE_SETTINGS = {
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_worker_niceness": "0",  # simulators would run at nice 15
-}
-"""For every node of Ray that we start."""
 _LOCAL_SETTINGS = {
-    **NODE_SETTINGS,
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on every system
     "RAY_AUTH_MODE": "token",  # older releases would serve any user of this machine
 }
@@ -79,6 +74,17 @@ def ray_connection(address: str | None = None) -> Iterator[bool]:
             if not connection.users:
                 _connection = None
                 connection.closing.close()
+
+
+def node_settings() -> dict[str, str]:
+    """The environment of every node of Ray that we start."""
+    settings = {
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_worker_niceness": "0",  # simulators would run at nice 15
+        RAYS_MONITOR_VARIABLE: "0",  # it kills every worker of a node, where ours ends the one greedy evaluation
+    }
+    user_wants_no_watch = os.environ.get(RAYS_MONITOR_VARIABLE) == "0" and THRESHOLD_VARIABLE not in os.environ
+    return settings | {THRESHOLD_VARIABLE: "1"} if user_wants_no_watch else settings
 
 
 def with_patience(start: Callable[[], _Started]) -> _Started:
@@ -149,7 +155,7 @@ def _start_private(folder: Path) -> None:
     token = folder / "token"
     token.write_text(secrets.token_hex(32))
     with (
-        environment({**_LOCAL_SETTINGS, "RAY_AUTH_TOKEN_PATH": str(token)}),
+        environment({**node_settings(), **_LOCAL_SETTINGS, "RAY_AUTH_TOKEN_PATH": str(token)}),
         internals.on_loopback(),
         internals.without_dashboard(),
     ):

@@ -62,13 +62,13 @@ def place_on_cluster(
 ) -> Placement:
     """Actors that do not fit yet stay requested: that is what an autoscaler acts on, and a node that joins takes them.
 
-    The driver keeps a core of its node, `home`, unless no worker would fit then, or the user has asked for a number of
-    workers and there is no other node.
+    The driver keeps a core of its node, `home`, unless that would idle several cores or leave the node without a
+    worker, or the user has asked for a number of workers and there is no other node.
     """
     if wanted and not needs:
         return Placement(min(wanted, most), min(wanted, most), needs)
     shared = {**home, "CPU": max(0, home.get("CPU", 0) - 1)}
-    keeps_core = bool(others or not wanted) and _capacity(needs, [shared, *others]) > 0
+    keeps_core = bool(others or not wanted) and needs.get("CPU", 0) <= 1 and _capacity(needs, [shared]) > 0
     at_home, elsewhere = _capacity(needs, [shared if keeps_core else home]), _capacity(needs, others)
     workers = min(most, wanted or max(1, at_home + elsewhere))
     fitting, shortage = min(workers, at_home + elsewhere), None

@@ -1,5 +1,6 @@
 """What a Ray actor runs. It imports neither the study's schema nor the search, so that actors start quickly."""
 
+import os
 import socket
 import time
 from typing import Any
@@ -20,9 +21,11 @@ def outlast_shutdown() -> None:
 
 
 class Worker:
-    def __init__(self, bundle: Bundle, may_be_preempted: bool) -> None:
-        self._may_be_preempted = may_be_preempted
-        self._runner = Runner(bundle)
+    def __init__(self, bundle: Bundle, on_cluster: bool) -> None:
+        self._may_be_preempted = on_cluster
+        # In a batch script of the user's own, steps may be meant to span the job, unless `cpus` shares one node out.
+        is_shared_out = on_cluster or (os.environ.get("SLURM_JOB_NUM_NODES") == "1" and bundle.recipe.cpus > 1)
+        self._runner = Runner(bundle, shares_job="SLURM_JOB_ID" in os.environ and is_shared_out)
         self._runner.start()
 
     def node(self) -> tuple[str, str]:

@@ -12,12 +12,11 @@ from importlib.resources import files
 import jinja2
 
 from msamt_dist.errors import InputError, RunError
+from msamt_dist.execution.queue.slurm import CHOOSES_CPUS, gpu_options
 from msamt_dist.execution.submission.order import OUT_OF_TIME, Order
 from msamt_dist.study.schema import Study
 
 _CLOSING_SECONDS = 30  # before the wall time: to record the end, stop Ray and requeue
-# Without one of these, many clusters give a job one core of each node.
-_CHOOSES_CPUS = re.compile(r"--(cpus-per-|ntasks|mincpus|exclusive|oversubscribe)|-[cns]")
 
 
 def batch_script(order: Order, study: Study, *, resuming: bool, options: Sequence[str], offers: Sequence[str]) -> str:
@@ -26,8 +25,11 @@ def batch_script(order: Order, study: Study, *, resuming: bool, options: Sequenc
     # A failed node must not end the job, and a requeued job must not erase its log. Later lines override these.
     directives = [f"--job-name={name}", "--requeue", "--no-kill", "--open-mode=append"]
     given = _directives(options)
-    if not any(map(_CHOOSES_CPUS.match, given)):
-        directives.append("--exclusive")
+    on_ray = study.simulator.queue is None  # or this job holds the driver alone
+    if on_ray:
+        # Without an option that chooses them, many clusters give a job one core of each node.
+        directives += ["--exclusive"] * (not any(map(CHOOSES_CPUS.match, given)))
+        directives += gpu_options(given, study.simulator.resources.gpus)
     environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"quote": shlex.quote, "words": shlex.join}
     template = environment.from_string((files(__package__) / "job.sbatch.j2").read_text(encoding="utf-8"))
@@ -36,7 +38,8 @@ def batch_script(order: Order, study: Study, *, resuming: bool, options: Sequenc
         python=sys.executable,
         folder=order.folder,
         arguments=order.arguments(resuming=resuming),
-        resources=json.dumps(_custom_resources(offers, study.simulator.resources.custom)),
+        resources=json.dumps(_custom_resources(offers, study.simulator.resources.custom if on_ray else {})),
+        on_ray=on_ray,
         closing_seconds=_CLOSING_SECONDS,
         out_of_time=OUT_OF_TIME,
     )

@@ -1,0 +1,79 @@
+"""What a pool of jobs needs of a batch system."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from pathlib import Path
+from typing import Protocol
+
+
+class Phase(Enum):
+    WAITING = auto()
+    RUNNING = auto()
+    COMPLETED = auto()
+    CRASHED = auto()
+    OUT_OF_TIME = auto()
+    OUT_OF_MEMORY = auto()
+    NODE_FAILED = auto()
+    PREEMPTED = auto()
+    CANCELLED = auto()
+
+    @property
+    def is_live(self) -> bool:
+        return self in (Phase.WAITING, Phase.RUNNING)
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A job as the scheduler knows it."""
+
+    id: str
+    folder: Path
+    phase: Phase
+    obstacle: str = ""
+    """Why it waits, if that is more than its turn."""
+    is_stuck: bool = False
+    """It failed to start, and would wait for ever."""
+
+
+class Refused(Exception):
+    """The scheduler said no. The text is its own."""
+
+
+class Unavailable(Refused):
+    """It does not answer, or a limit is reached: the same request may succeed later."""
+
+
+class Scheduler(Protocol):
+    """Its calls may block for a minute, and raise Refused."""
+
+    name: str
+
+    def require_programs(self) -> None:
+        """Raise InputError if this machine cannot submit, or an option would get in the run's way."""
+
+    def try_options(self) -> None:
+        """Ask whether a job would be accepted, and submit none."""
+
+    def submit(self, name: str, command: Sequence[str], folder: Path, log: str, lock: int) -> str:
+        """Returns the job's id. The descriptor `lock` stays open for as long as the request is under way."""
+
+    def jobs(self) -> list[Listed]:
+        """All of this user's jobs, from one query. Those that have ended are listed for a while."""
+
+    def cancel(self, ids: Sequence[str], *, only_waiting: bool = False) -> None: ...
+
+    def phase_in_log(self, log: str) -> Phase | None:
+        """How a job ended, by what the scheduler wrote into its log."""
+
+
+class Allocation(Protocol):
+    """A job, as seen from inside."""
+
+    id: str
+    nodes: int
+    cpus: int
+    threads: int | None
+    """For each task, if the options say."""
+
+    def nodes_answer(self) -> bool: ...
