@@ -1,5 +1,6 @@
 """An Optuna sampler. Needs the `optuna` extra."""
 
+import base64
 import json
 import secrets
 import threading
@@ -69,8 +70,7 @@ class MsamtSampler(BaseSampler):
         vars(self).update(state, _lock=threading.Lock())
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        if len(study.directions) > 1:
-            raise InputError("MsamtSampler takes one objective; make the others constraints")
+        _require_one_objective(study)
         shared = intersection_search_space(study.get_trials(deepcopy=False))
         return {name: distribution for name, distribution in shared.items() if not distribution.single()}
 
@@ -88,7 +88,9 @@ class MsamtSampler(BaseSampler):
                 self._mirror.recall(study._storage.get_study_system_attrs(study._study_id).get(_NOTES))
             for past in trials:
                 self._mirror.learn(past)
-            params = self._mirror.propose(trial.number)
+            params = self._mirror.propose(trial.number) or {
+                name: self._draw(study, trial, name, distribution) for name, distribution in search_space.items()
+            }
             # The trials alone would lose the trust region and the learned metric, and with them much of the gain.
             if len(notes := self._mirror.notes()) <= _LONGEST_NOTES:
                 study._storage.set_study_system_attr(study._study_id, _NOTES, notes)
@@ -97,14 +99,12 @@ class MsamtSampler(BaseSampler):
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
+        _require_one_objective(study)
         if trial.number == 0:  # the search starts from this trial, and does best from the middle of the box
             parameter = _parameter(param_distribution)
             space = Space({"x": parameter.variable()})
             return parameter.to_user(space.decode(np.full(space.dim, 0.5))["x"])
-        # Seeded by the trial, so that neither a thread nor a reloaded study repeats a draw.
-        seeds = np.random.SeedSequence([self._seed, trial.number, zlib.crc32(param_name.encode())])
-        sampler = RandomSampler(int(seeds.generate_state(1)[0]))
-        return sampler.sample_independent(study, trial, param_name, param_distribution)
+        return self._draw(study, trial, param_name, param_distribution)
 
     def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
         if self._constraints_func is not None and state == TrialState.COMPLETE:
@@ -112,6 +112,16 @@ class MsamtSampler(BaseSampler):
             constraints = np.ravel(np.asarray(self._constraints_func(trial), dtype=float))
             stored = np.where(np.isnan(constraints), np.inf, constraints).tolist()
             study._storage.set_trial_system_attr(trial._trial_id, "constraints", stored)
+
+    def _draw(self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> Any:
+        """Seeded by the trial, so that neither a thread nor a reloaded study repeats a draw."""
+        seeds = np.random.SeedSequence([self._seed, trial.number, zlib.crc32(name.encode())])
+        return RandomSampler(int(seeds.generate_state(1)[0])).sample_independent(study, trial, name, distribution)
+
+
+def _require_one_objective(study: Study) -> None:
+    if len(study.directions) > 1:
+        raise InputError("MsamtSampler takes one objective; make the others constraints")
 
 
 class _Mirror:
@@ -136,13 +146,16 @@ class _Mirror:
         self._digest = zlib.crc32(repr((self._sign, variables_of(self._parameters), self._constraint_names)).encode())
 
     def notes(self) -> str:
-        """What the search knows beyond the trials, as JSON."""
+        """What the search knows beyond the trials, as compressed JSON: its regions are much alike."""
         offsets = [self._ids[n] - n if n in self._ids else None for n in range(max(self._ids, default=-1) + 1)]
         notes = {"problem": self._digest, "id_offsets": offsets, "memory": self._optimizer.memory()}
-        return json.dumps(notes, separators=(",", ":"))
+        return base64.b64encode(zlib.compress(json.dumps(notes, separators=(",", ":")).encode())).decode()
 
     def recall(self, text: str | None) -> None:
-        notes = json.loads(text or "{}")
+        try:
+            notes = json.loads(zlib.decompress(base64.b64decode(text or "")))
+        except (ValueError, zlib.error):  # there are none, or they are those of another release
+            return
         if notes.get("problem") == self._digest and self._optimizer.recall(notes["memory"]):
             self._ids = {n: n + offset for n, offset in enumerate(notes["id_offsets"]) if offset is not None}
             self._next_id = notes["memory"]["next_id"]
