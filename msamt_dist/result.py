@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from msamt_dist.runs.findings import alternatives, converged_since, convergence_sentence
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
@@ -43,11 +44,18 @@ def final_result(history: History, folder: RunFolder | None) -> OptimizeResult:
     assert history.end is not None
     best = _best_so_far(history)
     finished = history.end.state == "finished"
-    caveat = " No feasible point was found." if finished and not best["feasible"] else ""
+    verdict = convergence_sentence(history) if best["feasible"] else "No feasible point was found."
+    since = converged_since(history)
     return OptimizeResult(
         **best,
         success=finished and best["feasible"],
-        message=history.end.message + caveat,
+        message=f"{history.end.message} {verdict}" if finished and verdict else history.end.message,
+        converged=since is not None,
+        converged_since=since and since.id,
+        alternatives=[
+            _entry(history, result) | {"differs": [difference.name for difference in differences]}
+            for result, differences in alternatives(history)
+        ],
         seed=history.start.study["seed"],
         run_dir=folder and folder.path,
         history=Evaluations(history),

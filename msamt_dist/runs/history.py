@@ -1,6 +1,7 @@
 """The state of a run, by replay of its facts. The driver and every reader use this one replay."""
 
-from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Point, Points, Result, Retry, Start
+from msamt_dist.runs.gains import Gains
+from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Findings, Point, Points, Result, Retry, Start
 
 
 class History:
@@ -8,6 +9,9 @@ class History:
         self.start = start
         """The latest start: the study in force."""
         self.end: End | None = None
+        self.findings: Findings | None = None
+        """The search's latest. Later facts may have outdated them, so read them through `runs.findings`."""
+        self._gains: Gains | None = None
         self.pending: dict[int, Point] = {}
         self._results: dict[int, Result] = {}
         self.retried: set[int] = set()
@@ -37,6 +41,16 @@ class History:
         return self._best
 
     @property
+    def gains(self) -> Gains:
+        """In the order of arrival; in a sync run by id, as nothing there may depend on the order of arrival."""
+        self._check_rules()
+        if self._gains is None:
+            self._gains = Gains(self.start.study)
+            for result in self.in_order() if self._is_sync() else self._results.values():
+                self._gains.add(result)
+        return self._gains
+
+    @property
     def spent(self) -> int:
         return self.ok + self.failed
 
@@ -53,6 +67,9 @@ class History:
 
     def in_order(self) -> list[Result]:
         return [result for _, result in sorted(self.results.items())]
+
+    def _is_sync(self) -> bool:
+        return self.start.study.get("schedule") == "sync"
 
     def _would_be_best(self, result: Result) -> bool:
         if not result.ok:
@@ -73,7 +90,10 @@ class History:
                 self.earlier_seconds = self.seconds
                 if fact.study.get("rules") != self.start.study.get("rules"):
                     self._unchecked = list(self._results.values())
+                self.findings, self._gains = self.findings and self.findings.under(self.start, fact), None
                 self.start, self.end, self._latest_time = fact, None, fact.time
+            case Findings():
+                self.findings = fact
             case Retry():
                 for result in filter(None, map(self._withdraw_failure, fact.ids)):
                     self.retried.add(result.id)
@@ -96,6 +116,10 @@ class History:
         self._count(result, +1)
         if result.source == IMPORTED and self.start.study.get("rules"):
             self._unchecked.append(result)
+        if self._gains is None or self._is_sync():
+            self._gains = None
+        else:
+            self._gains.add(result)
         if is_best:
             self._best = result
         if not result.ok and result.source != IMPORTED:
@@ -118,7 +142,7 @@ class History:
         for result, texts in zip(self._unchecked, broken, strict=True):
             if texts or result.broken_rules:
                 result.broken_rules = tuple(texts)
-        self._unchecked = []
+        self._unchecked, self._gains = [], None
         allowed = (result for result in self._results.values() if result.ok and not result.broken_rules)
         self._best = min(allowed, key=Result.rank, default=None)
 
@@ -127,6 +151,7 @@ class History:
         if result is None or result.ok:
             return None
         del self._results[number]
+        self._gains = None
         self._count(result, -1)
         if result is self.last_failure:
             self.last_failure = None

@@ -111,6 +111,30 @@ class Drop(BaseModel):
     ids: list[int]
 
 
+class Findings(BaseModel):
+    """What the search knows beyond the best design. It is written when it changes."""
+
+    type: Literal["findings"] = "findings"
+    time: float
+    converged: bool = False
+    best: int | None = None
+    """The design that has converged."""
+    alternatives: list[int] = []
+    """The best design of each other region."""
+
+    def says_the_same(self, other: "Findings | None") -> bool:
+        return other is not None and self == other.model_copy(update={"time": self.time})
+
+    def under(self, before: Start, now: Start) -> "Findings | None":
+        """What is left of them after a resume. Other options, or a rule less, may leave more to gain."""
+        old, new = before.study, now.study
+        if old["method"]["name"] != new["method"]["name"]:
+            return None
+        if old["method"] != new["method"] or not set(old["rules"]) <= set(new["rules"]):
+            return self.model_copy(update={"converged": False, "best": None})
+        return self
+
+
 class End(BaseModel):
     """The driver let go of the folder. A killed one writes none."""
 
@@ -122,6 +146,6 @@ class End(BaseModel):
     """A batch job's wall time stopped the run."""
 
 
-Fact = Start | Points | Result | Retry | Drop | End
+Fact = Start | Points | Result | Retry | Drop | Findings | End
 FACT_TYPES = tuple(kind.model_fields["type"].default for kind in get_args(Fact))
 parse_fact = TypeAdapter[Fact](Annotated[Fact, Field(discriminator="type")]).validate_python

@@ -4,6 +4,7 @@ from collections import Counter
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
+from msamt_dist.runs.findings import alternatives, converged_since
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
@@ -60,8 +61,18 @@ def queue_of(folder: RunFolder, history: History) -> dict[str, Any] | None:
     return {stage.name.lower(): counts[stage] for stage in Stage} | means
 
 
+def _design(history: History, result: Result) -> dict[str, Any]:
+    return {
+        "id": result.id,
+        "value": objective_value(history, result),
+        "feasible": result.feasible,
+        "variables": result.x,
+        "outputs": result.outputs,
+    }
+
+
 def status_of(history: History, state: str) -> dict[str, Any]:
-    best, failure = history.best, history.last_failure
+    best, failure, since = history.best, history.last_failure, converged_since(history)
     return {
         "name": history.start.study["name"],
         "state": state,
@@ -76,14 +87,13 @@ def status_of(history: History, state: str) -> dict[str, Any]:
             "budget": history.start.budget,
             "imported": history.imported,
         },
-        "best": best
-        and {
-            "id": best.id,
-            "value": objective_value(history, best),
-            "feasible": best.feasible,
-            "variables": best.x,
-            "outputs": best.outputs,
-        },
+        "best": best and _design(history, best),
+        "converged": since is not None,
+        "converged_since": since and since.id,
+        "alternatives": [
+            _design(history, result) | {"differs": [difference.name for difference in differences]}
+            for result, differences in alternatives(history)
+        ],
         "breaking_rules": sum(bool(result.broken_rules) for result in history.results.values()),
         "units": units_of(history),
         "last_failure": failure and {"id": failure.id, "kind": failure.kind, "error": failure.error},

@@ -8,6 +8,7 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
+from msamt_dist.runs.findings import Difference, alternatives, convergence_sentence
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.status import end_message, objective_of, objective_value, queue_of, units_of
@@ -16,6 +17,8 @@ from msamt_dist.study.limits import limits_of
 RESULTS_GO_TO = "; results go to "
 """In the first line of a driver that has taken its folder. `msamt submit` waits for it."""
 _WIDTH = 100
+_MOST_ALTERNATIVES = 5
+_MOST_DIFFERENCES = 4
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -30,6 +33,8 @@ def summary(folder: RunFolder, history: History, state: str) -> str:
     ]
     if queue := queue_of(folder, history):
         lines.append(_queue_line(queue))
+    if sentence := convergence_sentence(history):
+        lines.append(sentence)
     if broken := [result.broken_rules[0] for result in history.results.values() if result.broken_rules]:
         lines.append(
             f"{len(broken):,} design(s) break a rule, such as {one_line(broken[0])!r}, and cannot be the best."
@@ -48,6 +53,7 @@ def summary(folder: RunFolder, history: History, state: str) -> str:
             lines += ["Constraints:", *_table(shown)]
         if folder.kept_folder(best.id).exists():
             lines.append(f"Its files: {_shown(folder, folder.kept_folder(best.id))}")
+    lines += _alternatives(history)
     lines += ["", *whats_next(folder.name, _next_commands(folder, history, state))]
     return printable("\n".join(lines))
 
@@ -88,6 +94,24 @@ def _queue_line(queue: Mapping[str, Any]) -> str:
     if (waited := queue["mean_waiting_seconds"]) is not None:
         line += f". On average, a job waited {duration(waited)} and ran {duration(queue['mean_running_seconds'])}"
     return f"{line}."
+
+
+def _alternatives(history: History) -> list[str]:
+    found, rows = alternatives(history), {}
+    for result, differences in found[:_MOST_ALTERNATIVES]:
+        value = f"{objective_of(history)[0]} = {objective_value(history, result):.8g}"
+        rows[f"evaluation {result.id}"] = f"{value}, with {differences_text(differences)}"
+    lines = ["", "Alternatives (the best design of each other region):", *_table(rows)] if rows else []
+    more = len(found) - len(rows)
+    return [*lines, f"  and {more} more, which `msamt status --json` lists"] if more else lines
+
+
+def differences_text(differences: list[Difference], most: int = _MOST_DIFFERENCES) -> str:
+    parts = [
+        f"{name} = {_values(value)}{f' {unit}' if unit else ''} (best: {_values(in_best)})"
+        for name, value, in_best, unit, _ in differences[:most]
+    ]
+    return ", ".join(parts) + (f", and {len(differences) - most} more" if len(differences) > most else "")
 
 
 def _shown(folder: RunFolder, path: Path) -> Path:
@@ -135,6 +159,11 @@ def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str,
         commands[f"msamt resume {name} --retry-failed"] = "goes on, once the cause is mended"
     elif state != "finished":
         commands[f"msamt resume {name}"] = "goes on"
-    elif history.spent >= history.start.budget and not history.start.table:
-        commands[f"msamt resume {name} --evaluations {2 * history.spent}"] = "searches further"
+    elif not history.start.table:
+        is_spent = history.spent >= history.start.budget
+        resume = f"msamt resume {name}" + (f" --evaluations {2 * history.spent}" if is_spent else "")
+        if history.gains.is_out_of_patience:
+            commands[resume] = "searches further, once `budget.patience` is raised or removed"
+        elif is_spent:
+            commands[resume] = "searches further"
     return commands | {f"msamt export {name} > results.csv": "writes every evaluation as a table"}

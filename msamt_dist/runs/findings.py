@@ -1,0 +1,75 @@
+"""The search's latest findings, as far as they still hold under the results and the rules that came after them."""
+
+from typing import Any, NamedTuple
+
+from msamt_dist.runs.history import History
+from msamt_dist.runs.records import IMPORTED, Result
+
+_LEAST_SHARE = 0.02  # of a variable's range, for two designs to differ in it
+
+
+class Difference(NamedTuple):
+    """One variable, or one entry of a vector."""
+
+    name: str
+    value: Any
+    in_best: Any
+    unit: str | None
+    share: float  # of its range
+
+
+class Alternative(NamedTuple):
+    result: Result
+    differences: list[Difference]  # from the best design, largest first
+
+
+def converged_since(history: History) -> Result | None:
+    """The last gain that matters, if the best design has converged."""
+    found, best = history.findings, history.best
+    if found is None or not found.converged or best is None or not best.feasible:
+        return None
+    then = None if found.best is None else history.results.get(found.best)
+    if then is None or not then.feasible or history.gains.matters(then, best):
+        return None
+    return history.gains.last
+
+
+def convergence_sentence(history: History) -> str | None:
+    """None if the run makes no claim: it has no feasible design, or its method does not judge convergence."""
+    if history.findings is None or history.best is None or not history.best.feasible:
+        return None
+    last = history.gains.last
+    assert last is not None
+    which = f"evaluation {last.id}" + (", which was imported" if last.source == IMPORTED else "")
+    if converged_since(history):
+        return f"The best design has converged: there has been no gain that matters since {which}."
+    return f"The best design has not converged. The last gain that matters came with {which}."
+
+
+def alternatives(history: History) -> list[Alternative]:
+    """The best design of each other region, best first. All are feasible."""
+    found, best = history.findings, history.best
+    if found is None or best is None:
+        return []
+    results = [result for result in map(history.results.get, found.alternatives) if result and result.feasible]
+    if not results:
+        return []
+    results.sort(key=Result.rank)
+    pairs = zip(results, _differences(history, best, results), strict=True)
+    return [Alternative(result, differences) for result, differences in pairs if differences]
+
+
+def _differences(history: History, best: Result, others: list[Result]) -> list[list[Difference]]:
+    import numpy as np  # `status` starts faster without it
+
+    from msamt_dist.space.scales import scale_of
+
+    space = history.start.space()
+    table = np.array([space.flatten(result.x) for result in [best, *others]], dtype=object)
+    found: list[list[Difference]] = [[] for _ in others]
+    for name, entry, values in zip(space.columns, space.entries, table.T, strict=True):
+        places = scale_of(entry).coordinates(values[:, None])
+        shares = abs(places[1:] - places[0]).max(axis=1, initial=0)
+        for row in np.flatnonzero(shares > _LEAST_SHARE):
+            found[row].append(Difference(name, values[row + 1], values[0], entry.unit, float(shares[row])))
+    return [sorted(differences, key=lambda difference: -difference.share) for differences in found]

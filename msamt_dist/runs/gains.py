@@ -1,0 +1,46 @@
+"""When a run last gained anything that matters: what `budget.patience` and "converged since" count from."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from msamt_dist.ranking import TOLERANCE, least_gain, least_mending
+from msamt_dist.runs.records import IMPORTED, Result
+
+
+class Gains:
+    """Takes the results one by one. Each is compared with the last gain, so that small gains add up."""
+
+    def __init__(self, study: Mapping[str, Any]) -> None:
+        self.last: Result | None = None
+        """The result that brought the last gain that matters."""
+        self.fruitless = self.failed = 0
+        """The evaluations since then, and how many of those failed. Imported results are not evaluations."""
+        self._tolerance = study.get("method", {}).get("tolerance", TOLERANCE)
+        self._target = study.get("budget", {}).get("target")
+        if self._target is not None and study["objective"].get("maximize"):
+            self._target = -self._target
+        self._patience = study.get("budget", {}).get("patience")
+        self._values: list[float] = []
+
+    @property
+    def is_out_of_patience(self) -> bool:
+        return self._patience is not None and self.fruitless >= self._patience
+
+    def add(self, result: Result) -> None:
+        if result.value is not None:
+            self._values.append(result.value)
+        if result.ok and not result.broken_rules and (self.last is None or self.matters(self.last, result)):
+            self.last, self.fruitless, self.failed = result, 0, 0
+        elif self.last is not None and result.source != IMPORTED:
+            self.fruitless += 1
+            self.failed += not result.ok
+
+    def matters(self, old: Result, new: Result) -> bool:
+        """Whether one successful result is enough of a gain on another. The first feasible design always is."""
+        assert old.value is not None and old.violation is not None
+        assert new.value is not None and new.violation is not None
+        if new.rank() >= old.rank():
+            return False
+        if old.violation > 0:
+            return new.violation == 0 or old.violation - new.violation > least_mending(old.violation, self._tolerance)
+        return old.value - new.value > least_gain(old.value, self._values, self._tolerance, self._target)
