@@ -47,7 +47,8 @@ class Recorder:
     def finish(self, evaluations: Sequence[Finished], now: float) -> list[Result]:
         """Journal results that arrived together with one sync, and only then keep their files."""
         former_best = self.history.best
-        like = former_best.outputs if former_best else None
+        earlier = former_best or next((result for result in self.history.results.values() if result.ok), None)
+        like = earlier.outputs if earlier else None
         results = []
         for evaluation in evaluations:
             results.append(self._score(evaluation, like, now))

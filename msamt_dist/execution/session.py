@@ -60,8 +60,8 @@ class Interrupted(KeyboardInterrupt):
 def start_run(written: Study, folder: RunFolder | None, options: Options, x0: Any = None) -> History:
     """Everything that can be wrong with the input is found before the folder is made."""
     study = _seeded(written, options)
-    imported, first = read_warm_start(study)
-    notes = [f"Learning from {len(imported):,} row(s) of {study.warm_start}."] if imported else []
+    Rules(study.rules, study.space()).check_searchable()
+    imported, first, notes = read_warm_start(study)
     return _begin(_Session(study, folder, options, first or x0), folder, written, imported, notes)
 
 

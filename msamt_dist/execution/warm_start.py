@@ -11,11 +11,7 @@ from msamt_dist.study.schema import Study
 from msamt_dist.tables.designs import read_warm_start_table
 
 
-def read_warm_start(study: Study) -> tuple[list[Result], list[Any]]:
-    return read_with_notes(study)[:2]
-
-
-def read_with_notes(study: Study) -> tuple[list[Result], list[Any], list[str]]:
+def read_warm_start(study: Study) -> tuple[list[Result], list[Any], list[str]]:
     """The rows that have a result, numbered from 0; the points of those that have none; and notes for the user."""
     if study.warm_start is None:
         return [], [], []

@@ -7,7 +7,7 @@ import optuna
 import pytest
 
 from msamt_dist.errors import InputError
-from msamt_dist.execution.warm_start import read_with_notes
+from msamt_dist.execution.warm_start import read_warm_start
 from msamt_dist.study.load import load_study
 
 STUDY = """
@@ -31,7 +31,7 @@ def start(tmp_path):
             (tmp_path / "old").write_text(table)
         (tmp_path / "model.py").write_text("def evaluate(design): ...")
         (tmp_path / "study.yaml").write_text(f"{study}\n{line}")
-        results, first, notes = read_with_notes(load_study(tmp_path / "study.yaml"))
+        results, first, notes = read_warm_start(load_study(tmp_path / "study.yaml"))
         return [(result.x, result.outputs if result.ok else None) for result in results], first, "\n".join(notes)
 
     return start
