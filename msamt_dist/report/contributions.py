@@ -21,13 +21,15 @@ _MEANINGS = {
     "survey": "a cloud that follows a rugged trend",
     "coordinate": "a long move of one variable",
     "local": "G-MFEA on the local ensemble",
-    "restart": "a new opening after a stall",
+    "exploration": "far from every earlier design",
+    "restart": "a new opening after a stall",  # in runs of release 0.1.0
 }
 
 
 @dataclass
 class Contribution:
     source: str
+    meaning: str
     evaluations: int = 0
     feasible: int = 0
     failed: int = 0
@@ -36,13 +38,19 @@ class Contribution:
     """Its share of the objective's improvement since the first feasible design."""
     best: float | None = None
 
-    @property
-    def meaning(self) -> str:
-        return "G-MFEA on a region's RBF" if self.source.startswith("region ") else _MEANINGS.get(self.source, "")
+
+def _meanings(run: Run) -> dict[str, str]:
+    """Only the adaptive method's regions are descents of their own, and their points carry their number."""
+    found = {}
+    for result in run.results:
+        of_region = "a descent in one region" if "region" in result.info else "G-MFEA on a region's RBF"
+        found[result.source] = of_region if result.source.startswith("region ") else _MEANINGS.get(result.source, "")
+    return found
 
 
 def contributions(run: Run) -> list[Contribution]:
-    found = {source: Contribution(source) for source in _in_order(result.source for result in run.results)}
+    meanings = _meanings(run)
+    found = {source: Contribution(source, meanings[source]) for source in _in_order(meanings)}
     for result in run.results:
         entry = found[result.source]
         entry.evaluations += 1

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from msamt_dist.report.charts import counted, number
 from msamt_dist.report.data import Run, entries_of, shared_digits
 from msamt_dist.report.sections import sections
+from msamt_dist.runs.findings import convergence_sentence
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.status import status_of
@@ -57,6 +58,7 @@ def _render(folder: RunFolder, history: History, state: str, reloads: bool) -> s
         sections=markup,
         reloads=reloads,
         status=status_of(history, state),
+        verdict=convergence_sentence(history),
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC",
         best_digits=7 + shared_digits(run.objective.values),
         best_is_outlier=history.best and not run.objective.ordinary[run.ranked[0]],

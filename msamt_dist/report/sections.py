@@ -6,13 +6,15 @@ from typing import Any
 from msamt_dist.report import contributions, design, easing, workers
 from msamt_dist.report.charts import Json, View
 from msamt_dist.report.convergence import convergence
-from msamt_dist.report.data import Run
+from msamt_dist.report.data import Run, shared_digits
 from msamt_dist.report.evaluations import evaluation_table
 from msamt_dist.report.influence import FEWEST_SAMPLES, influences
 from msamt_dist.report.influence_charts import influence_views
 from msamt_dist.report.parallel import parallel_coordinates
 from msamt_dist.report.truss import structure
+from msamt_dist.runs.findings import alternatives
 from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.summary import differences_text
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ def sections(run: Run, folder: RunFolder) -> list[Section]:
     evaluations = Section("evaluations", data={"table": evaluation_table(run)})
     if not run.history.best:
         return [failures, _convergence(run), _search(run), *_workers(run), evaluations]
-    return [_convergence(run), _design(run), _influence(run), _search(run), *_workers(run), failures, evaluations]
+    designs = [_design(run), *_alternatives(run)]
+    return [_convergence(run), *designs, _influence(run), _search(run), *_workers(run), failures, evaluations]
 
 
 def _convergence(run: Run) -> Section:
@@ -53,6 +56,12 @@ def _design(run: Run) -> Section:
         "eased_by": easing.EASED_BY,
     }
     return Section("design", facts)
+
+
+def _alternatives(run: Run) -> list[Section]:
+    found, digits = alternatives(run.history), 7 + shared_digits(run.objective.values)
+    facts = {"alternatives": found, "describe": differences_text, "digits": digits}
+    return [Section("alternatives", facts)] if found else []
 
 
 def _influence(run: Run) -> Section:
