@@ -5,13 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from msamt_dist.ranking import least_gain
+from msamt_dist.ranking import least_gain, least_mending
 from msamt_dist.search.archive import Samples
 from msamt_dist.search.goals import Goal
 from msamt_dist.search.method import Problem
 from msamt_dist.search.settings import AdaptivePart, AdaptiveSettings
-
-_SHARE_OF_WAY_TO_TARGET = 0.01
 
 
 @dataclass(frozen=True)
@@ -45,9 +43,7 @@ class Iteration:
 
     def least_gain(self, row: int) -> float:
         """The least gain on a sample that is worth a simulation."""
-        samples, target = self.samples, self.problem.target
+        samples, tolerance = self.samples, self.settings.tolerance
         if samples.violation[row] > 0:
-            return float(self.settings.tolerance**0.5 * samples.violation[row])
-        value = float(samples.y[row])
-        least = least_gain(value, samples.y[:100].tolist(), self.settings.tolerance)
-        return least if target is None or value <= target else min(least, _SHARE_OF_WAY_TO_TARGET * (value - target))
+            return least_mending(samples.violation[row], tolerance)
+        return least_gain(float(samples.y[row]), samples.y[:100].tolist(), tolerance, self.problem.target)

@@ -32,12 +32,21 @@ class AdaptiveMethod:
     @property
     def memory(self) -> dict[str, Any]:
         placement = self._as_json.dump_python(self._placement, mode="json")
-        return {"placement": placement, "shares": _SHARES.dump_python(self._shares, mode="json")}
+        return {"placement": placement, "shares": _SHARES.dump_python(self._shares, mode="json"), "aims": self._aims}
 
     @memory.setter
     def memory(self, kept: dict[str, Any]) -> None:
         self._placement: Placement = self._as_json.validate_python(kept.get("placement", {}))
         self._shares: Shares = _SHARES.validate_python(kept.get("shares", {}))
+        if kept.get("aims", self._aims) != self._aims:
+            for region in self._placement.regions:
+                if region.leads and region.status is Status.CONVERGED:
+                    region.reopen()
+
+    @property
+    def _aims(self) -> list[Any]:
+        """What convergence is judged under. A resumed run may have changed it."""
+        return [self._settings.tolerance, self._problem.target, *sorted(self._problem.rules.texts)]
 
     def propose(self, count: int, samples: Samples, rng: np.random.Generator) -> list[Proposal]:
         """The points of one turn: G-MFEA's, a region's, or exploring ones. The Optimizer calls again for the rest."""

@@ -120,6 +120,11 @@ class Region:
         elif move is None or move.kind is not Kind.OPENING:
             self.trust.after_jump(float(np.linalg.norm(samples.x[row] - samples.x[old])))
 
+    def reopen(self) -> None:
+        self.status, self.idle_steps = Status.LIVE, 0.0
+        self.trust.radius = max(self.trust.radius, tuning.SAME_PLACE)
+        self.trail.restart(self.centre)
+
     def propose(self, iteration: Iteration, count: int, shares: Shares) -> list[Proposal]:
         """Up to `count` points; none if it must wait for results. A region that has ended makes only long moves."""
         if opening := self._open(iteration, count):
