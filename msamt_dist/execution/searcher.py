@@ -7,6 +7,7 @@ from concurrent.futures import Future, wait
 from typing import Any, Protocol
 
 from msamt_dist.execution.recorder import writing_to
+from msamt_dist.execution.search_goal import SearchGoal
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Point, Result
@@ -70,7 +71,8 @@ class Searcher:
         self.batch_size = study.batch or optimizer.batch_size
         self.latency = 0.0
         self.exhausted = False
-        self._optimizer, self._study, self._folder, self._threaded = optimizer, study, folder, threaded
+        self._optimizer, self._folder, self._threaded = optimizer, folder, threaded
+        self._goal = SearchGoal(study, optimizer)
         self._untold = history.in_order()
         self._request: tuple[int, Future[list[Point]]] | None = None
         known = sorted([*self._untold, *history.pending.values()], key=lambda point: point.id)
@@ -120,8 +122,7 @@ class Searcher:
 
     def _pass_on(self, results: list[Result]) -> None:
         for result in results:
-            value, constraints = self._study.score(result.outputs) if result.ok else (None, None)
-            self._optimizer.tell(self._trials.pop(result.id), value, constraints=constraints)
+            self._goal.tell(self._trials.pop(result.id), result)
 
     def _answer(self, count: int, results: list[Result], answer: Future[list[Point]]) -> None:
         try:

@@ -39,6 +39,11 @@ class Samples:
         """(rows, entries): what the goal is a function of."""
         return np.stack(list(self.output_rows[rows]))
 
+    @cached_property
+    def has_outputs(self) -> np.ndarray:
+        """Of an imported design, only the goal's value may be known."""
+        return np.array([row is not None for row in self.output_rows], bool)
+
     def under(self, goal: Goal) -> "Samples":
         """The same samples, valued and ranked by another goal."""
         return replace(self, goal=goal, y=goal.value(self.outputs(), self.x) if len(self) else self.y)
@@ -149,19 +154,25 @@ class Archive:
         self.next_id = max(self.next_id, trial_id + 1)
         self._count(self.entries[trial_id], 1)
 
-    def close(self, trial_id: int, outputs: np.ndarray | None, constraints: list[float]) -> None:
-        """No outputs are a failure, and so are outputs at which the goal has no value."""
+    def close(
+        self, trial_id: int, outputs: np.ndarray | None, constraints: list[float], value: float | None = None
+    ) -> None:
+        """The goal's value follows from the outputs, or is given in their place. Without one, the trial has failed."""
         entry = self.entries[trial_id]
-        with np.errstate(all="ignore"):
-            value = np.nan if outputs is None else float(self._goal.value(outputs[None], self._x[[entry.row]])[0])
-        if outputs is None or not np.isfinite(value):
+        if outputs is not None:
+            with np.errstate(all="ignore"):
+                value = float(self._goal.value(outputs[None], self._x[[entry.row]])[0])
+        if value is None or not np.isfinite(value):
             self._status[entry.row] = FAILED
             return
         if self.constraint_count is None:
-            self.constraint_count, self.output_count = len(constraints), len(outputs)
+            self.constraint_count = len(constraints)
             self._g = np.zeros((len(self._ids), len(constraints)))
         entry.value, entry.constraints, entry.outputs = value, constraints, outputs
-        self._outputs[entry.row] = outputs if abs(outputs).max() < _LARGEST else np.clip(outputs, -_LARGEST, _LARGEST)
+        if outputs is not None:
+            self.output_count = len(outputs)
+            outputs = outputs if abs(outputs).max() < _LARGEST else np.clip(outputs, -_LARGEST, _LARGEST)
+        self._outputs[entry.row] = outputs
         self._status[entry.row] = OK
         self._y[entry.row] = min(max(value, -_LARGEST), _LARGEST)
         self._g[entry.row] = np.clip(constraints, -_LARGEST, _LARGEST)

@@ -267,11 +267,13 @@ class Optimizer:
             self._archive.next_id = max(self._archive.next_id, trial_id + 1)
         return Trial(trial_id, self._for_user(x), dict(info))
 
-    def _close(self, trial_id: int, outputs: np.ndarray | None, constraints: list[float]) -> None:
+    def _close(
+        self, trial_id: int, outputs: np.ndarray | None, constraints: list[float], value: float | None = None
+    ) -> None:
         if trial_id in self._outside:
             self._outside[trial_id] |= {"value": self._as_told(outputs), "constraints": constraints}
             return
-        self._archive.close(trial_id, outputs, constraints)
+        self._archive.close(trial_id, outputs, constraints, value)
         entry = self._archive.entries[trial_id]
         if (value := entry.value) is not None and not entry.breaks_rules:
             candidate = (rank_key(value, constraints), trial_id)

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from msamt_dist.search.archive import Archive
+from msamt_dist.search.goals import Goal
 from msamt_dist.search.method import Findings
 from msamt_dist.search.optimizer import Optimizer, Trial
 from msamt_dist.search.sampling import design, stand_ins
+from msamt_dist.space import Space
 
 
 class ResumableOptimizer(Optimizer):
@@ -17,6 +20,20 @@ class ResumableOptimizer(Optimizer):
     def starts(self) -> list[Any]:
         """The points that are asked before any other."""
         return self._starts
+
+    @property
+    def space(self) -> Space:
+        """That of the unit cube which a goal's `x` lies in."""
+        return self._space
+
+    def pursue(self, goal: Goal) -> None:
+        """Before the first trial: minimise this function of the outputs that `tell` is given."""
+        assert not self._archive.entries
+        self._goal, self._archive = goal, Archive(self._space.dim, goal)
+
+    def tell_value(self, trial: Trial, value: float, constraints: list[float]) -> None:
+        """Give the goal's value where the outputs behind it are not known."""
+        self._close(self._pending_id(trial), None, constraints, value)
 
     def adopt(self, trial_id: int, x: Any, info: Mapping[str, Any]) -> Trial:
         """Register a point from an earlier run as pending, without searching."""

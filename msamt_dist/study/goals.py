@@ -102,7 +102,7 @@ class Constraint(Section):
         return [entry.upper for entry in self._limits] if self.size and first is not None else first
 
     @cached_property
-    def _sides(self) -> list[tuple[int, list[float], list[float]]]:
+    def sides(self) -> list[tuple[int, list[float], list[float]]]:
         """The sign, the limits and their sizes: for the lower side, then the upper."""
         sides = []
         for sign, limit, key in ((-1, self.lower, "min"), (1, self.upper, "max")):
@@ -115,7 +115,7 @@ class Constraint(Section):
         """g <= 0 for each value against the lower limit, then the upper, as a share of the limit's size."""
         g = [
             sign * (value - limit) / size
-            for sign, limits, sizes in self._sides
+            for sign, limits, sizes in self.sides
             for value, limit, size in zip(values, cycle(limits), cycle(sizes))
         ]
         return [max(-sys.float_info.max, min(excess, sys.float_info.max)) for excess in g]

@@ -14,6 +14,7 @@ import numpy as np
 from msamt_dist.search.adaptive import tuning
 from msamt_dist.search.adaptive.goal_models import Fit, Outputs, fit_goal
 from msamt_dist.search.adaptive.iteration import Iteration
+from msamt_dist.search.goals import SingleOutput
 from msamt_dist.search.method import Problem
 from msamt_dist.surrogates import warps
 from msamt_dist.surrogates.border import fit_border
@@ -57,10 +58,15 @@ class Axes:
         return x
 
     def back(self, u: np.ndarray) -> np.ndarray:
-        x = np.clip(u, 0, 1)
-        if len(self.logged):
-            x[..., self.logged] = np.expm1(self._span * x[..., self.logged]) / self._growth
+        x = self.unbounded(np.clip(u, 0, 1))
         return np.where(x < 1e-13, 0.0, np.where(x > 1 - 1e-13, 1.0, x))
+
+    def unbounded(self, u: np.ndarray) -> np.ndarray:
+        """The same beyond the cube, so that a formula keeps its slope at a bound."""
+        if len(self.logged):
+            u = u.copy()
+            u[..., self.logged] = np.expm1(self._span * u[..., self.logged]) / self._growth
+        return u
 
 
 class LocalModels:
@@ -74,6 +80,9 @@ class LocalModels:
         self.centre = samples.x[centre]
         self.origin = self.axes.forward(self.centre)
         dim = problem.space.dim
+        known = rows[samples.has_outputs[rows]]
+        by_outputs = samples.has_outputs[centre] and len(known) >= min(len(rows), dim + 1)
+        rows = known if by_outputs else rows
 
         logs, turn = np.linalg.eigh(learned.log_metric(dim))
         logs = np.maximum(logs, logs[-1] - tuning.MOST_STRETCH)
@@ -90,9 +99,13 @@ class LocalModels:
         self.radius = radius / self.unit
         self.kernel = Kernel(offsets[near] / self.unit, inverse * np.linalg.norm(root, axis=0))
 
-        outputs, at_centre = samples.outputs(self.rows), samples.output_rows[centre]
+        goal, outputs, at_centre = (
+            (samples.goal, samples.outputs(self.rows), samples.output_rows[centre])
+            if by_outputs
+            else (SingleOutput(), samples.y[self.rows, None], samples.y[[centre]])
+        )
         weights = learned.objective_weights
-        self.objective = fit_goal(samples.goal, self.kernel, outputs, at_centre, weights, fit, self.relaxed_x)
+        self.objective = fit_goal(goal, self.kernel, outputs, at_centre, weights, fit, self._unbounded_x)
         self.constraints = None
         if samples.g.shape[1]:
             g, at_centre = (np.maximum(samples.g[at] / samples.g_scale, -1e6) for at in (self.rows, centre))
@@ -110,6 +123,9 @@ class LocalModels:
 
     def relaxed_x(self, z: np.ndarray) -> np.ndarray:
         return self.axes.back(self.origin + z @ self.to_u)
+
+    def _unbounded_x(self, z: np.ndarray) -> np.ndarray:
+        return self.axes.unbounded(self.origin + z @ self.to_u)
 
     @cached_property
     def hessian(self) -> np.ndarray:

@@ -1,0 +1,161 @@
+"""What the search minimises for a study, and what it is told of each result.
+
+A formula such as `max(stress)` has kinks where its sources have none. So the search models the sources of a derived
+objective, and has one constraint for each smooth branch of a derived one.
+"""
+
+import numpy as np
+
+from msamt_dist.runs.records import Result
+from msamt_dist.search.goals import Formula
+from msamt_dist.search.optimizer import Trial
+from msamt_dist.search.resumable import ResumableOptimizer
+from msamt_dist.simulators.outcome import Failure
+from msamt_dist.simulators.outputs import numbers
+from msamt_dist.space import Space, Variable
+from msamt_dist.space.branches import branches, has_jumps
+from msamt_dist.space.syntax import is_linear
+from msamt_dist.study.schema import Study
+
+_MOST_ENTRIES = 1000  # that are modelled for one formula; beyond it, neighbouring branches are joined
+_AGREEMENT = 1e-4  # of an imported value with what its sources give, which a table may have rounded
+
+
+class SearchGoal:
+    """Sets the goal of an optimizer that has no trials yet."""
+
+    def __init__(self, study: Study, optimizer: ResumableOptimizer) -> None:
+        self._study, self._optimizer = study, optimizer
+        self._objective = None
+        if _is_worth_splitting(study, study.objective.output):
+            self._objective = _DerivedObjective(study, optimizer.space)
+            optimizer.pursue(Formula(self._objective.terms))
+        self._limits = {
+            name: _DerivedLimit(study, name) for name in study.constraints if _is_worth_splitting(study, name)
+        }
+
+    def tell(self, trial: Trial, result: Result) -> None:
+        optimizer = self._optimizer
+        if not result.ok:
+            return optimizer.tell(trial, None)
+        value, g = self._study.score(result.outputs)
+        if self._limits:
+            g = [excess for name in self._study.constraints for excess in self._excesses(name, result)]
+        if self._objective is None:
+            optimizer.tell(trial, value, g)
+        elif (outputs := self._objective.outputs(result, value)) is None:
+            optimizer.tell_value(trial, value, g)
+        else:
+            optimizer.tell(trial, outputs, g)
+
+    def _excesses(self, name: str, result: Result) -> list[float]:
+        whole = self._study.constraints[name].excesses(numbers(name, result.outputs.get(name, [])))
+        return self._limits[name].excesses(result, whole) if name in self._limits else whole
+
+
+def _is_worth_splitting(study: Study, name: str) -> bool:
+    """A linear formula is as smooth as its sources, and one with jumps is smoother as a number."""
+    expressions = study.formulas.expressions
+    read = study.formulas.reads([name])
+    trees = [expressions[other].tree for other in read if other in expressions]
+    return not (any(map(has_jumps, trees)) or all(is_linear(tree, read) for tree in trees))
+
+
+class _Derived:
+    def __init__(self, study: Study, name: str) -> None:
+        self._space, self._formulas, self._name = study.space(), study.formulas, name
+        read, expressions = study.formulas.reads([name]), study.formulas.expressions
+        self._trees = {other: expressions[other].tree for other in read if other in expressions}
+        self._variables = [other for other in read if other in study.variables]
+        self._sources = study.formulas.sources([name])
+
+    def _operands(self, result: Result) -> dict[str, np.ndarray] | None:
+        """None if a source is missing, as it may be from an imported row."""
+        try:
+            sources = {name: np.array([numbers(name, result.outputs[name])]) for name in self._sources}
+            operands = self._space.operands_of([result.x], self._variables) | sources
+            self._formulas.calculate([self._name], operands, 1)
+        except (KeyError, ValueError, Failure):
+            return None
+        return operands
+
+    def _terms(self, operands: dict[str, np.ndarray], count: int, sign: float) -> np.ndarray:
+        """(count, entries, terms), of which the largest is `sign` times the output."""
+        known = operands | self._formulas.calculate(self._trees, operands, count)
+        return sign * branches(self._trees[self._name], known, self._trees, count, sign > 0)
+
+
+class _DerivedObjective(_Derived):
+    """The first result with all sources fixes their lengths. Of one that differs, the search gets only the value."""
+
+    def __init__(self, study: Study, cube: Space) -> None:
+        super().__init__(study, study.objective.output)
+        self._sign, self._cube = study.objective.sign, cube
+        # A discrete variable's value has no slope between its levels, so a model stands in for it.
+        discrete = {name for name in self._variables if _has_levels(study.variables[name])}
+        self._modelled = [*self._sources, *(name for name in self._variables if name in discrete)]
+        self._exact = [name for name in self._variables if name not in discrete]
+        if not self._modelled:
+            self._modelled, self._exact = self._exact, []
+        self._lengths: list[int] | None = None
+        self._joined = 0  # how many terms are modelled in place of too many sources
+
+    def outputs(self, result: Result, value: float) -> np.ndarray | None:
+        if (operands := self._operands(result)) is None:
+            return None
+        terms = self._terms(operands, 1, self._sign).ravel()
+        if not (np.isfinite(terms).all() and abs(terms.max() - value) <= 1e-9 * abs(terms).max()):
+            return None
+        lengths = [operands[name].shape[1] for name in self._modelled]
+        if self._lengths is None:
+            self._lengths, self._joined = lengths, min(len(terms), _MOST_ENTRIES) * (sum(lengths) > _MOST_ENTRIES)
+        if lengths != self._lengths:
+            return None
+        if self._joined:
+            return _largest_of_parts(terms, self._joined)
+        return np.hstack([operands[name][0] for name in self._modelled])
+
+    def terms(self, outputs: np.ndarray, x: np.ndarray) -> np.ndarray:
+        if self._joined:
+            return outputs
+        assert self._lengths is not None
+        operands = dict(zip(self._modelled, np.split(outputs, np.cumsum(self._lengths)[:-1], axis=1), strict=True))
+        if self._exact:
+            inside = np.clip(x, 0, 1)  # beyond a bound, the values go on as their mirror image
+            both = self._cube.operands(self._cube.values(np.vstack([inside, 2 * inside - x]), self._exact))
+            operands |= {name: 2 * values[: len(x)] - values[len(x) :] for name, values in both.items()}
+        return self._terms(operands, len(outputs), self._sign)[:, 0]
+
+
+class _DerivedLimit(_Derived):
+    """The first result fixes how many constraints stand for each side of the limit."""
+
+    def __init__(self, study: Study, name: str) -> None:
+        super().__init__(study, name)
+        self._constraint = study.constraints[name]
+        self._counts: dict[float, int] = {}
+
+    def excesses(self, result: Result, whole: list[float]) -> list[float]:
+        """`whole` are those of the output itself. The largest of an entry's branches has the very same."""
+        operands = self._operands(result)
+        values = np.array(numbers(self._name, result.outputs[self._name]))[:, None]
+        sides = self._constraint.sides
+        found = []
+        for (sign, _, sizes), excess in zip(sides, np.array(whole).reshape(len(sides), -1, 1), strict=True):
+            below: np.ndarray = np.zeros(values.shape)
+            if operands is not None and len(terms := self._terms(operands, 1, sign)[0]) == len(values):
+                largest = terms.max(axis=1, keepdims=True)
+                if np.isfinite(terms).all() and np.allclose(largest, sign * values, rtol=_AGREEMENT, atol=0):
+                    below = (terms - largest) / np.array(sizes)[:, None]
+            count = self._counts.setdefault(sign, min(below.shape[1], max(_MOST_ENTRIES // len(values), 1)))
+            found += (excess + _largest_of_parts(below, count)).ravel().tolist()
+        return found
+
+
+def _has_levels(variable: Variable) -> bool:
+    return any(part.only_value is None and (part.levels or part.grid) is not None for part in variable.parts)
+
+
+def _largest_of_parts(terms: np.ndarray, count: int) -> np.ndarray:
+    """Of `count` equal parts of the last axis. If that is shorter, entries repeat."""
+    return np.maximum.reduceat(terms, np.arange(count) * terms.shape[-1] // count, axis=-1)
