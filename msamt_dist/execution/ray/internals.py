@@ -25,6 +25,11 @@ def without_dashboard() -> AbstractContextManager[object]:
     return _replaced("ray._private.node:Node", "start_api_server", _do_nothing, "Ray may ask a cloud metadata service")
 
 
+def without_client_server() -> AbstractContextManager[object]:
+    """`ray start --head` can move this unused server from its fixed port, but not leave it out."""
+    return _replaced("ray._private.node:Node", "start_ray_client_server", _do_nothing, "Ray may open port 10001")
+
+
 def without_error_printing() -> AbstractContextManager[object]:
     """The pool reports what went wrong, and standard output is for results."""
     return _replaced("ray._private.worker", "listen_error_messages", _do_nothing, "Ray may print to standard output")

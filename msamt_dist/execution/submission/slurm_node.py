@@ -21,12 +21,12 @@ import psutil
 from ray.scripts.scripts import start
 
 from msamt_dist.execution.ray.connection import OBJECT_STORE_BYTES, node_settings, short_temp_root, with_patience
-from msamt_dist.execution.ray.internals import without_dashboard
+from msamt_dist.execution.ray.internals import without_client_server, without_dashboard
 from msamt_dist.simulators.mpi import NODE_GPUS_VARIABLE
 from msamt_dist.simulators.processes import adopt_orphans, end_descendants
 
 _OWN_PORTS = ("--min-worker-port", "--max-worker-port", "--dashboard-agent-listen-port")
-_HEAD_OPTIONS = ["--head", "--port=0", "--include-dashboard=false", "--ray-client-server-port=0"]  # 0: no such server
+_HEAD_OPTIONS = ["--head", "--port=0", "--include-dashboard=false"]
 _LOOK_SECONDS = 0.5
 
 
@@ -87,7 +87,7 @@ def _start_ray(folder: str, resources: str, head: str | None) -> str:
     options = [f"--temp-dir={folder}", f"--resources={resources}", *share_of_node(os.environ)]
     options += [f"{name}=0" for name in _OWN_PORTS]  # 0: any free port
     options += [f"--address={head}"] if head else _HEAD_OPTIONS
-    with without_dashboard():
+    with without_dashboard(), without_client_server():
         start.main(options, standalone_mode=False)
     return head or Path(folder, "ray_current_cluster").read_text().strip()
 
