@@ -1,4 +1,4 @@
-"""`minimize` and `run_study`."""
+"""`minimize`, `least_squares` and `run_study`."""
 
 import os
 import warnings
@@ -15,6 +15,7 @@ from msamt_dist.result import final_result, intermediate_result
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
+from msamt_dist.simulators.function import RESIDUALS_OUTPUT, ListFunction
 from msamt_dist.study.load import load_study
 from msamt_dist.study.schema import Study
 
@@ -77,9 +78,11 @@ def minimize(
     """
     if not callable(fun):
         raise InputError(f"fun must be a function, found {fun!r:.80}")
+    is_fit = isinstance(fun, ListFunction) and fun.name == RESIDUALS_OUTPUT
     study = Study.for_callable(
         bounds,
-        name=getattr(fun, "__name__", "").strip("<>") or "minimize",
+        name=getattr(fun.func if isinstance(fun, ListFunction) else fun, "__name__", "").strip("<>") or "minimize",
+        objective={"fit": {RESIDUALS_OUTPUT: {"value": 0}}} if is_fit else {"minimize": "value"},
         rules=[rules] if isinstance(rules, str) else list(rules),
         budget={"evaluations": max_evals, "target": target, "time": max_time},
         simulator={"timeout": timeout},
@@ -95,6 +98,22 @@ def minimize(
         assert folder is not None
         return _conclude(partial(resume_run, folder, options, study), folder)
     return _conclude(partial(start_run, study, folder, options, x0), folder)
+
+
+def least_squares(fun: Callable[[Any], Any], bounds: Any, *arguments: Any, **options: Any) -> OptimizeResult:
+    """Minimise a sum of squares within bounds, with a model of each residual.
+
+    Args:
+        fun: Takes a point; returns the residuals, or `(residuals, g)` where every `g <= 0` is feasible.
+        bounds: As for `minimize`, whose other arguments it also takes.
+
+    Returns:
+        What `minimize` returns, where `fun` is the sum of squares. Also `residuals` at `x`, and `errors`: each
+        variable's standard error, shaped like `x`, and infinite where the data do not determine it.
+    """
+    if not callable(fun):
+        raise InputError(f"fun must be a function, found {fun!r:.80}")
+    return minimize(ListFunction(fun, RESIDUALS_OUTPUT), bounds, *arguments, **options)
 
 
 def run_study(

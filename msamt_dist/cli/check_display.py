@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from msamt_dist.cli.check_fit import describe_comparison, describe_data
 from msamt_dist.errors import RunError
 from msamt_dist.ranking import violation
 from msamt_dist.simulators.folders import unpack
@@ -19,10 +20,11 @@ _MOST_VALUES = 6
 
 
 def describe_study(study: Study, point: dict[str, Any]) -> Iterator[str]:
-    goal = f"{'minimize' if study.objective.minimize else 'maximize'} {study.objective.output}"
+    goal = f"{'maximize' if study.objective.maximize else 'minimize'} {study.objective.output}"
     limits = f", within limits on {', '.join(study.constraints)}" if study.constraints else ""
     yield f"{study.name}: {goal}{limits}"
     yield f"{len(study.space().columns)} variable(s), {study.max_evals} evaluations, method {study.method.name}"
+    yield from map(harmless, describe_data(study.objective.fit or {}))
     if study.warm_start is not None:
         rows, notes = read_warm_start_table(study)
         known, failed = sum(row.outputs is not None for row in rows), sum(row.failed for row in rows)
@@ -49,7 +51,7 @@ def describe_outcome(study: Study, point: dict[str, Any], outcome: Outcome) -> I
         raise RunError(f"the evaluation failed ({outcome.kind}): {outcome.error}")
 
     yield f"\nOutputs, after {outcome.seconds:.2f} s"
-    outputs, failures = study.formulas.added_to(point, outcome.outputs)
+    outputs, failures = study.calculated(point, outcome.outputs)
     for name, value in outputs.items():
         yield harmless(f"  {name} = {_shown(value)}{_verdict(study, name, value)}")
         for source, number, text in notes.origins.get(name, []):
@@ -62,6 +64,7 @@ def describe_outcome(study: Study, point: dict[str, Any], outcome: Outcome) -> I
         _, g = study.score(study.with_derived(point, outcome.outputs))
     except Failure as failure:
         raise RunError(str(failure)) from None
+    yield from map(harmless, describe_comparison(study.objective.fit or {}, outputs))
     if violation(g):
         yield "\nThis design is infeasible, which is fine: the search looks for one that is not."
 

@@ -46,7 +46,9 @@ def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
     if list(old.items()) != list(new.items()):
         names = [name for name in {**old, **new} if old.get(name) != new.get(name)]
         what = f"variables changed ({', '.join(names) or 'their order':.200})"
-    elif before.objective != now.objective:
+    elif remeasured := _remeasured(before, now):
+        what = f"measured data changed ({', '.join(remeasured):.200})"
+    elif before.objective != now.objective and not (before.objective.fit and now.objective.fit):
         what = "objective changed"
     elif list(before.constraints.items()) != list(now.constraints.items()):
         what = "constraints changed"
@@ -59,6 +61,12 @@ def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
         f"change, or start a new run that learns from it: `msamt export {folder_name} > earlier.csv`, and "
         "`warm_start: earlier.csv`."
     )
+
+
+def _remeasured(before: Study, now: Study) -> list[str]:
+    """The series of a fit whose numbers differ. A table may be moved, or saved in another form."""
+    old, new = ({name: series.content for name, series in (s.objective.fit or {}).items()} for s in (before, now))
+    return [name for name in old | new if old.get(name) != new.get(name)] if old and new else []
 
 
 def describe_changes(before: Study, now: Study) -> list[str]:

@@ -1,13 +1,13 @@
 """What the search minimises for a study, and what it is told of each result.
 
-A formula such as `max(stress)` has kinks where its sources have none. So the search models the sources of a derived
-objective, and has one constraint for each smooth branch of a derived one.
+A formula such as `max(stress)` has kinks where its sources have none. So the search models a fit's residuals
+and a derived objective's sources, and has one constraint for each smooth branch of a derived one.
 """
 
 import numpy as np
 
 from msamt_dist.runs.records import Result
-from msamt_dist.search.goals import Formula
+from msamt_dist.search.goals import Formula, SumOfSquares
 from msamt_dist.search.optimizer import Trial
 from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.simulators.outcome import Failure
@@ -15,6 +15,7 @@ from msamt_dist.simulators.outputs import numbers
 from msamt_dist.space import Space, Variable
 from msamt_dist.space.branches import branches, has_jumps
 from msamt_dist.space.syntax import is_linear
+from msamt_dist.study.fit import Fit, residuals
 from msamt_dist.study.schema import Study
 
 _MOST_ENTRIES = 1000  # that are modelled for one formula; beyond it, neighbouring branches are joined
@@ -26,8 +27,11 @@ class SearchGoal:
 
     def __init__(self, study: Study, optimizer: ResumableOptimizer) -> None:
         self._study, self._optimizer = study, optimizer
-        self._objective = None
-        if _is_worth_splitting(study, study.objective.output):
+        self._objective: _Residuals | _DerivedObjective | None = None
+        if study.objective.fit:
+            self._objective = _Residuals(study.objective.fit)
+            optimizer.pursue(SumOfSquares())
+        elif _is_worth_splitting(study, study.objective.output):
             self._objective = _DerivedObjective(study, optimizer.space)
             optimizer.pursue(Formula(self._objective.terms))
         self._limits = {
@@ -59,6 +63,20 @@ def _is_worth_splitting(study: Study, name: str) -> bool:
     read = study.formulas.reads([name])
     trees = [expressions[other].tree for other in read if other in expressions]
     return not (any(map(has_jumps, trees)) or all(is_linear(tree, read) for tree in trees))
+
+
+class _Residuals:
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+        self._count: int | None = None
+
+    def outputs(self, result: Result, value: float) -> np.ndarray | None:
+        try:
+            found = residuals(self._fit, result.outputs)
+        except Failure:  # an imported row with only its misfit
+            return None
+        self._count = self._count or len(found)
+        return found if len(found) == self._count else None
 
 
 class _Derived:

@@ -36,6 +36,8 @@ def units_of(history: History) -> dict[str, str]:
 def objective_of(history: History) -> tuple[str, float]:
     """The output's name, and the sign that turns it into the minimised value."""
     objective = history.start.study["objective"]
+    if objective.get("fit"):
+        return "misfit", 1.0
     return (objective["maximize"], -1.0) if objective.get("maximize") else (objective["minimize"], 1.0)
 
 

@@ -8,6 +8,7 @@ import time
 import traceback
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,23 @@ from msamt_dist.simulators.outputs import numbers, single_number
 from msamt_dist.simulators.recipe import Function
 
 CONSTRAINTS_OUTPUT = "constraints"  # the output that holds the g of a callable's (value, g)
+RESIDUALS_OUTPUT = "residuals"
 LOG_TAIL = 4000
+
+
+@dataclass(frozen=True)
+class ListFunction:
+    """A callable that returns a list of numbers, or (list, g). The list is the output `name`."""
+
+    func: Callable[[Any], Any]
+    name: str
+
+    def __call__(self, x: Any) -> Outputs:
+        returned, g = self.func(x), None
+        is_pair = isinstance(returned, tuple | list) and len(returned) == 2
+        if is_pair and any(part is None or getattr(part, "ndim", isinstance(part, tuple | list)) for part in returned):
+            returned, g = returned
+        return {self.name: numbers(self.name, returned)} | _constraints(g)
 
 
 def import_function(function: Function, study_folder: Path) -> Callable[..., Any]:
@@ -52,13 +69,15 @@ def call_objective(fun: Callable[..., Any], variables: Any, as_array: bool) -> O
         returned = fun(np.array(variables, dtype=float))
     else:
         returned = fun(deepcopy(dict(variables)))
-    if isinstance(returned, tuple | list) and len(returned) == 2:
-        value, g = returned
-        outputs: Outputs = {"value": single_number("value", value)}
-        if g is not None and (values := numbers(CONSTRAINTS_OUTPUT, g)):
-            outputs[CONSTRAINTS_OUTPUT] = values
-        return outputs
-    return {"value": single_number("value", returned)}
+    if isinstance(fun, ListFunction):
+        return dict(returned)
+    value, g = returned if isinstance(returned, tuple | list) and len(returned) == 2 else (returned, None)
+    return {"value": single_number("value", value)} | _constraints(g)
+
+
+def _constraints(g: Any) -> Outputs:
+    values = [] if g is None else numbers(CONSTRAINTS_OUTPUT, g)
+    return {CONSTRAINTS_OUTPUT: values} if values else {}
 
 
 def call_in_process(fun: Callable[..., Any], variables: Any, as_array: bool) -> Outcome:

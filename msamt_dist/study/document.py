@@ -207,6 +207,8 @@ def plain_data(node: Node, path: KeyPath = (), as_choice: bool = False) -> Any:
         ("last",),
     ):
         return _number(text)
+    if path[:2] == ("objective", "fit") and path[3:4] in (("value",), ("sigma",)):
+        return _number(text)
     if path[0] in _TEXT_KEYS or (path[0] == "simulator" and path[1:2] and path[1] in _SIMULATOR_TEXT_KEYS):
         return text
     if path[0] == "variables" and path[2:] == ("unit",):

@@ -41,6 +41,8 @@ def _fault(detail: Mapping[str, Any]) -> KeyFault:
     context = detail.get("ctx", {})
     if path[:1] in (("variables",), ("constraints",), ("warm_start",)):
         path = path[:3]  # Deeper lie the names of a union's members.
+    if path[:2] == ("objective", "fit"):
+        path = path[:4]
     if isinstance(cause := context.get("error"), KeyFault):
         return KeyFault(path + cause.path, cause.message)
     if cause is not None:

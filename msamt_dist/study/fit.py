@@ -1,7 +1,6 @@
 """The `objective.fit` section: what was measured, and by how much a simulation misses it."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -89,8 +88,8 @@ class Series(Section):
         """A single `value` stands for each entry of an output, however many it has."""
         return not isinstance(self.value, float)
 
-    @cached_property
-    def numbers(self) -> list[Any]:
+    @property
+    def content(self) -> list[Any]:
         """All that decides a misfit, wherever it was read."""
         where = self.measured and (self.measured.along or self.measured.places)
         return [self.values.tolist(), self.sigmas.tolist(), list(self.along), where]
@@ -136,7 +135,9 @@ def misfit(fit: Fit, outputs: Mapping[str, Any]) -> float:
 
 def _entries(name: str, outputs: Mapping[str, Any]) -> np.ndarray:
     if name not in outputs:
-        raise Failure("output", f"the output {name!r} is missing; the simulator gave {', '.join(outputs) or 'none':.300}")
+        raise Failure(
+            "output", f"the output {name!r} is missing; the simulator gave {', '.join(outputs) or 'none':.300}"
+        )
     # Every list has been checked where it was read, and thousands of entries are too many to check again.
     entries = np.array(raw if isinstance(raw := outputs[name], list) else numbers(name, raw), dtype=float)
     if not len(entries):

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from msamt_dist.study.fit import MISFIT, Series, fitted_outputs
 from msamt_dist.study.limits import Limits, limits_of
 from msamt_dist.study.section import Duration, KeyFault, Section
 
@@ -16,10 +17,11 @@ Limit = float | list[float]
 
 
 class Objective(Section):
-    """The output to improve: one of `minimize` and `maximize`."""
+    """The output to improve: one of `minimize`, `maximize` and `fit`."""
 
     minimize: str | None = Field(None, description="The output to make small. A bare number is the output `value`.")
     maximize: str | None = Field(None, description="The output to make large.")
+    fit: dict[str, Series] | None = Field(None, description="Outputs, each with the measurements that it should match.")
 
     @classmethod
     def expand(cls, given: Any) -> Any:
@@ -31,18 +33,25 @@ class Objective(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if bool(self.minimize) == bool(self.maximize):
+        if self.fit is not None and (self.minimize or self.maximize or not self.fit):
+            raise ValueError("`fit` stands alone, and names an output: {fit: {force: {data: test.csv}}}")
+        if not self.fit and bool(self.minimize) == bool(self.maximize):
             raise ValueError("give exactly one of `minimize` and `maximize`, with the name of an output")
         return self
 
     @property
     def output(self) -> str:
-        return self.minimize or self.maximize or ""
+        return self.minimize or self.maximize or MISFIT
+
+    @property
+    def needs(self) -> list[str]:
+        """The outputs, derived or not, from which its value is taken."""
+        return fitted_outputs(self.fit) if self.fit else [self.output]
 
     @property
     def sign(self) -> float:
         """The search minimises `sign` times the output."""
-        return 1.0 if self.minimize else -1.0
+        return -1.0 if self.maximize else 1.0
 
 
 class Constraint(Section):

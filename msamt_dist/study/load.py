@@ -14,6 +14,7 @@ from msamt_dist.space import Rules
 from msamt_dist.study.document import MAX_STUDY_BYTES, DocumentError, Node, parse_document, plain_data
 from msamt_dist.study.faults import faults_of
 from msamt_dist.study.files import read_limited, require_file
+from msamt_dist.study.fit_data import with_measurements
 from msamt_dist.study.imports import module_files
 from msamt_dist.study.returned_outputs import returned_outputs
 from msamt_dist.study.schema import Study, vector_objective
@@ -71,7 +72,7 @@ def _resolve(given: dict[str, Any], source: Path, local: bool, resuming: bool) -
         if "builtin" in data["simulator"]:
             problem = _builtin(data["simulator"]["builtin"])
             data = _merged(problem, data)
-    study = Study.model_validate(data)
+    study = with_measurements(Study.model_validate(data))
     if problem is not None:
         study.require_outputs(list(problem.outputs))
     _check_rules(study, resuming)

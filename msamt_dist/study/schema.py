@@ -17,6 +17,7 @@ from msamt_dist.simulators.outputs import RESERVED_PREFIX, numbers, single_numbe
 from msamt_dist.space import MAX_VARIABLES, Space, Variable
 from msamt_dist.study.derived import Derived
 from msamt_dist.study.faults import faults_of
+from msamt_dist.study.fit import MISFIT, misfit
 from msamt_dist.study.goals import Budget, Constraint, Objective, WarmStart
 from msamt_dist.study.section import KeyFault, KeyPath, Section
 from msamt_dist.study.simulator import Simulator, listed
@@ -112,12 +113,14 @@ class Study(Section):
             self.space()
         except InputError as error:
             raise KeyFault(("variables",), str(error)) from None
-        outputs: dict[str, KeyPath] = {self.objective.output: ("objective",)}
+        outputs: dict[str, KeyPath] = dict.fromkeys([self.objective.output, *self.objective.needs], ("objective",))
         outputs |= {name: ("constraints", name) for name in self.constraints}
         outputs |= {name: ("simulator", "outputs", name) for name in self.simulator.outputs}
         outputs = {name: path for name, path in outputs.items() if name not in self.formulas.expressions}
         outputs |= {name: ("derived", name) for name in self.derived}
         self._check_names([(name, ("variables", name)) for name in self.variables] + list(outputs.items()))
+        if self.objective.fit and MISFIT in [*self.objective.needs, *self.derived, *self.simulator.outputs]:
+            raise KeyFault(("objective", "fit"), f"`{MISFIT}` is the name of a fit's own result; rename that output")
         if offered := list(self.simulator.outputs):
             self.require_outputs(offered)
         if self.batch is not None and self.schedule != "sync":
@@ -140,8 +143,8 @@ class Study(Section):
         for name in self.derived:
             if name in offered:
                 raise KeyFault(("derived", name), f"the simulator has an output `{name}` too; rename one")
-        known = [*offered, *self.derived]
-        users: dict[str, KeyPath] = {self.objective.output: ("objective",)}
+        known = [*offered, *self.derived, *[MISFIT] * bool(self.objective.fit)]
+        users: dict[str, KeyPath] = dict.fromkeys(self.objective.needs, ("objective",))
         users |= {name: ("constraints", name) for name in self.constraints}
         for user, path in (users | {name: ("derived", name) for name in self.derived}).items():
             formula = None if user in offered else self.formulas.expressions.get(user)
@@ -152,8 +155,8 @@ class Study(Section):
 
     @property
     def goal_outputs(self) -> list[str]:
-        """The objective and the constrained outputs."""
-        return list(dict.fromkeys([self.objective.output, *self.constraints]))
+        """The outputs that the objective needs, and the constrained ones."""
+        return list(dict.fromkeys([*self.objective.needs, *self.constraints]))
 
     @cached_property
     def formulas(self) -> Derived:
@@ -167,13 +170,30 @@ class Study(Section):
 
     def with_derived(self, x: Any, outputs: dict[str, Any], given: Collection[str] = ()) -> dict[str, Any]:
         """The outputs, and the derived ones that are not `given`. Raises Failure only for one that the score needs."""
-        if not self.formulas.expressions:
+        if not (self.formulas.expressions or self.objective.fit):
             return outputs
-        outputs, failures = self.formulas.added_to(x, outputs, given)
-        for name in self.goal_outputs:
+        outputs, failures = self.calculated(x, outputs, given)
+        for name in [self.objective.output, *self.constraints]:
             if name in failures:
                 raise failures[name]
         return outputs
+
+    def calculated(
+        self, x: Any, outputs: dict[str, Any], given: Collection[str] = ()
+    ) -> tuple[dict[str, Any], dict[str, Failure]]:
+        """The same, and why any could not be calculated. A `given` misfit counts only if it cannot be calculated."""
+        found, failures = self.formulas.added_to(x, outputs, given)
+        if not self.objective.fit:
+            return found, failures
+        try:
+            value = misfit(self.objective.fit, found)
+        except Failure as failure:
+            if MISFIT not in given or all(name in found for name in self.objective.needs):
+                failures[MISFIT] = next((failures[name] for name in self.objective.needs if name in failures), failure)
+            return found, failures
+        if MISFIT in self.formulas.reads(self.formulas.expressions):
+            return self.formulas.added_to(x, outputs | {MISFIT: value}, given)
+        return found | {MISFIT: value}, failures
 
     @cached_property
     def _space(self) -> Space:
@@ -195,7 +215,8 @@ class Study(Section):
 
         `outputs` includes the derived ones. Raises Failure if one is missing, is not finite or has changed its length.
         """
-        for name in self.constraints if like is not None else ():
+        fitted = [name for name, series in (self.objective.fit or {}).items() if not series.fixes_length]
+        for name in [*self.constraints, *(name for name in fitted if name in (like or ()))] if like is not None else ():
             now, before = _length(outputs.get(name, [])), _length((like or {}).get(name, []))
             if now != before and (name in outputs or self.simulator.callable):
                 raise Failure("output", f"the output {name!r} changed its length from {before} to {now}")

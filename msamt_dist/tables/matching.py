@@ -39,7 +39,7 @@ class Matching:
     def __init__(self, path: Path, study: Study, warm_start: WarmStart | None) -> None:
         self._study, self._space, self._warm_start = study, study.space(), warm_start
         self._renamed = warm_start.columns if warm_start else {}
-        outputs = study.formulas.reads(study.goal_outputs)
+        outputs = study.formulas.reads([study.objective.output, *study.goal_outputs])
         self._known = {*self._space.columns, *outputs}
         given = [title for titles in self._renamed.values() for title in _listed(titles)]
         levels = [spelling(level) for variable in study.variables.values() for level in variable.levels or []]
@@ -128,8 +128,9 @@ class Matching:
 
     def _needed_places(self) -> dict[str, Place | None]:
         study = self._study
-        found = {name: place for goal in study.goal_outputs for name, place in self._places_for(goal).items()}
         objective = study.objective.output
+        goals = [objective, *study.constraints]
+        found = {name: place for goal in goals for name, place in self._places_for(goal).items()}
         is_lacking = None in self._places_for(objective).values()
         if is_lacking and self.optuna_state is not None and (value := self._column("value")) is not None:
             self.notes.append(f"Optuna's column `value` is read as `{objective}`.")
@@ -144,9 +145,13 @@ class Matching:
         if name in self._study.variables:
             return {}
         own, formula = self._output_place(name), self._study.formulas.expressions.get(name)
-        if formula is None or (own is not None and (name in self._chosen or name not in self._study.derived)):
+        if (objective := self._study.objective).fit and name == objective.output:
+            names = objective.needs
+        elif formula is None or (own is not None and (name in self._chosen or name not in self._study.derived)):
             return {name: own}
-        read = {source: place for other in formula.names for source, place in self._places_for(other).items()}
+        else:
+            names = formula.names
+        read = {source: place for other in names for source, place in self._places_for(other).items()}
         return {name: own} if own is not None and None in read.values() else read
 
     def _check_missing(self, outputs: list[str]) -> None:

@@ -30,8 +30,8 @@ def pack_study(study: Study, order: Order, parcel: Path) -> Order:
         mend = "Copy it to where every node can read it, and give that absolute path."
         raise InputError(f"{source}: `links` are not sent to the cluster, so {relative[0]} would be missing. {mend}")
     paths = [source, *SimulatorFiles(study).origins.values()]
-    if study.warm_start is not None and (table := locate(study.folder, study.warm_start.file)).is_file():
-        paths.append(Path(os.path.abspath(table)))
+    tables = [study.warm_start and study.warm_start.file, *(s.data for s in (study.objective.fit or {}).values())]
+    paths += [Path(os.path.abspath(path)) for name in tables if name and (path := locate(study.folder, name)).is_file()]
     # One level above what they share, since `study.yaml` takes its name from its folder.
     root = Path(os.path.commonpath([path.parent for path in paths])).parent
     members = {path.relative_to(root).as_posix(): path for path in paths}
