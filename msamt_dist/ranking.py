@@ -1,9 +1,17 @@
 """Which evaluation is best: the one order that every output uses."""
 
 from collections.abc import Iterable, Sequence
+from operator import le
 from statistics import median
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike
 
 TOLERANCE = 1e-6
+MOST_OBJECTIVES = 5
+REFERENCE = 1.1  # up to which hypervolume counts, where each objective runs from 0 to 1 along the front
 _FIRST_VALUES = 30  # show how much the objective varies over the box
 _SHARE_OF_WAY_TO_TARGET = 0.01
 
@@ -36,3 +44,29 @@ def least_gain(
 def least_mending(excess: float, tolerance: float = TOLERANCE) -> float:
     """The least fall in a violation of `excess` that matters."""
     return float(tolerance**0.5 * excess)
+
+
+def non_dominated(objectives: "ArrayLike") -> "np.ndarray":
+    """The indices of the rows that no other beats in one objective and at least equals in the rest."""
+    import moocore  # `status` starts faster without it
+
+    return moocore.is_nondominated(objectives, keep_weakly=True).nonzero()[0]
+
+
+def extends(front: Sequence[Sequence[float]], new: Sequence[float], tolerance: float = TOLERANCE) -> bool:
+    """Whether a design beats each of the front in some objective, by a share of that one's range that matters."""
+    eased = [
+        value + max(tolerance**0.5 * (max(known) - min(known)), tolerance * abs(value))
+        for value, *known in (zip(new, *front, strict=True) if front else ())
+    ]
+    return not any(all(map(le, design, eased)) for design in front)
+
+
+def compromise(front: "ArrayLike") -> int:
+    """The first of the rows that are nearest to the ideal point, each objective being scaled by its range."""
+    import numpy as np
+
+    rises = np.asarray(front) / 2  # halved, so that no difference overflows
+    rises -= rises.min(axis=0)
+    ranges = rises.max(axis=0)
+    return int(((rises / np.where(ranges > 0, ranges, 1)) ** 2).sum(axis=1).argmin())

@@ -38,14 +38,17 @@ def status(
         print(summary(folder, history, state), flush=True)
 
 
-def export(directory: RunArgument) -> None:
+def export(
+    directory: RunArgument,
+    front: Annotated[bool, typer.Option("--front", help="Only the feasible designs that no other dominates.")] = False,
+) -> None:
     """Write every finished evaluation to standard output, as CSV."""
     from msamt_dist.tables.export import export_csv
 
     _, history, _ = _read(directory)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
-    export_csv(history, sys.stdout)
+    export_csv(history, sys.stdout, only_front=front)
     sys.stdout.flush()
 
 

@@ -46,7 +46,7 @@ class Recorder:
 
     def finish(self, evaluations: Sequence[Finished], now: float) -> list[Result]:
         """Journal results that arrived together with one sync, and only then keep their files."""
-        former_best = self.history.best
+        former_best, former_leaders = self.history.best, self._leaders()
         earlier = former_best or next((result for result in self.history.results.values() if result.ok), None)
         like = earlier.outputs if earlier else None
         results = []
@@ -55,20 +55,25 @@ class Recorder:
             like = like or (results[-1].outputs if results[-1].ok else None)
         self.write(results)
         if self._folder is not None:
+            leaders = self._leaders()
             try:
                 for evaluation, result in zip(evaluations, results, strict=True):
-                    self._keep(self._folder, result, evaluation.outcome)
+                    self._keep(self._folder, result, evaluation.outcome, result.id in leaders)
             except OSError as error:
                 if not self._could_not_keep:
                     self._notify(f"Could not keep an evaluation's files in {self._folder.evaluations}: {error}")
                 self._could_not_keep = True
-            if former_best and former_best is not self.history.best and self._study.simulator.keep != "all":
-                shutil.rmtree(self._folder.kept_folder(former_best.id), ignore_errors=True)
+            for number in former_leaders - leaders if self._study.simulator.keep != "all" else ():
+                shutil.rmtree(self._folder.kept_folder(number), ignore_errors=True)
         return results
 
     def close(self) -> None:
         if self._journal is not None:
             self._journal.close()
+
+    def _leaders(self) -> set[int]:
+        """The evaluations whose folders `keep: best` keeps."""
+        return {result.id for result in [self.history.best, *self.history.front] if result}
 
     def _score(self, evaluation: Finished, like: dict | None, now: float) -> Result:
         outcome, point = evaluation.outcome, self.history.pending[evaluation.id]
@@ -98,11 +103,11 @@ class Recorder:
             waited=evaluation.waited,
         )
 
-    def _keep(self, folder: RunFolder, result: Result, outcome: Outcome) -> None:
+    def _keep(self, folder: RunFolder, result: Result, outcome: Outcome, leads: bool) -> None:
         keep = self._study.simulator.keep
         if not result.ok:
             folder.evaluations.mkdir(exist_ok=True)
             text = "\n\n".join(filter(None, [result.error, outcome.log]))
             folder.log(result.id).write_text(f"{text}\n", encoding="utf-8", errors="replace")
-        if outcome.folder and keep != "none" and (keep == "all" or not result.ok or result is self.history.best):
+        if outcome.folder and keep != "none" and (keep == "all" or not result.ok or leads):
             unpack(outcome.folder, folder.kept_folder(result.id))

@@ -28,6 +28,9 @@ def converged_since(history: History) -> Result | None:
     found, best = history.findings, history.best
     if found is None or not found.converged or best is None or not best.feasible:
         return None
+    if history.has_several_objectives:
+        last = history.gains.last
+        return last if last is not None and last.time <= found.time else None
     then = None if found.best is None else history.results.get(found.best)
     if then is None or not then.feasible or history.gains.matters(then, best):
         return None
@@ -41,9 +44,10 @@ def convergence_sentence(history: History) -> str | None:
     last = history.gains.last
     assert last is not None
     which = f"evaluation {last.id}" + (", which was imported" if last.source == IMPORTED else "")
+    subject = "The front" if history.has_several_objectives else "The best design"
     if converged_since(history):
-        return f"The best design has converged: there has been no gain that matters since {which}."
-    return f"The best design has not converged. The last gain that matters came with {which}."
+        return f"{subject} has converged: there has been no gain that matters since {which}."
+    return f"{subject} has not converged. The last gain that matters came with {which}."
 
 
 def alternatives(history: History) -> list[Alternative]:

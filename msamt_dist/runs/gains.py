@@ -1,9 +1,10 @@
 """When a run last gained anything that matters: what `budget.patience` and "converged since" count from."""
 
 from collections.abc import Mapping
+from operator import le
 from typing import Any
 
-from msamt_dist.ranking import TOLERANCE, least_gain, least_mending
+from msamt_dist.ranking import TOLERANCE, extends, least_gain, least_mending
 from msamt_dist.runs.records import IMPORTED, Result
 
 
@@ -21,6 +22,7 @@ class Gains:
             self._target = -self._target
         self._patience = study.get("budget", {}).get("patience")
         self._values: list[float] = []
+        self._front: list[tuple[float, ...]] = []  # with several objectives, the gains that no later one dominates
 
     @property
     def is_out_of_patience(self) -> bool:
@@ -29,7 +31,7 @@ class Gains:
     def add(self, result: Result) -> None:
         if result.value is not None:
             self._values.append(result.value)
-        if result.ok and not result.broken_rules and (self.last is None or self.matters(self.last, result)):
+        if result.ok and not result.broken_rules and self._is_gain(result):
             self.last, self.fruitless, self.failed = result, 0, 0
         elif self.last is not None and result.source != IMPORTED:
             self.fruitless += 1
@@ -44,3 +46,13 @@ class Gains:
         if old.violation > 0:
             return new.violation == 0 or old.violation - new.violation > least_mending(old.violation, self._tolerance)
         return old.value - new.value > least_gain(old.value, self._values, self._tolerance, self._target)
+
+    def _is_gain(self, result: Result) -> bool:
+        if self.last is not None and result.objectives == ():
+            return False
+        if not (result.objectives and result.feasible):
+            return self.last is None or self.matters(self.last, result)
+        if is_gain := extends(self._front, result.objectives, self._tolerance):
+            self._front = [old for old in self._front if not all(map(le, result.objectives, old))]
+            self._front.append(result.objectives)
+        return is_gain

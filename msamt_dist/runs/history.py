@@ -1,7 +1,21 @@
 """The state of a run, by replay of its facts. The driver and every reader use this one replay."""
 
+from msamt_dist.runs.front import Front
 from msamt_dist.runs.gains import Gains
-from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Findings, Point, Points, Result, Retry, Start
+from msamt_dist.runs.records import (
+    IMPORTED,
+    Amendment,
+    Drop,
+    End,
+    Fact,
+    Findings,
+    Point,
+    Points,
+    Result,
+    Retry,
+    Start,
+    objectives_of,
+)
 
 
 class History:
@@ -16,6 +30,7 @@ class History:
         self._results: dict[int, Result] = {}
         self.retried: set[int] = set()
         self._best: Result | None = None
+        self._front: Front | None = None
         self._unchecked: list[Result] = []
         """Not yet checked against the rules. What the search proposed under the rules in force keeps them."""
         self.last_failure: Result | None = None
@@ -28,6 +43,7 @@ class History:
         self._latest_time = start.time
         self._busy_seconds = 0.0
         self._shifts: dict[tuple[float, int], tuple[float, float]] = {}
+        self._renew_front()
 
     @property
     def results(self) -> dict[int, Result]:
@@ -36,9 +52,20 @@ class History:
 
     @property
     def best(self) -> Result | None:
-        """The best of the successful evaluations that keep the rules."""
+        """The best of the successful evaluations that keep the rules. Of a front, it is the best compromise."""
         self._check_rules()
-        return self._best
+        return (self._front and self._front.compromise) or self._best
+
+    @property
+    def has_several_objectives(self) -> bool:
+        return self._front is not None
+
+    @property
+    def front(self) -> list[Result]:
+        """The feasible designs that no other dominates. With one objective, that is the best design."""
+        if (best := self.best) is None or not best.feasible:
+            return []
+        return [best] if self._front is None else self._front.designs
 
     @property
     def gains(self) -> Gains:
@@ -92,6 +119,11 @@ class History:
                     self._unchecked = list(self._results.values())
                 self.findings, self._gains = self.findings and self.findings.under(self.start, fact), None
                 self.start, self.end, self._latest_time = fact, None, fact.time
+                self._renew_front()
+            case Amendment():
+                for number in fact.outputs.keys() & self._results.keys():
+                    self._results[number].outputs |= fact.outputs[number]
+                self._renew_front()
             case Findings():
                 self.findings = fact
             case Retry():
@@ -110,6 +142,9 @@ class History:
         self._withdraw_failure(result.id)  # its retry line may be the damaged one
         if result.id in self._results:
             return
+        if self._front is not None:
+            self._front.add(result)
+            is_best = self._would_be_best(result)
         self.pending.pop(result.id, None)
         self._results[result.id] = result
         self.next_id = max(self.next_id, result.id + 1)
@@ -143,6 +178,17 @@ class History:
             if texts or result.broken_rules:
                 result.broken_rules = tuple(texts)
         self._unchecked, self._gains = [], None
+        self._renew_front()
+        self._renew_best()
+
+    def _renew_front(self) -> None:
+        if len(objectives := objectives_of(self.start.study)) > 1:
+            self._front, self._gains = Front(objectives), None
+            for result in self._results.values():
+                self._front.add(result)
+            self._renew_best()
+
+    def _renew_best(self) -> None:
         allowed = (result for result in self._results.values() if result.ok and not result.broken_rules)
         self._best = min(allowed, key=Result.rank, default=None)
 

@@ -1,9 +1,10 @@
 """The facts that a journal holds, one to a line. docs/run-folder.md describes the format.
 
 A later release may add kinds of record and fields with defaults; readers pass over those that they do not know.
-FORMAT changes only when an older reader would misread the journal.
+FORMAT changes only when an older reader would misread the journal, and a run has the lowest one that serves it.
 """
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, Field, TypeAdapter
@@ -13,15 +14,29 @@ from msamt_dist.ranking import rank_key
 if TYPE_CHECKING:
     from msamt_dist.space import Space
 
-FORMAT = 1
+FORMAT = 2
 IMPORTED = "imported"
+_SIGNS = {"minimize": 1.0, "maximize": -1.0}
+
+
+def objectives_of(study: Mapping[str, Any]) -> dict[str, float]:
+    """The outputs that a study improves, in order, each with the sign under which it is minimised."""
+    if study["objective"].get("fit"):
+        return {"misfit": 1.0}
+    ways = [(names, _SIGNS[way]) for way, names in study["objective"].items() if way in _SIGNS and names]
+    return {name: sign for names, sign in ways for name in ([names] if isinstance(names, str) else names)}
+
+
+def format_for(study: Mapping[str, Any]) -> int:
+    """A reader of format 1 takes the least `value` for the best design, and knows no objective but one output."""
+    return 2 if len(objectives_of(study)) > 1 or study["objective"].get("fit") or study.get("noisy") else 1
 
 
 class Start(BaseModel):
     """A driver took the folder: `run` or a `resume`."""
 
     type: Literal["start"] = "start"
-    format: int = FORMAT
+    format: int = 1
     version: str
     time: float
     study: dict[str, Any]
@@ -67,7 +82,7 @@ class Result(Point):
     status: Literal["ok", "failed", "timeout"]
     outputs: dict[str, Any] = {}
     value: float | None = None
-    """The objective as the search minimises it: negated if the study maximises."""
+    """The objective as the search minimises it: negated if the study maximises. Of several, it is the first."""
     violation: float | None = None
     error: str | None = None
     kind: str | None = None
@@ -79,6 +94,8 @@ class Result(Point):
     """Seconds that its job spent in a batch system's queue before `start`."""
     broken_rules: tuple[str, ...] = Field((), exclude=True)
     """Those in force that its design breaks. Rules may change, so History works this out and no journal holds it."""
+    objectives: tuple[float, ...] | None = Field(None, exclude=True)
+    """With several objectives, each as it is minimised; empty if it lacks one. History reads them from `outputs`."""
 
     @property
     def ok(self) -> bool:
@@ -92,7 +109,7 @@ class Result(Point):
         """Smaller is better, and the earlier of two equals. Only an ok result has a rank."""
         if self.value is None or self.violation is None:
             raise ValueError(f"evaluation {self.id} has no value")
-        return bool(self.broken_rules), *rank_key(self.value, [self.violation]), self.id
+        return bool(self.broken_rules), self.objectives == (), *rank_key(self.value, [self.violation]), self.id
 
 
 class Retry(BaseModel):
@@ -109,6 +126,14 @@ class Drop(BaseModel):
     type: Literal["drop"] = "drop"
     time: float
     ids: list[int]
+
+
+class Amendment(BaseModel):
+    """Outputs of earlier evaluations, by id, that were calculated for an objective which was added later."""
+
+    type: Literal["amendment"] = "amendment"
+    time: float
+    outputs: dict[int, dict[str, Any]]
 
 
 class Findings(BaseModel):
@@ -128,7 +153,7 @@ class Findings(BaseModel):
     def under(self, before: Start, now: Start) -> "Findings | None":
         """What is left of them after a resume. Other options, or a rule less, may leave more to gain."""
         old, new = before.study, now.study
-        if old["method"]["name"] != new["method"]["name"]:
+        if old["method"]["name"] != new["method"]["name"] or objectives_of(old) != objectives_of(new):
             return None
         if old["method"] != new["method"] or not set(old["rules"]) <= set(new["rules"]):
             return self.model_copy(update={"converged": False, "best": None})
@@ -146,6 +171,6 @@ class End(BaseModel):
     """A batch job's wall time stopped the run."""
 
 
-Fact = Start | Points | Result | Retry | Drop | Findings | End
+Fact = Start | Points | Result | Retry | Drop | Amendment | Findings | End
 FACT_TYPES = tuple(kind.model_fields["type"].default for kind in get_args(Fact))
 parse_fact = TypeAdapter[Fact](Annotated[Fact, Field(discriminator="type")]).validate_python

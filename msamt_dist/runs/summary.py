@@ -10,7 +10,9 @@ from typing import Any
 
 from msamt_dist.runs.findings import Difference, alternatives, convergence_sentence
 from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.front import COMPROMISE_RULE
 from msamt_dist.runs.history import History
+from msamt_dist.runs.records import Result, objectives_of
 from msamt_dist.runs.status import end_message, objective_of, objective_value, queue_of, units_of
 from msamt_dist.study.limits import limits_of
 
@@ -19,6 +21,7 @@ RESULTS_GO_TO = "; results go to "
 _WIDTH = 100
 _MOST_ALTERNATIVES = 5
 _MOST_DIFFERENCES = 4
+_MOST_OF_FRONT = 10
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -44,7 +47,11 @@ def summary(folder: RunFolder, history: History, state: str) -> str:
         if folder.log(failure.id).exists():
             lines.append(f"  Its log: {_shown(folder, folder.log(failure.id))}")
     if best := history.best:
-        lines += ["", f"Best design: {best_line(history)}"]
+        if history.has_several_objectives and history.front:
+            lines += ["", *_front(history), "", f"Best compromise: {_verdict(history, best)}"]
+            lines.append(f"It is {COMPROMISE_RULE}.")
+        else:
+            lines += ["", f"Best design: {best_line(history)}"]
         variables = best.x if isinstance(best.x, dict) else {"x": best.x}
         units = units_of(history)
         lines += _table({name: f"{_values(value)} {units.get(name, '')}" for name, value in variables.items()})
@@ -65,8 +72,8 @@ def whats_next(folder_name: str, commands: Mapping[str, str]) -> list[str]:
 def best_line(history: History) -> str:
     if (best := history.best) is None:
         return "none yet"
-    verdict = "feasible" if best.feasible else "NOT feasible"
-    return f"{objective_of(history)[0]} = {objective_value(history, best):.8g} ({verdict}, evaluation {best.id})"
+    front = f"; {len(history.front):,} on the front" if history.has_several_objectives and history.front else ""
+    return _verdict(history, best) + front
 
 
 def duration(seconds: float) -> str:
@@ -112,6 +119,31 @@ def differences_text(differences: list[Difference], most: int = _MOST_DIFFERENCE
         for name, value, in_best, unit, _ in differences[:most]
     ]
     return ", ".join(parts) + (f", and {len(differences) - most} more" if len(differences) > most else "")
+
+
+def _verdict(history: History, result: Result) -> str:
+    values = zip(objectives_of(history.start.study).items(), result.objectives or [result.value], strict=False)
+    named = ", ".join(f"{name} = {sign * value:.8g}" for (name, sign), value in values if value is not None)
+    return f"{named} ({'feasible' if result.feasible else 'NOT feasible'}, evaluation {result.id})"
+
+
+def _front(history: History) -> list[str]:
+    """Of a long front: the best design in each objective, the compromise, and others at even steps."""
+    front, best, objectives = history.front, history.best, objectives_of(history.start.study)
+    columns = zip(*(result.objectives or () for result in front), strict=True)
+    stride = -(-len(front) // _MOST_OF_FRONT)
+    places = {*range(0, len(front), stride), *(values.index(min(values)) for values in columns)}
+    shown = [result for at, result in enumerate(front) if at in places or result is best]
+    rows = [["evaluation", *objectives]]
+    for result in shown:
+        values = zip(objectives.values(), result.objectives or (), strict=True)
+        rows.append([str(result.id), *(f"{sign * value:.6g}" for sign, value in values)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    some = f" Here are {len(shown)} of them." if len(shown) < len(front) else ""
+    return [
+        f"Front: {len(front):,} feasible design(s) that no other dominates.{some}",
+        *("  " + "  ".join(map(str.rjust, row, widths)) for row in rows),
+    ]
 
 
 def _shown(folder: RunFolder, path: Path) -> Path:
@@ -166,4 +198,6 @@ def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str,
             commands[resume] = "searches further, once `budget.patience` is raised or removed"
         elif is_spent:
             commands[resume] = "searches further"
+    if history.has_several_objectives:
+        commands[f"msamt export {name} --front > front.csv"] = "writes the front as a table"
     return commands | {f"msamt export {name} > results.csv": "writes every evaluation as a table"}

@@ -14,22 +14,25 @@ from msamt_dist.tables.formulas import guard_text
 _LAST_COLUMNS = ("eval_feasible", "eval_source", "eval_node", "eval_start", "eval_seconds", "eval_error")
 
 
-def export_csv(history: History, stream: TextIO) -> None:
-    write_export(stream, space_of(history), history.in_order())
+def export_csv(history: History, stream: TextIO, only_front: bool = False) -> None:
+    rows = history.in_order()
+    write_export(stream, space_of(history), history.front if only_front else rows, like=rows)
 
 
-def write_export(stream: TextIO, space: Space, rows: Sequence[Result]) -> None:
-    header, body = export_table(space, rows)
+def write_export(stream: TextIO, space: Space, rows: Sequence[Result], like: Sequence[Result] = ()) -> None:
+    header, body = export_table(space, rows, like)
     # With its default line end, the writer quotes a cell that holds either \r or \n.
     writer = csv.writer(stream)
     writer.writerow(map(guard_text, header))
     writer.writerows([cell if type(cell) is float else _cell(cell) for cell in cells] for cells in body)
 
 
-def export_table(space: Space, rows: Sequence[Result]) -> tuple[list[str], Iterator[list[Any]]]:
-    """The header, and each row as plain values, with None where it has none."""
+def export_table(
+    space: Space, rows: Sequence[Result], like: Sequence[Result] = ()
+) -> tuple[list[str], Iterator[list[Any]]]:
+    """The header, and each row as plain values, with None where it has none. The columns are those of `like`."""
     lengths: dict[str, int | None] = {}  # None for an output that is no vector
-    for row in rows:
+    for row in like or rows:
         for name, value in row.outputs.items():
             if isinstance(value, list):
                 lengths[name] = max(len(value), lengths.get(name) or 0)
