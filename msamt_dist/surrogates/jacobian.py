@@ -1,0 +1,58 @@
+"""The Jacobian of a fit's residuals at one sample, from the samples around it, and how sure that is."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from msamt_dist.surrogates.committee import by_logarithm, spaced_out
+from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, Kernel, Kriging
+
+_SPACING = 3e-5  # in the unit cube. Nearer samples differ by little more than a solver's rounding.
+_SAMPLES_PER_COORDINATE, _MOST_SAMPLES = (3, 6), 500  # one neighbourhood of each size
+_LIKELIHOOD_STEPS = 12
+
+
+class Jacobian(NamedTuple):
+    information: np.ndarray  # (D, D): J'J
+    doubt: np.ndarray  # (D, D): what the model's own errors are expected to add to J'J
+
+
+def neighbours(x: np.ndarray) -> np.ndarray:
+    """Row 0 of x (n, D), then the nearest rows that a Jacobian can use."""
+    nearest = np.argsort(np.linalg.norm(x - x[0], axis=1), kind="stable")[: 4 * _MOST_SAMPLES]
+    nearest = nearest[np.sort(spaced_out(x[nearest], _SPACING, len(nearest)))]
+    return nearest[: 1 + min(_SAMPLES_PER_COORDINATE[-1] * (x.shape[1] + 2), _MOST_SAMPLES)]
+
+
+def estimate_jacobian(x: np.ndarray, residuals: np.ndarray, ratios: np.ndarray) -> Jacobian | None:
+    """At row 0 of the `neighbours` x. `ratios` is high / low of each coordinate that has a logarithm, else 1.
+
+    Of several models, the surest counts. None if the samples are too few to show any curvature.
+    """
+    dim = x.shape[1]
+    if len(x) < dim + 3:
+        return None
+    changes = residuals[1:] - residuals[0]
+    if changes.shape[1] > len(changes):  # J'J is the same along any axes, and n samples span at most n
+        changes = np.linalg.qr(changes.T, mode="r").T
+    counts = sorted({min(size * (dim + 2), len(changes)) for size in _SAMPLES_PER_COORDINATE})
+    forms = product(counts, np.unique([ratios, np.ones(dim)], axis=0))
+    found = [_fit(x[: count + 1], changes[:count], logs) for count, logs in forms]
+    return min(found, key=lambda jacobian: np.linalg.slogdet(jacobian.doubt)[1])
+
+
+def _fit(x: np.ndarray, changes: np.ndarray, ratios: np.ndarray) -> Jacobian:
+    centre = by_logarithm(x[0], ratios)
+    offsets = by_logarithm(x[1:], ratios) - centre
+    chain_rule = (by_logarithm(x[0] + 1e-8, ratios) - centre) / 1e-8
+    radius = np.quantile(np.linalg.norm(offsets, axis=1), 0.75)
+    kernel, weights = Kernel(offsets / radius, np.eye(len(centre))), np.array(FIRST_WEIGHTS)
+    for _ in range(_LIKELIHOOD_STEPS):
+        model = Kriging(kernel, weights).fit(changes)
+        weights = model.better_weights(sizes=np.ones(changes.shape[1]))
+    slopes = model.tangent(np.zeros(len(centre)))[1] * chain_rule / radius
+    variances, axes = np.linalg.eigh(model.slope_covariance)
+    axes *= chain_rule[:, None] / radius
+    doubt = (axes * np.maximum(abs(variances), 1e-14)) @ axes.T * ((model.scale**2).sum() + 1e-200)
+    return Jacobian(slopes.T @ slopes, doubt)
