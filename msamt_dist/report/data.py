@@ -1,7 +1,7 @@
 """A run's evaluations as columns, for every part of the report."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
@@ -14,6 +14,8 @@ from msamt_dist.runs.status import objective_of, space_of
 from msamt_dist.space import Rules, Variable
 from msamt_dist.space.scales import Scale, scale_of
 from msamt_dist.study.goals import Constraint
+
+_LARGEST = 1e150  # squares must be finite too
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +72,22 @@ class Output:
     name: str
     values: np.ndarray
     limits: tuple[float, ...] = ()
+    vectors: list[list[float]] | None = None
+    """If it is a vector's extreme entry, each evaluation's whole vector."""
+    side: int = 1
+    """1 if it is the largest entry, -1 if the least."""
+
+    def entries(self, rows: np.ndarray) -> np.ndarray:
+        """(rows, entries) of the vector, or one column of `values` if there is none that a model could take."""
+        vectors = [self.vectors[row] for row in rows] if self.vectors else []
+        if len({len(vector) for vector in vectors}) == 1 and np.abs(vectors).max() < _LARGEST:
+            return np.array(vectors, dtype=float)
+        return self.values[rows, None]
 
     @cached_property
     def ordinary(self) -> np.ndarray:
         """Which rows have a value, and not a diverged solver's: those few lie 1,000 times farther out than the rest."""
-        finite = np.abs(self.values) < 1e150  # their squares must be finite too
+        finite = np.abs(self.values) < _LARGEST
         if finite.sum() < 5:
             return finite
         distances = np.abs(self.values - np.median(self.values[finite]))
@@ -117,10 +130,11 @@ class Run:
     def rules(self) -> Rules:
         return Rules(self.study.get("rules", []), self.space)
 
-    def coordinates(self, rows: np.ndarray) -> np.ndarray:
-        """(len(rows), D): the designs in the unit cube."""
-        parts = [column.coordinates(column.values[rows]) for column in self.free_columns]
-        return np.hstack([np.empty((len(rows), 0)), *parts])
+    @cached_property
+    def points(self) -> np.ndarray:
+        """(rows, D): the designs in the unit cube."""
+        parts = [column.coordinates(column.values) for column in self.free_columns]
+        return np.hstack([np.empty((len(self.results), 0)), *parts])
 
     def in_cube_of(self, rules: Rules, points: np.ndarray) -> np.ndarray:
         """Points of the unit cube as `rules` takes them: without the entries that its equalities determine."""
@@ -150,7 +164,7 @@ class Run:
         outputs = []
         for name, constraint in self.constraints.items():
             if (constraint.size or 1) > 1:
-                outputs.append(Output(f"{name}: worst excess", self._worst_excesses(name, constraint), (0.0,)))
+                outputs.append(self._worst_excess(name, constraint))
                 continue
             [limits] = constraint.entries(1)
             lower, upper = limits.lower, limits.upper
@@ -159,12 +173,14 @@ class Run:
                 outputs.append(Output(name, extremes[0].values, tuple(v for v in (lower, upper) if v is not None)))
             else:
                 sides = zip(extremes, (lower, upper), strict=False)
-                outputs += [Output(side.name, side.values, (limit,)) for side, limit in sides if limit is not None]
+                outputs += [replace(side, limits=(limit,)) for side, limit in sides if limit is not None]
         return outputs
 
-    def _worst_excesses(self, name: str, constraint: Constraint) -> np.ndarray:
+    def _worst_excess(self, name: str, constraint: Constraint) -> Output:
         rows = (entries_of(result, name) for result in self.results)
-        return np.array([max(constraint.excesses(row)) if len(row) == constraint.size else math.nan for row in rows])
+        excesses = [constraint.excesses(row) if len(row) == constraint.size else [] for row in rows]
+        worst = np.array([max(row, default=math.nan) for row in excesses])
+        return Output(f"{name}: worst excess", worst, (0.0,), excesses)
 
     def extremes(self, name: str) -> list[Output]:
         """A number as it is; a vector's least and largest entry; nothing if no evaluation gave this output."""
@@ -174,7 +190,7 @@ class Run:
         least, most = (np.array([pick(row, default=math.nan) for row in entries], dtype=float) for pick in (min, max))
         if max(map(len, entries)) == 1:
             return [Output(name, most)]
-        return [Output(f"min {name}", least), Output(f"max {name}", most)]
+        return [Output(f"min {name}", least, vectors=entries, side=-1), Output(f"max {name}", most, vectors=entries)]
 
 
 def entries_of(result: Result, name: str) -> list[float]:

@@ -84,7 +84,7 @@ def easing(run: Run, margins: list[Margin]) -> Easing:
     eased = np.array([[limit in group for limit in limits] for group in groups.values()])
     steps = eased * np.array([EASED_BY * limit.size for limit in limits])
     gains = _likely_gains(run, slopes, np.array([limit.margin for limit in limits]), steps)
-    estimates, lows, highs = gains[:, 0].mean(axis=0), gains.min(axis=(0, 1)), gains.max(axis=(0, 1))
+    estimates, lows, highs = _combined(gains)
     known = (highs - lows <= _WIDEST * estimates) & (estimates > 0)
     known |= highs - lows <= _NEGLIGIBLE * estimates[known].max(initial=0)
     found = [
@@ -125,7 +125,7 @@ def _slopes(run: Run, limits: list[Limit]) -> np.ndarray | None:
     if not usable[run.ranked[0]]:
         return None
     rows = run.ranked[usable[run.ranked]]
-    x, real = run.in_cube_of(run.rules, run.coordinates(rows)), run.rules.space.continuous
+    x, real = run.in_cube_of(run.rules, run.points[rows]), run.rules.space.continuous
     kinds = np.array([-1] + [list(entries).index(limit.output) for limit in limits])
     groups = np.split(np.column_stack(columns)[rows], np.flatnonzero(np.diff(kinds)) + 1, axis=1)
     # Designs with other discrete values lie on other surfaces, and serve only if too few share the best one's.
@@ -143,11 +143,14 @@ def _likely_gains(run: Run, slopes: np.ndarray, slacks: np.ndarray, steps: np.nd
     bound_normals = np.hstack([-np.eye(len(best)), np.eye(len(best))])[:, to_bounds <= _NEAR]
     slacks = np.concatenate([slacks, to_bounds[to_bounds <= _NEAR], to_rules])
     steps = np.pad(steps, ((0, 0), (0, len(slacks) - steps.shape[1])))
+    # A search seldom moves a variable off a bound that holds it, so its slope is the least known, and matters least.
+    slopes = np.where(bound_normals.any(axis=1)[:, None], slopes[:, :1], slopes)
     gains = np.empty((*slopes.shape[:2], len(steps)))
     for place in np.ndindex(slopes.shape[:2]):
         gradient, normals = slopes[place][:, 0], np.hstack([slopes[place][:, 1:], bound_normals, rule_normals])
-        lengths = np.maximum(np.linalg.norm(normals, axis=0), 1e-300)
-        size, normals = np.linalg.norm(gradient) or 1.0, normals / lengths
+        lengths = np.hypot.reduce(normals, axis=0, initial=0)
+        lengths[lengths == 0] = np.inf  # an output that no variable moves holds nothing back
+        size, normals = np.hypot.reduce(gradient, initial=0) or 1.0, normals / lengths
         if place[1] == 0:
             multipliers, imbalance = nnls(normals, -gradient / size, maxiter=100 * len(slacks))
         else:
@@ -156,6 +159,18 @@ def _likely_gains(run: Run, slopes: np.ndarray, slacks: np.ndarray, steps: np.nd
             multipliers, _ = nnls(normals, error - gradient / size, maxiter=100 * len(slacks))
         gains[place] = size * _gains(normals, multipliers, slacks / lengths, steps / lengths)
     return gains
+
+
+def _combined(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Estimates, lows and highs: the surest model's if every other's range holds its estimate, else all together."""
+    estimates, lows, highs = gains[:, 0], gains.min(axis=1), gains.max(axis=1)
+    surest = (highs - lows).argmin(axis=0), np.arange(gains.shape[2])
+    agreed = ((lows <= estimates[surest]) & (estimates[surest] <= highs)).all(axis=0)
+    return (
+        np.where(agreed, estimates[surest], estimates.mean(axis=0)),
+        np.where(agreed, lows[surest], lows.min(axis=0)),
+        np.where(agreed, highs[surest], highs.max(axis=0)),
+    )
 
 
 def _gains(normals: np.ndarray, multipliers: np.ndarray, slacks: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -186,4 +201,4 @@ def _rule_limits(run: Run, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _best_point(run: Run, rules: Rules) -> np.ndarray:
-    return run.in_cube_of(rules, run.coordinates(run.ranked[:1]))
+    return run.in_cube_of(rules, run.points[run.ranked[:1]])

@@ -7,7 +7,8 @@ import numpy as np
 
 from msamt_dist.report.data import Output, Run, spread
 from msamt_dist.report.moves import moved
-from msamt_dist.surrogates.committee import Band, Committee, Member, spaced_out
+from msamt_dist.surrogates.committee import Band, spaced_out, varies
+from msamt_dist.surrogates.extreme import Extreme
 
 FEWEST_SAMPLES = 10
 _MOST_OUTPUTS = 6
@@ -34,7 +35,7 @@ class Influence:
     """`shares` and `slices` have an entry for each of the run's free columns."""
 
     output: Output
-    committee: Committee
+    model: Extreme
     samples: int
     sweeps: list[np.ndarray]
     """For each column, the (designs, values, D) points over which its share is taken."""
@@ -61,7 +62,7 @@ def influences(run: Run) -> list[Influence]:
     if len(run.ranked) < FEWEST_SAMPLES or not columns:
         return []
     rows = run.ranked[spread(len(run.ranked), _MOST_CANDIDATES)]
-    x = run.coordinates(rows)
+    x = run.points[rows]
     kept = spaced_out(x, _SPACING, most=int(np.clip(3 * x.shape[1], 250, 800)))
     rows, x = rows[kept], x[kept]
     allowed = rows[run.allowed[rows]]
@@ -72,11 +73,12 @@ def influences(run: Run) -> list[Influence]:
     for output in [run.objective, *run.limited_outputs][:_MOST_OUTPUTS]:
         usable = output.ordinary[rows]
         y = output.values[rows][usable]
-        if len(y) < FEWEST_SAMPLES or y.std() <= 1e-14 * np.abs(y).max():
+        if len(y) < FEWEST_SAMPLES or not varies(y):
             continue
-        committee = Committee(x[usable], y, run.space.ratios())
-        slices = [_slice(run, at, path, committee, x[usable], y) for at, path in enumerate(paths)]
-        found.append(Influence(output, committee, len(y), sweeps, _shares(committee, sweeps, y.std()), slices))
+        entries, most_models = output.entries(rows[usable]), int(np.clip(150 // len(columns), 1, 12))
+        model = Extreme(x[usable], entries, output.side, run.space.ratios(), most_models)
+        slices = [_slice(run, at, path, model, x[usable], y) for at, path in enumerate(paths)]
+        found.append(Influence(output, model, len(y), sweeps, _shares(model, sweeps, y.std()), slices))
     return found
 
 
@@ -100,9 +102,9 @@ def _path(run: Run, at: int) -> _Path:
     return _Path(values, points, allowed, own)
 
 
-def _slice(run: Run, at: int, path: _Path, committee: Committee, x: np.ndarray, y: np.ndarray) -> Slice:
+def _slice(run: Run, at: int, path: _Path, model: Extreme, x: np.ndarray, y: np.ndarray) -> Slice:
     column, span, (values, points, allowed, own) = run.free_columns[at], run.spans[at], path
-    band = committee.band(points)
+    band = model.band(points)
     beyond = np.maximum(x[:, span].min(axis=0) - points[:, span], points[:, span] - x[:, span].max(axis=0))
     shown = allowed & (beyond.max(axis=1) <= _OVERHANG) & (band.high - band.low <= _WIDEST_BAND * np.ptp(y))
     if column.variable.choices is None:  # a curve ends at its first gap on either side of the best design
@@ -112,18 +114,14 @@ def _slice(run: Run, at: int, path: _Path, committee: Committee, x: np.ndarray, 
     return Slice(kept, points[shown], Band(band.estimate[shown], band.low[shown], band.high[shown]))
 
 
-def _shares(committee: Committee, sweeps: list[np.ndarray], unit: float) -> Band:
-    """Each variable's share of the summed variances, between the least and the most that the members find likely."""
+def _shares(model: Extreme, sweeps: list[np.ndarray], unit: float) -> Band:
+    """Each variable's share of the summed variances, between the least and the most that the model finds likely."""
     rng, shares = np.random.default_rng(0), []
-    for member in committee.members:
-        variances = np.transpose([_variances(member, sweep, unit, rng) for sweep in sweeps]) + 1e-300
+    for opinion in range(model.opinions):
+        variances = np.empty((1 + _DRAWS, len(sweeps)))
+        for at, sweep in enumerate(sweeps):
+            curves = model.draws(opinion, sweep.reshape(-1, sweep.shape[2]), _DRAWS, rng) / unit
+            variances[:, at] = curves.reshape(-1, *sweep.shape[:2]).var(axis=2).mean(axis=1) + 1e-300
         estimate, *drawn = variances / variances.sum(axis=1, keepdims=True)
         shares += [estimate, *np.quantile(drawn, [0.02, 0.98], axis=0)]
     return Band(shares[0], np.min(shares, axis=0), np.max(shares, axis=0))
-
-
-def _variances(member: Member, sweep: np.ndarray, unit: float, rng: np.random.Generator) -> np.ndarray:
-    """The mean variance along the sweeps: of the member's estimate, then of each of its draws."""
-    estimate, draws = member.draws(sweep.reshape(-1, sweep.shape[2]), _DRAWS, rng)
-    curves = np.vstack([estimate, draws]).reshape(-1, *sweep.shape[:2]) / unit
-    return curves.var(axis=2).mean(axis=1)

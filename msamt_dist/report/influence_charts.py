@@ -23,7 +23,7 @@ def influence_views(run: Run, found: list[Influence]) -> list[View]:
 
 
 def _view(run: Run, influence: Influence, ranks: range, title: str) -> View:
-    shown, committee = influence.order[ranks.start : ranks.stop], influence.committee
+    shown, model = influence.order[ranks.start : ranks.stop], influence.model
     names = [run.free_columns[at].name for at in shown]
     across = min(_ACROSS, len(shown))
     down = -(-len(shown) // across)
@@ -54,13 +54,13 @@ def _view(run: Run, influence: Influence, ranks: range, title: str) -> View:
         layout["annotations"].append(heading | {"text": label(column.label, 22), "showarrow": False})
     caption = (
         f"Surrogate of {influence.output.name}, from {counted(influence.samples, 'evaluation')}. Its error at each, "
-        f"when that is left out: ± {number(committee.error, 3)} (RMS), R² = {committee.r_squared:.3f}."
+        f"when that is left out: ± {number(model.error, 3)} (RMS), R² = {model.r_squared:.3f}."
     )
     return View(data, layout, caption, title, _warning(influence))
 
 
 def _warning(influence: Influence) -> str:
-    if influence.committee.r_squared < _TRUSTED:
+    if influence.model.r_squared < _TRUSTED:
         return "The surrogate predicts this output poorly: do not rely on this ranking or these slices."
     if np.max(influence.shares.high - influence.shares.low) > _UNSETTLED:
         return "The evaluations cover too little of the ranges to settle this ranking: go by the ranges, not the bars."
@@ -85,7 +85,7 @@ def _value_range(run: Run, influence: Influence, shown: list[int]) -> list[float
     output, bands = influence.output, [influence.slices[at].band for at in shown]
     own = output.values[run.ranked[output.ordinary[run.ranked]][:1]]
     values = np.concatenate([own, *(band.low for band in bands), *(band.high for band in bands)])
-    room = 0.08 * np.ptp(values) or influence.committee.error
+    room = 0.08 * np.ptp(values) or influence.model.error
     return rounded([values.min() - room, values.max() + room], 17)
 
 

@@ -12,7 +12,7 @@ _TOLERANCE = 1e-9  # of an equality, as a share of what its terms can vary by
 def moved(run: Run, rows: np.ndarray, at: int, values: list[Any]) -> tuple[np.ndarray, np.ndarray]:
     """(rows, values, D) points of the unit cube as free column `at` takes each value, and which keep the equalities."""
     shape, column = (len(rows), len(values)), run.free_columns[at]
-    points = np.repeat(run.coordinates(rows), len(values), axis=0)
+    points = np.repeat(run.points[rows], len(values), axis=0)
     points[:, run.spans[at]] = np.tile(column.coordinates(values), (len(rows), 1))
     possible = np.ones(len(points), bool)
     matrix, target = run.rules.equalities

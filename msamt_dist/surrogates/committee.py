@@ -30,6 +30,10 @@ class Band:
     high: np.ndarray
 
 
+def varies(y: np.ndarray) -> bool:
+    return bool(y.std() > 1e-14 * abs(y).max())
+
+
 def spaced_out(x: np.ndarray, spacing: float, most: int) -> np.ndarray:
     """Row 0, then always the row farthest from those taken, while that is at least `spacing` away.
 
@@ -83,7 +87,8 @@ class Member:
         self._deviation = float(model.scale[0] * overconfidence(model)[0])
         log_slope = -np.log(abs(y[1:])).mean() if of_logarithm else -np.log(y.std())
         self.log_likelihood = float(model.log_likelihood(values[:, None])[0] + log_slope)
-        self.held_out_errors = self._restored(values - model.alpha[:, 0] / model.precision.diagonal()) - y[1:]
+        self.held_out = self._restored(values - model.alpha[:, 0] / model.precision.diagonal())
+        """The estimate at each sample but row 0, when it is left out."""
 
     def band(self, points: np.ndarray) -> Band:
         mean, covariance = self._posterior(points)
@@ -91,12 +96,12 @@ class Member:
         ends = self._restored(np.array([mean - reach, mean + reach]))
         return Band(self._restored(mean), ends.min(axis=0), ends.max(axis=0))
 
-    def draws(self, points: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """The estimates at the points, and (count, points) values that the output might have there."""
+    def draws(self, points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """(1 + count, points): the estimates, then values that the output might have."""
         mean, covariance = self._posterior(points)
         variances, axes = np.linalg.eigh(covariance)
         errors = rng.standard_normal((count, len(mean))) * np.sqrt(np.maximum(variances, 0)) @ axes.T
-        return self._restored(mean), self._restored(mean + errors * _WIDENING)
+        return self._restored(np.vstack([mean, mean + errors * _WIDENING]))
 
     def better_stretch(self) -> np.ndarray:
         """Distances count most along the coordinates in which this model is steepest."""
@@ -135,9 +140,6 @@ class Committee:
         members.sort(key=lambda member: -member.log_likelihood)
         self.members = [member for member in members if member.log_likelihood >= members[0].log_likelihood - _PLAUSIBLE]
         """The likeliest first."""
-        self.error = float(y.std() * np.sqrt(np.mean((members[0].held_out_errors / y.std()) ** 2)))
-        """The root-mean-square error at each sample when it is left out. It says nothing of places without samples."""
-        self.r_squared = 1 - (self.error / float(y.std())) ** 2
 
     def band(self, points: np.ndarray) -> Band:
         bands = [member.band(points) for member in self.members]

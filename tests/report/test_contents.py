@@ -20,6 +20,7 @@ from msamt_dist.report.page import write_report
 from msamt_dist.report.truss import structure
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.status import read_with_state
+from msamt_dist.space import Rules, Space
 
 UNIT = {"low": 0, "high": 1}
 LINE = {"variables": {"a": UNIT}, "objective": {"minimize": "cost"}}
@@ -180,6 +181,34 @@ def test_a_design_that_breaks_a_rule_is_not_shown_as_the_best(make_run, rule, be
     text, data = page_of(folder)
     assert re.search(r'id="best">(\S+)', text)[1] == best and ("every design breaks" in text) == (best == "none")
     assert data["table"]["columns"][-1]["cells"][0] == f"breaks the rule {rule}"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("variables", "rules"),
+    [
+        ({"a": UNIT, "b": UNIT}, []),
+        ({"a": 0.5, "b": 0.25}, []),
+        ({"a": UNIT, "b": UNIT}, ["a + b == 1", "a == b"]),
+        ({"a": UNIT | {"step": 0.1}, "b": UNIT | {"step": 0.1}}, ["a + b == 1"]),
+        ({"a": {"low": 0.01, "high": 1, "scale": "log"}, "b": UNIT, "c": {"choices": [*"xyz"]}}, ["a + b == 1"]),
+        ({"a": {"values": [0.1, 0.3, 0.6]}, "b": UNIT, "c": UNIT}, ["a + b + c == 1"]),
+    ],
+)
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e140])
+def test_any_space_and_scale_of_constraints_is_reported(make_run, variables, rules, scale):
+    def simulate(x):
+        size = scale * (x["a"] + 2 * x["b"])
+        return {"cost": x["a"] - x["b"], "size": [size, size, scale, 0.0], "flat": [1.0, 1.0]}
+
+    space = Rules(rules, Space(variables))
+    cube = space.space.snap(np.random.default_rng(0).random((60, space.space.dim)))
+    points = [space.space.decode(point) for point in cube[space.holds(cube)]]
+    limit = np.median([simulate(x)["size"][0] for x in points])
+    constraints = {"size": {"min": 0, "max": float(limit)}, "flat": {"max": 1}}
+    settings = LINE | {"variables": variables, "rules": rules, "constraints": constraints}
+    text, _ = page_of(make_run(simulate, len(points), points, **settings))
+    assert "What easing a limit" in text and not re.search(r">-?(nan|inf)\b", text)
 
 
 def test_a_gain_that_is_not_known_is_said_to_be(make_run):

@@ -54,6 +54,20 @@ def test_a_slice_stops_where_the_samples_do(make_run):
     assert line["x"] == pytest.approx(influence.slices[influence.order[0]].values)
 
 
+@pytest.mark.parametrize(("side", "sign"), [("max", 1), ("min", -1)])
+def test_a_slice_foresees_where_another_entry_takes_over(make_run, side, sign):
+    def simulate(x):
+        return {"cost": x["b"], "load": [sign * 0.5 * x["a"], sign * (2 * (x["a"] - x["b"]) - 0.5), sign * -9.0]}
+
+    # No sample lies in the corner where the second entry is the extreme one, and the best design's slice runs there.
+    points = [{"a": a, "b": b} for a, b in np.random.default_rng(0).random((60, 2)).tolist() if 1.5 * a < 2 * b + 0.5]
+    settings = {"objective": {"minimize": "cost"}, "constraints": {"load": {side: sign * 5}}}
+    variables = {name: {"low": 0, "high": 1} for name in "ab"}
+    run = Run(make_run(simulate, len(points), points, variables=variables, **settings).read())
+    load = influences(run)[1]
+    assert slices_held(run, simulate, load).all() and max(sign * load.slices[0].band.estimate) > 0.8
+
+
 def test_every_share_of_a_blend_has_a_slice_that_keeps_the_sum(searched):
     run = searched("blend")
     for at, cut in enumerate(influences(run)[0].slices):
