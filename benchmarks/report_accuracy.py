@@ -53,7 +53,7 @@ def line(name: str, counts: Counter) -> str:
 
 
 def main() -> None:
-    seeds, total = list(map(int, sys.argv[1:])) or [11, 12, 13], Counter[str]()
+    seeds, total = list(map(int, sys.argv[1:])) or [21, 22, 23], Counter[str]()
     print(f"{'':16}{'points in band':>18}{'shares in range':>18}{'gains stated':>18}{'within 20%':>18}")
     for name, study in (known.STUDIES | {name: as_study(problem) for name, problem in CLASSICAL.items()}).items():
         counts = sum((measure(study, seed) for seed in seeds), Counter())

@@ -144,7 +144,7 @@ def _likely_gains(run: Run, slopes: np.ndarray, slacks: np.ndarray, steps: np.nd
     slacks = np.concatenate([slacks, to_bounds[to_bounds <= _NEAR], to_rules])
     steps = np.pad(steps, ((0, 0), (0, len(slacks) - steps.shape[1])))
     # A search seldom moves a variable off a bound that holds it, so its slope is the least known, and matters least.
-    slopes = np.where(bound_normals.any(axis=1)[:, None], slopes[:, :1], slopes)
+    slopes = np.where(np.minimum(best, 1 - best)[:, None] <= _NEAR, slopes[:, :1], slopes)
     gains = np.empty((*slopes.shape[:2], len(steps)))
     for place in np.ndindex(slopes.shape[:2]):
         gradient, normals = slopes[place][:, 0], np.hstack([slopes[place][:, 1:], bound_normals, rule_normals])

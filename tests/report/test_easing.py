@@ -33,12 +33,14 @@ def test_multipliers_match_closed_forms(searched):
         ("ball", "radius"): 91**0.5 / 4,  # |c| / 2r
         ("bars", "all of stress"): 0.3,
         ("bars", "stress[3]"): 0.16,  # cost * load / limit²
+        ("bars", "stress[2]"): 0.09,
+        ("bars", "stress[1]"): 0.04,
         ("bars", "stress[0]"): 0.01,
         ("beam", "stress"): 2 / 3 * 2700 * 4 * (3e-4 / 16) ** (2 / 3) / 1e8,  # mass goes as stress^(-2/3)
     }
     found = {(study, name): gain for study, _ in exact for name, gain in gains(searched(study)).items()}
     binding = {key: gain.rate for key, gain in found.items() if gain.binds == "yes"}
-    assert len(binding) >= 5  # a search may leave one or two unsettled
+    assert len(binding) >= 7  # a search may leave one or two unsettled
     assert binding == pytest.approx({key: exact[key] for key in binding}, rel=0.1)
 
 

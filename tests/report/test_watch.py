@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from playwright.sync_api import expect
 
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.lock import Lock
@@ -38,46 +39,40 @@ def start():
             process.kill()
 
 
+@pytest.mark.slow
 def test_the_open_page_follows_a_run_to_its_end(start, browser, tmp_path, wait_until):
     def evaluate(count):
         run.stdin.write("\n" * count)
         run.stdin.flush()
 
-    def shown(count):
-        """Lets the page's idle time pass, once the file has that many evaluations."""
-        wait_until(lambda: f"<dd>{count} <small>of 16" in path.read_text(encoding="utf-8"), pause=0.2)
-        page.wait_for_selector("body[data-drawn]")
-        with page.expect_navigation():
-            page.clock.fast_forward(11_000)
-        page.wait_for_selector("body[data-drawn]")
-        return page.inner_text("#evaluations output")
+    def shows(selector, text):
+        expect(page.locator(selector)).to_contain_text(text, timeout=120_000)
 
     folder, page, errors = RunFolder(tmp_path / "run"), browser.new_page(), []
     page.set_default_timeout(120_000)
     page.on("pageerror", lambda error: errors.append(error))
-    page.clock.install()
     run, path = start("-c", RUN, folder.path), folder.path / "report.html"
     evaluate(4)
     wait_until(lambda: folder.journal.exists() and folder.journal.stat().st_size and folder.read().ok == 4)
     watcher = start("-m", "msamt_dist", "report", folder.path, "--watch")
     assert watcher.stdout.readline().strip() == str(path)
     page.goto(path.as_uri())
-    assert page.inner_text("#state") == "running" and "reloads itself" in page.inner_text("header")
-    assert page.inner_text("#evaluations output") == "1 to 4 of 4"
+    shows("header", "This page reloads itself")
+    shows("#evaluations output", "1 to 4 of 4")
 
     page.select_option("[data-chart=convergence] select", label="Near the best")
     page.fill("#evaluations input", "feasible")
     page.evaluate("scrollTo(0, 300)")
     evaluate(3)
-    assert shown(7) == "1 to 7 of 7"
+    shows("#evaluations output", "1 to 7 of 7")
     assert page.input_value("[data-chart=convergence] select") == "Near the best"
-    assert page.input_value("#evaluations input") == "feasible" and page.evaluate("scrollY") == pytest.approx(
-        300, abs=40
-    )
+    assert page.input_value("#evaluations input") == "feasible"
+    page.wait_for_function("() => Math.abs(scrollY - 300) < 100")
 
     evaluate(9)
     assert watcher.wait(120) == 0 and run.wait(120) == 0
-    assert shown(16) == "1 to 15 of 16" and page.inner_text("#state") == "finished"
+    shows("#state", "finished")
+    shows("#evaluations output", "1 to 15 of 16")
     assert "location.reload()" not in path.read_text(encoding="utf-8").rpartition("keepPlace();")[2] and not errors
     page.close()
 

@@ -32,6 +32,7 @@ async function drawAll() {
     await show(figure, views[select?.selectedIndex ?? 0]).catch(reportError);
   }
   document.body.dataset.drawn = "all";
+  dispatchEvent(new Event("drawn"));
 }
 
 drawAll();

@@ -6,9 +6,11 @@ function reloadWhenIdle() {
   let timer;
   const postpone = () => {
     clearTimeout(timer);
-    timer = setTimeout(() => (document.body.dataset.drawn ? location.reload() : postpone()), IDLE_MILLISECONDS);
+    if (document.body.dataset.drawn) timer = setTimeout(() => location.reload(), IDLE_MILLISECONDS);
   };
-  for (const event of ["pointerdown", "pointermove", "keydown", "wheel", "input"]) addEventListener(event, postpone, true);
+  for (const event of ["drawn", "pointerdown", "pointermove", "keydown", "wheel", "input"]) {
+    addEventListener(event, postpone, true);
+  }
   postpone();
 }
 
