@@ -136,6 +136,11 @@ class Archive:
     def __contains__(self, point: np.ndarray) -> bool:
         return self._seen.get(point.tobytes(), 0) > 0
 
+    def allowed_design_at(self, point: np.ndarray) -> Any:
+        """The values of the first trial at that point; None if there is none, or if it breaks a rule."""
+        rows = np.flatnonzero((self._x[: self._size] == point).all(axis=1) & (self._status[: self._size] != CANCELLED))
+        return None if not len(rows) or rows[0] in self._rule_breakers else self.entries[int(self._ids[rows[0]])].x
+
     def status(self, trial_id: int) -> int:
         return int(self._status[self.entries[trial_id].row])
 

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from msamt_dist.errors import InputError
+from msamt_dist.search.goals import Goal, SingleOutput
 from msamt_dist.search.method import Problem
 from msamt_dist.search.sampling import design
+from msamt_dist.search.settings import MethodSettings
 from msamt_dist.space import Rules, Space
 
 
@@ -73,6 +75,16 @@ def checked_result(
     if constraint_count not in (None, len(g)):
         raise InputError(f"{len(g)} constraint values were given, but earlier results had {constraint_count}")
     return outputs, g.tolist()
+
+
+def checked_noisy(noisy: Any, goal: Goal, method: MethodSettings) -> bool:
+    if not isinstance(noisy, bool | np.bool_):
+        raise InputError(f"noisy must be True or False, found {noisy!r:.80}")
+    if noisy and not isinstance(goal, SingleOutput):
+        raise InputError("`noisy` takes one number to minimise, not `residuals` or several `objectives`")
+    if noisy and method.name != "adaptive":
+        raise InputError(f"`noisy` needs the method `adaptive`; `{method.name}` takes every result as exact")
+    return bool(noisy)
 
 
 def checked_target(target: Any) -> float | None:

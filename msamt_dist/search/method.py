@@ -21,6 +21,7 @@ class Problem:
 class Proposal(NamedTuple):
     point: np.ndarray
     info: dict[str, Any]
+    may_repeat: bool = False  # it is evaluated even if it was before
 
 
 class Findings(NamedTuple):

@@ -2,20 +2,24 @@
 
 import copy
 import warnings
+from bisect import insort
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from numbers import Integral
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from msamt_dist.errors import InputError
+from msamt_dist.estimates import Draw, Estimate, best_estimate, design_key
 from msamt_dist.ranking import rank_key, violation
 from msamt_dist.search.adaptive.method import AdaptiveMethod
+from msamt_dist.search.adaptive.noisy import Noisy
 from msamt_dist.search.archive import PENDING, Archive
-from msamt_dist.search.arguments import checked_result, checked_target, start_points, whole_number
+from msamt_dist.search.arguments import checked_noisy, checked_result, checked_target, start_points, whole_number
 from msamt_dist.search.goals import Goal, SingleOutput, SumOfSquares
 from msamt_dist.search.method import Findings, Method, Problem, Proposal
 from msamt_dist.search.paper import PaperMethod
@@ -38,11 +42,15 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Best:
+    """With noise, `value` and `constraints` are estimated means, and `error` is the standard error of `value`."""
+
     id: int
     x: Any
     value: float
     constraints: list[float]
     feasible: bool
+    error: float = 0.0
+    chance_feasible: float | None = None
 
 
 class Optimizer:
@@ -51,8 +59,8 @@ class Optimizer:
     `bounds` is a list of `(low, high)` pairs or `scipy.optimize.Bounds` (points are arrays), or a mapping like a
     study's `variables` (points are dicts). `max_evals` paces the search but does not stop it. `x0`, one point or
     several, is asked first. Every point that is asked keeps the `rules`. A `target` is pursued however small the gains
-    on the way. With `residuals`, a result is a list whose sum of squares is minimised. Use it from one thread at a
-    time.
+    on the way. With `residuals`, a result is a list whose sum of squares is minimised. With `noisy`, a point may be
+    asked again, and `best` is the design with the best estimated mean. Use it from one thread at a time.
     """
 
     def __init__(
@@ -66,11 +74,14 @@ class Optimizer:
         rules: Iterable[str] = (),
         target: float | None = None,
         residuals: bool = False,
+        noisy: bool = False,
     ) -> None:
         checked_rules = Rules(rules, Space.from_bounds(bounds))
         self._space = space = checked_rules.space
         self._goal: Goal = SumOfSquares() if residuals else SingleOutput()
         self._settings = parse_method(method)
+        self._noisy = checked_noisy(noisy, self._goal, self._settings)
+        self._draws: list[Draw] = []
         budget = default_budget(len(space.axes)) if max_evals is None else whole_number("max_evals", max_evals, 1)
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole_number("seed", seed, 0)
         self._problem = Problem(space, checked_rules, budget, seed, checked_target(target))
@@ -81,11 +92,13 @@ class Optimizer:
         self._outside: dict[int, dict[str, Any]] = {}
         """Trials that break an equality. They have no place in the cube, so the search never sees them."""
         self._best: tuple[tuple[float, float], int] | None = None
-        self._method: Method = (
-            PaperMethod(self._problem, self._settings)
-            if isinstance(self._settings, PaperSettings)
-            else AdaptiveMethod(self._problem, self._settings)
-        )
+        self._method: Method
+        if isinstance(self._settings, PaperSettings):
+            self._method = PaperMethod(self._problem, self._settings)
+        elif self._noisy:
+            self._method = AdaptiveMethod(self._problem, self._settings, Noisy)
+        else:
+            self._method = AdaptiveMethod(self._problem, self._settings)
 
     @property
     def batch_size(self) -> int:
@@ -95,6 +108,8 @@ class Optimizer:
     @property
     def best(self) -> Best | None:
         """The best evaluation, feasibility first; None until one has succeeded."""
+        if self._noisy and (estimate := best_estimate(self._draws)):
+            return self._estimated(estimate)
         return None if self._best is None else self._evaluation(self._best[1])
 
     @property
@@ -168,6 +183,7 @@ class Optimizer:
             "starts": self._starts,
             "target": self._problem.target,
             "residuals": isinstance(self._goal, SumOfSquares),
+            "noisy": self._noisy,
             "trials": [*trials, *self._outside.values()],
             "memory": self._memory(),
         }
@@ -181,7 +197,7 @@ class Optimizer:
         try:
             space = Space(state["variables"], state["is_array"])
             arguments = (state[key] for key in ("max_evals", "seed", "method"))
-            options = {key: state[key] for key in ("target", "residuals") if key in state}
+            options = {key: state[key] for key in ("target", "residuals", "noisy") if key in state}
             optimizer = cls(space, *arguments, x0=state["starts"], rules=state["rules"], **options)
             for trial in state["trials"]:
                 optimizer._adopt(trial["id"], trial["x"], trial["info"])
@@ -201,6 +217,7 @@ class Optimizer:
             "version": _MEMORY_VERSION,
             "method": self._settings.name,
             "solved": self._problem.rules.space.equalities.solved,
+            "noisy": self._noisy,
             "next_id": self._archive.next_id,
             "kept": copy.deepcopy(self._method.memory),
         }
@@ -210,6 +227,8 @@ class Optimizer:
         if not isinstance(memory, Mapping) or any(memory.get(key) != value for key, value in expected.items()):
             return False
         if memory.get("solved", []) != self._problem.rules.space.equalities.solved:  # its points lie in another cube
+            return False
+        if memory.get("noisy", False) != self._noisy:
             return False
         self._archive.next_id = max(self._archive.next_id, memory["next_id"])
         self._method.memory = copy.deepcopy(memory["kept"])
@@ -240,21 +259,29 @@ class Optimizer:
         feasible = violation(entry.constraints) == 0
         return Best(trial_id, self._for_user(entry.x), entry.value, list(entry.constraints), feasible)
 
+    def _estimated(self, estimate: Estimate) -> Best:
+        trial_id, (value, *constraints) = estimate.ids[0], estimate.means
+        x = self._for_user(self._archive.entries[trial_id].x)
+        return Best(trial_id, x, value, constraints, estimate.feasible, estimate.error, estimate.chance_feasible)
+
     def _as_told(self, outputs: np.ndarray | None) -> Any:
         if outputs is None:
             return None
         return outputs.item() if isinstance(self._goal, SingleOutput) else outputs.tolist()
 
     def _place(self, proposal: Proposal, rng: np.random.Generator) -> Trial | None:
-        """Open the proposal, or the nearest stand-in that is new and keeps the rules."""
+        """Open the proposal, or the nearest stand-in that keeps the rules and is new, unless it may repeat."""
+        if proposal.may_repeat and (earlier := self._archive.allowed_design_at(proposal.point)) is not None:
+            return self._open(earlier, proposal.point, proposal.info)
         for candidate in stand_ins(self._problem, proposal.point, rng):
-            if candidate in self._archive:
+            if candidate in self._archive and not proposal.may_repeat:
                 continue
             # The archive holds the point as read back from its values, so a resumed run sees the same digits.
             x = self._space.decode(candidate)
-            if (point := self._space.encode(x)) not in self._archive:
+            if (point := self._space.encode(x)) not in self._archive or proposal.may_repeat:
                 return self._open(x, point, proposal.info)
-        return None
+        # With noise, a discrete space is never used up.
+        return self._place(proposal._replace(may_repeat=True), rng) if self._noisy and not proposal.may_repeat else None
 
     def _open(
         self, x: Any, point: np.ndarray, info: dict[str, Any], trial_id: int | None = None, breaks_rules: bool = False
@@ -278,6 +305,9 @@ class Optimizer:
         if (value := entry.value) is not None and not entry.breaks_rules:
             candidate = (rank_key(value, constraints), trial_id)
             self._best = min(self._best or candidate, candidate)
+            if self._noisy:
+                draw = Draw(trial_id, design_key(entry.x), [value, *constraints], entry.info)
+                insort(self._draws, draw, key=attrgetter("id"))
 
     def _for_user(self, x: Any) -> Any:
         return np.array(x, dtype=float) if self._space.is_array else copy.deepcopy(x)

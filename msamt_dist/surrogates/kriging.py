@@ -30,10 +30,16 @@ class Kernel:
         self.norms = np.einsum("ij,ij->i", z, z)
         self.squares = (z @ to_axes) ** 2
         self.rises = self.rise(self.norms)
+        self.noise_shares: np.ndarray | float = 1.0  # of the noise's weight, at each sample
+        self.offset: float | None = None  # the prior variance of the value at the origin, if that is no sample
 
     @cached_property
     def own_parts(self) -> np.ndarray:
         return self.parts(self.z)
+
+    def noise_in(self, matrix: np.ndarray) -> float:
+        """The inner product of a matrix (n, n) with the noise's part of the covariance."""
+        return float((matrix.diagonal() * self.noise_shares).sum() + (0 if self.offset else matrix.sum()))
 
     def rise(self, squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """1 minus the Matern 5/2 and 3/2 correlations, exact also at tiny distances."""
@@ -64,8 +70,8 @@ class Kriging:
     def __init__(self, kernel: Kernel, weights: np.ndarray) -> None:
         self.kernel, self.weights = kernel, weights
         covariance = _weighted(weights, kernel.own_parts)
-        covariance += weights[NOISE]  # the origin's own noise is in every difference
-        diagonal = covariance.diagonal() + weights[NOISE] + 1e-300
+        covariance += kernel.offset or weights[NOISE]  # the origin's own noise is in every difference
+        diagonal = covariance.diagonal() + weights[NOISE] * kernel.noise_shares + 1e-300
         for jitter in (1e-12, 1e-9, 1e-6, 1e-3, 1):
             np.fill_diagonal(covariance, diagonal * (1 + jitter))
             factor, trouble = lapack.dpotrf(covariance, lower=1)
@@ -102,7 +108,7 @@ class Kriging:
         shares = np.ones(alpha.shape[1]) if sizes is None else (sizes * self.scale)[varies] ** 2 + 1e-300
         observed = (alpha * (shares / shares.sum())) @ alpha.T
         parts = self.kernel.own_parts.reshape(NOISE, -1)
-        used, expected = (np.append(parts @ m.ravel(), m.trace() + m.sum()) for m in (observed, self.precision))
+        used, expected = (np.append(parts @ m.ravel(), self.kernel.noise_in(m)) for m in (observed, self.precision))
         used[NOISE] *= noise_credit
         weights = self.weights * np.clip(abs(used) / (abs(expected) + 1e-300), 0.1, 10)
         floors = [_LEAST_PLANE, *[_LEAST_WEIGHT] * 6, _LEAST_NOISE]
@@ -119,10 +125,11 @@ class Kriging:
         return self._cross(z) @ self.alpha
 
     def posterior(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The means at the points z, and their covariance, in units of `scale` squared."""
-        cross = self._cross(z)
+        """The means at the points z, and their covariance, in units of `scale` squared. Both include any offset."""
+        offset = self.kernel.offset or 0.0
+        cross = self._cross(z) + offset
         explained = cross @ self.whiten.T
-        prior = _weighted(self.weights, Kernel(z, self.kernel.to_axes).own_parts)
+        prior = _weighted(self.weights, Kernel(z, self.kernel.to_axes).own_parts) + offset
         return cross @ self.alpha, prior - explained @ explained.T
 
     def tangent(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -36,7 +36,7 @@ def round_well(models: LocalModels, relaxed: np.ndarray, rng: np.random.Generato
     nearest = space.snap(target[None])
     # Mirroring the step in its nearest level reaches the level on its other side only if the step is well on the way.
     points = space.snap(target + 2 * rng.random((_CANDIDATES, space.dim)) * (target - nearest) * space.ordered)
-    points = _ranked(models, np.vstack([nearest, points]))
+    points = ranked(models, np.vstack([nearest, points]))
     if not space.continuous.any():
         reach = max(
             models.radius, np.median(np.linalg.norm(models.z(neighbours(space, models.centre, 16, rng)), axis=1))
@@ -44,11 +44,11 @@ def round_well(models: LocalModels, relaxed: np.ndarray, rng: np.random.Generato
         for _ in range(_ROUNDS):
             around = neighbours(space, points[0], _CANDIDATES, rng)
             around = around[np.linalg.norm(models.z(around), axis=1) <= 1.5 * reach]
-            points = _ranked(models, np.vstack([points[:_CANDIDATES], around]))
+            points = ranked(models, np.vstack([points[:_CANDIDATES], around]))
     return points
 
 
-def _ranked(models: LocalModels, points: np.ndarray) -> np.ndarray:
+def ranked(models: LocalModels, points: np.ndarray) -> np.ndarray:
     points = np.unique(points, axis=0)
     z = models.z(points)
     return points[np.lexsort((models.objective(z), models.violation(z), models.problem.rules.violation(points)))]

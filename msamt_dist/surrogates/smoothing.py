@@ -1,0 +1,72 @@
+"""Kriging of noisy outputs, which learns how large the noise is at each sample.
+
+The noise's variance is log-linear in the position and in the predicted value, and a sample that is far off what the
+others predict has a larger one of its own.
+"""
+
+import copy
+
+import numpy as np
+
+from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, NOISE, Kernel, Kriging
+
+_FIRST_NOISE = 0.05
+_OFFSET = 100.0  # prior variance of the value at the origin; the other weights add up to 1
+_ROUNDS, _STEPS = 3, 3  # of learning each sample's noise, and in each of them, the kernel's weights
+_OUTLIER = 3.0  # standard deviations
+_VALUE_RIDGE, _POSITION_RIDGE = 5.0, 40.0  # in samples that show no trend
+_MOST_LOG_SHARE = 4.0
+
+
+class Smoother:
+    """Of the columns of y (n, outputs), which share the kernel's weights. The origin need not be a sample."""
+
+    def __init__(self, kernel: Kernel, y: np.ndarray) -> None:
+        self._middle = np.median(y, axis=0)
+        y = y - self._middle
+        kernel.own_parts  # noqa: B018 (worked out once for all copies)
+        kernel = copy.copy(kernel)
+        kernel.offset, kernel.noise_shares = _OFFSET, np.ones(len(y))
+        weights, usual, self._share = np.array([*FIRST_WEIGHTS[:NOISE], _FIRST_NOISE]), np.ones(len(y)), 1.0
+        for round_ in range(_ROUNDS):
+            for _ in range(_STEPS):
+                model = Kriging(kernel, weights).fit(y)
+                weights = model.better_weights()
+            if round_ < _ROUNDS - 1:
+                usual, kernel.noise_shares, self._share = _noise_shares(model, y, usual)
+        self.kriging = Kriging(kernel, weights).fit(y)
+        self.level = self._middle + _OFFSET * self.kriging.alpha.sum(axis=0)
+        """The means at the origin."""
+        self.noise = self.kriging.scale * (weights[NOISE] * self._share) ** 0.5
+        """The standard deviation of one result near the origin."""
+
+    def errors(self, point: np.ndarray) -> np.ndarray:
+        """The standard errors of the means at one point."""
+        return self.kriging.scale * max(self.kriging.posterior(point[None])[1][0, 0], 0) ** 0.5
+
+
+def _noise_shares(model: Kriging, y: np.ndarray, usual: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each sample's variance over the noise's weight: by the trend, and with outliers; and the trend at the origin."""
+    kernel, precision = model.kernel, model.precision.diagonal()
+    # What the others leave unexplained of each sample, over its variance if it were no outlier.
+    variances = 1 / precision - model.weights[NOISE] * (kernel.noise_shares - usual)
+    misses = model.alpha / precision[:, None]
+    squares = ((misses / model.scale) ** 2).mean(axis=1) / np.maximum(variances, 1e-300)
+    squares /= (
+        max(np.median(squares) / 0.455, 0.1 * squares.mean()) + 1e-300
+    )  # 0.455 is the median of a normal's square
+    predicted = (y - misses)[:, 0]
+    rises = np.log1p((predicted - predicted.min()) / (np.median(predicted) - predicted.min() + 1e-300))
+    at_origin = np.log1p(max(_OFFSET * model.alpha[:, 0].sum() - predicted.min(), 0) / (np.ptp(predicted) + 1e-300))
+    features = np.vstack([np.column_stack([rises, kernel.z]), np.r_[at_origin, np.zeros(kernel.z.shape[1])]])
+    features = (features - features[:-1].mean(axis=0)) / (features[:-1].std(axis=0) + 1e-9)
+    features = np.column_stack([np.ones(len(features)), np.clip(features, -4, 4)])
+    ridge = np.r_[1e-9, _VALUE_RIDGE, np.full(kernel.z.shape[1], _POSITION_RIDGE)]
+    known, observed = features[:-1], usual * np.minimum(squares, _OUTLIER**2)
+    information, slopes = known.T @ known + np.diag(ridge), np.zeros(len(ridge))
+    for _ in range(8):  # Fisher scoring of a gamma regression
+        ratios = np.minimum(observed * np.exp(-known @ slopes), _OUTLIER**2)
+        slopes += np.linalg.solve(information, known.T @ (ratios - 1) - ridge * slopes)
+    shares = np.exp(np.clip(features[:, 1:] @ slopes[1:], -_MOST_LOG_SHARE, _MOST_LOG_SHARE))
+    excess = np.maximum(squares * usual / shares[:-1] / _OUTLIER**2, 1)
+    return shares[:-1], shares[:-1] * np.minimum(excess, 1e6) ** 2, float(shares[-1])
