@@ -15,6 +15,7 @@ from msamt_dist.result import final_result, intermediate_result
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
+from msamt_dist.search.objectives import checked_objectives
 from msamt_dist.simulators.function import RESIDUALS_OUTPUT, ListFunction
 from msamt_dist.study.load import load_study
 from msamt_dist.study.schema import Study
@@ -42,6 +43,7 @@ def minimize(
     callback: UserCallback | None = None,
     progress: bool = False,
     resume: bool = False,
+    objectives: int = 1,
 ) -> OptimizeResult:
     """Minimise an expensive function within bounds.
 
@@ -66,10 +68,12 @@ def minimize(
             by returning True or raising StopIteration.
         progress: Show progress on standard error.
         resume: Go on with the run in `run_dir`, if there is one.
+        objectives: From 2 to 5, `fun` returns a list of that many numbers, or `(list, g)`, and all are minimised.
 
     Returns:
         `x`, `fun`, `feasible` and `outputs` of the best point; `nfev`, `success`, `message`, `seed`, `run_dir`, and
-        `history`, a list of all evaluations with a `to_dataframe()` method.
+        `history`, a list of all evaluations with a `to_dataframe()` method. With several objectives, `front` lists
+        the feasible designs that no other dominates, and the best point is their best compromise.
 
     Raises:
         InputError: An argument is wrong.
@@ -79,10 +83,14 @@ def minimize(
     if not callable(fun):
         raise InputError(f"fun must be a function, found {fun!r:.80}")
     is_fit = isinstance(fun, ListFunction) and fun.name == RESIDUALS_OUTPUT
+    objective: dict[str, Any] = {"fit": {RESIDUALS_OUTPUT: {"value": 0}}} if is_fit else {"minimize": "value"}
+    if checked_objectives(objectives, residuals=is_fit) > 1:
+        fun = ListFunction(fun, "value", int(objectives))
+        objective = {"minimize": fun.entries}
     study = Study.for_callable(
         bounds,
         name=getattr(fun.func if isinstance(fun, ListFunction) else fun, "__name__", "").strip("<>") or "minimize",
-        objective={"fit": {RESIDUALS_OUTPUT: {"value": 0}}} if is_fit else {"minimize": "value"},
+        objective=objective,
         rules=[rules] if isinstance(rules, str) else list(rules),
         budget={"evaluations": max_evals, "target": target, "time": max_time},
         simulator={"timeout": timeout},

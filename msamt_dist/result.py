@@ -50,6 +50,7 @@ def final_result(history: History, folder: RunFolder | None) -> OptimizeResult:
         **best,
         success=finished and best["feasible"],
         message=f"{history.end.message} {verdict}" if finished and verdict else history.end.message,
+        front=[_entry(history, result) for result in history.front],
         converged=since is not None,
         converged_since=since and since.id,
         alternatives=[

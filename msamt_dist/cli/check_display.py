@@ -20,9 +20,8 @@ _MOST_VALUES = 6
 
 
 def describe_study(study: Study, point: dict[str, Any]) -> Iterator[str]:
-    goal = f"{'maximize' if study.objective.maximize else 'minimize'} {study.objective.output}"
     limits = f", within limits on {', '.join(study.constraints)}" if study.constraints else ""
-    yield f"{study.name}: {goal}{limits}"
+    yield f"{study.name}: {study.objective}{limits}"
     yield f"{len(study.space().columns)} variable(s), {study.max_evals} evaluations, method {study.method.name}"
     yield from map(harmless, describe_data(study.objective.fit or {}))
     if study.warm_start is not None:
@@ -70,7 +69,8 @@ def describe_outcome(study: Study, point: dict[str, Any], outcome: Outcome) -> I
 
 
 def _verdict(study: Study, name: str, value: Any) -> str:
-    remarks = ["the objective"] if name == study.objective.output else []
+    objectives = study.objective.signs
+    remarks = ["an objective" if len(objectives) > 1 else "the objective"] if name in objectives else []
     if (constraint := study.constraints.get(name)) and not isinstance(value, str):
         limits = (("at least", constraint.lower), ("at most", constraint.upper))
         wanted = " and ".join(f"{words} {_shown(limit)}" for words, limit in limits if limit is not None)

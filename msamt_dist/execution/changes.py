@@ -1,12 +1,15 @@
 """Which study a resumed run goes on with: what may change since the last driver, and what may not."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
 from msamt_dist.errors import InputError
-from msamt_dist.runs.records import Start
+from msamt_dist.runs.front import as_objective
+from msamt_dist.runs.history import History
+from msamt_dist.runs.records import Amendment, Start
 from msamt_dist.study.schema import Study
 
 Settings = Mapping[str, int | None]
@@ -48,11 +51,11 @@ def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
         what = f"variables changed ({', '.join(names) or 'their order':.200})"
     elif remeasured := _remeasured(before, now):
         what = f"measured data changed ({', '.join(remeasured):.200})"
-    elif before.objective != now.objective and not (before.objective.fit and now.objective.fit):
+    elif not _keeps_objectives(before, now):
         what = "objective changed"
     elif list(before.constraints.items()) != list(now.constraints.items()):
         what = "constraints changed"
-    elif any(before.derived.get(name) != now.derived.get(name) for name in now.formulas.reads(now.goal_outputs)):
+    elif any(before.derived.get(name) != now.derived.get(name) for name in now.formulas.reads(before.goal_outputs)):
         what = "derived outputs changed"
     else:
         return
@@ -61,6 +64,34 @@ def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
         f"change, or start a new run that learns from it: `msamt export {folder_name} > earlier.csv`, and "
         "`warm_start: earlier.csv`."
     )
+
+
+def _keeps_objectives(before: Study, now: Study) -> bool:
+    """More may join them."""
+    old, new = before.objective, now.objective
+    return bool(old.fit) == bool(new.fit) and old.signs.items() <= new.signs.items()
+
+
+def for_added_objectives(before: Study, now: Study, history: History, folder_name: str) -> list[Amendment]:
+    """The derived outputs that earlier evaluations need for them. Raises InputError if none has such an objective."""
+    added = [name for name in now.objective.signs if name not in before.objective.signs]
+    results = [result for result in history.in_order() if result.ok] if added else []
+    amended: dict[int, dict[str, Any]] = {}
+    for result in results:
+        outputs, _ = now.calculated(result.x, result.outputs)
+        for name in added:
+            # An imported row may have a derived output without its sources, and keeps it under the same formula.
+            is_same = all(before.derived.get(read) == now.derived.get(read) for read in now.formulas.reads([name]))
+            if outputs.get(name) != result.outputs.get(name) and (name in outputs or not is_same):
+                amended.setdefault(result.id, {})[name] = outputs.get(name)
+    for name in added if results else ():
+        values = [(result.outputs | amended.get(result.id, {})).get(name) for result in results]
+        if all(as_objective(value) is None for value in values):
+            raise InputError(
+                f"{now.source or 'The problem'}: no evaluation of {folder_name} has one number for the new objective "
+                f"`{name}`, so they cannot be compared. Undo the change, or start a new run."
+            )
+    return [Amendment(time=time.time(), outputs=amended)] if amended else []
 
 
 def _remeasured(before: Study, now: Study) -> list[str]:
@@ -77,5 +108,6 @@ def describe_changes(before: Study, now: Study) -> list[str]:
 def _flat(study: Study) -> dict[str, Any]:
     plain = study.model_dump(mode="json")
     flat = {key: plain[key] for key in ("workers", "schedule", "batch", "method", "seed", "rules")}
+    flat["objective"] = str(study.objective)
     flat |= {f"budget.{key}": value for key, value in plain["budget"].items()}
     return flat | {f"simulator.{key}": plain["simulator"][key] for key in _FREE_SIMULATOR_KEYS}

@@ -6,7 +6,7 @@ and a derived objective's sources, and has one constraint for each smooth branch
 
 import numpy as np
 
-from msamt_dist.runs.records import Result
+from msamt_dist.runs.records import IMPORTED, Result
 from msamt_dist.search.goals import Formula, SumOfSquares
 from msamt_dist.search.optimizer import Trial
 from msamt_dist.search.resumable import ResumableOptimizer
@@ -31,7 +31,7 @@ class SearchGoal:
         if study.objective.fit:
             self._objective = _Residuals(study.objective.fit)
             optimizer.pursue(SumOfSquares())
-        elif _is_worth_splitting(study, study.objective.output):
+        elif len(study.objective.signs) == 1 and _is_worth_splitting(study, study.objective.output):
             self._objective = _DerivedObjective(study, optimizer.space)
             optimizer.pursue(Formula(self._objective.terms))
         self._limits = {
@@ -42,11 +42,13 @@ class SearchGoal:
         optimizer = self._optimizer
         if not result.ok:
             return optimizer.tell(trial, None)
+        if result.objectives == ():  # it is older than one of the objectives, and lacks it
+            return optimizer.cancel(trial) if result.source == IMPORTED else optimizer.tell(trial, None)
         value, g = self._study.score(result.outputs)
         if self._limits:
             g = [excess for name in self._study.constraints for excess in self._excesses(name, result)]
         if self._objective is None:
-            optimizer.tell(trial, value, g)
+            optimizer.tell(trial, result.objectives or value, g)
         elif (outputs := self._objective.outputs(result, value)) is None:
             optimizer.tell_value(trial, value, g)
         else:

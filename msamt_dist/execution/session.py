@@ -26,7 +26,7 @@ from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.lines import write_lines
 from msamt_dist.runs.lock import Lock
-from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Points, Retry, Start
+from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Points, Retry, Start, format_for
 from msamt_dist.runs.spool import stages
 from msamt_dist.runs.summary import RESULTS_GO_TO
 from msamt_dist.search.resumable import ResumableOptimizer
@@ -125,7 +125,7 @@ def resume_run(
         if not (accept_changes or options.fun):
             _refuse_another_simulator(folder, history, study, start.fingerprint)
 
-        facts: list[Fact] = [start]
+        facts: list[Fact] = [*changes.for_added_objectives(before, study, history, folder.name), start]
         failed = [result for result in history.in_order() if not result.ok and result.source != IMPORTED]
         again = [result.id for result in failed if retry_failed and not rules.broken(result.x)]
         if again:
@@ -144,6 +144,7 @@ def check_resume(
     if folder.is_live():
         raise InputError(f"{folder.name} is in use by a running driver. Wait for it, or end it with `msamt stop`.")
     study, _ = _study_to_resume(folder, history.start, written, Options(settings, address="auto"))
+    changes.for_added_objectives(changes.journaled_study(history.start), study, history, folder.name)
     if not accept_changes:
         _refuse_another_simulator(folder, history, study, pack_simulator(study).fingerprint)
     return study
@@ -192,10 +193,12 @@ class _Session:
         self._switch = StopSwitch(folder)
 
     def start_record(self, as_written: changes.Settings) -> Start:
+        study = self._study.model_dump(mode="json")
         return Start(
+            format=format_for(study),
             version=__version__,
             time=time.time(),
-            study=self._study.model_dump(mode="json"),
+            study=study,
             as_written=dict(as_written),
             budget=self._study.max_evals,
             fingerprint=self._bundle.fingerprint if self._bundle else "",

@@ -21,7 +21,7 @@ class Front:
 
     def add(self, result: Result) -> None:
         """Also sets the result's `objectives`, since those of the study may have grown since it was recorded."""
-        numbers = [_number(result.outputs.get(name)) for name in self._objectives] if result.ok else [None]
+        numbers = [as_objective(result.outputs.get(name)) for name in self._objectives] if result.ok else [None]
         if None not in numbers:
             result.objectives = tuple(
                 sign * number for sign, number in zip(self._objectives.values(), numbers, strict=True)
@@ -51,7 +51,7 @@ class Front:
         self._compromise = self._designs[compromise([result.objectives for result in self._designs])]
 
 
-def _number(output: Any) -> Any:
+def as_objective(output: Any) -> Any:
     """None unless the output is one finite number."""
     value = output[0] if isinstance(output, list) and len(output) == 1 else output
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else None

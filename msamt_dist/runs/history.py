@@ -2,20 +2,8 @@
 
 from msamt_dist.runs.front import Front
 from msamt_dist.runs.gains import Gains
-from msamt_dist.runs.records import (
-    IMPORTED,
-    Amendment,
-    Drop,
-    End,
-    Fact,
-    Findings,
-    Point,
-    Points,
-    Result,
-    Retry,
-    Start,
-    objectives_of,
-)
+from msamt_dist.runs.records import IMPORTED, Amendment, Drop, End, Fact, Findings, Point, Points, Result, Retry, Start
+from msamt_dist.study.signs import objectives_of
 
 
 class History:

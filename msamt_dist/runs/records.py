@@ -10,21 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 from pydantic import BaseModel, Field, TypeAdapter
 
 from msamt_dist.ranking import rank_key
+from msamt_dist.study.signs import objectives_of
 
 if TYPE_CHECKING:
     from msamt_dist.space import Space
 
 FORMAT = 2
 IMPORTED = "imported"
-_SIGNS = {"minimize": 1.0, "maximize": -1.0}
-
-
-def objectives_of(study: Mapping[str, Any]) -> dict[str, float]:
-    """The outputs that a study improves, in order, each with the sign under which it is minimised."""
-    if study["objective"].get("fit"):
-        return {"misfit": 1.0}
-    ways = [(names, _SIGNS[way]) for way, names in study["objective"].items() if way in _SIGNS and names]
-    return {name: sign for names, sign in ways for name in ([names] if isinstance(names, str) else names)}
 
 
 def format_for(study: Mapping[str, Any]) -> int:

@@ -1,14 +1,17 @@
 """A run's state as plain data: what `msamt status --json` prints."""
 
 from collections import Counter
+from operator import mul
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from msamt_dist.runs.findings import alternatives, converged_since
 from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.front import COMPROMISE_RULE
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.spool import Stage, stages
+from msamt_dist.study.signs import objectives_of
 
 if TYPE_CHECKING:
     from msamt_dist.space import Space
@@ -34,16 +37,15 @@ def units_of(history: History) -> dict[str, str]:
 
 
 def objective_of(history: History) -> tuple[str, float]:
-    """The output's name, and the sign that turns it into the minimised value."""
-    objective = history.start.study["objective"]
-    if objective.get("fit"):
-        return "misfit", 1.0
-    return (objective["maximize"], -1.0) if objective.get("maximize") else (objective["minimize"], 1.0)
+    """The first objective's name, and the sign that turns it into the minimised value."""
+    return next(iter(objectives_of(history.start.study).items()))
 
 
-def objective_value(history: History, result: Result) -> float | None:
-    """In the user's own sign."""
-    return None if result.value is None else objective_of(history)[1] * result.value
+def objective_value(history: History, result: Result) -> float | list[float] | None:
+    """In the user's own sign. Several objectives give a list."""
+    if result.objectives is None:
+        return None if result.value is None else objective_of(history)[1] * result.value
+    return list(map(mul, objectives_of(history.start.study).values(), result.objectives)) or None
 
 
 def end_message(history: History, state: str) -> str | None:
@@ -89,7 +91,13 @@ def status_of(history: History, state: str) -> dict[str, Any]:
             "budget": history.start.budget,
             "imported": history.imported,
         },
+        "objectives": [
+            {"name": name, "direction": "minimize" if sign > 0 else "maximize"}
+            for name, sign in objectives_of(history.start.study).items()
+        ],
         "best": best and _design(history, best),
+        "front": [_design(history, result) for result in history.front],
+        "compromise_rule": COMPROMISE_RULE if history.has_several_objectives else None,
         "converged": since is not None,
         "converged_since": since and since.id,
         "alternatives": [

@@ -12,9 +12,10 @@ from msamt_dist.runs.findings import Difference, alternatives, convergence_sente
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.front import COMPROMISE_RULE
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import Result, objectives_of
+from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import end_message, objective_of, objective_value, queue_of, units_of
 from msamt_dist.study.limits import limits_of
+from msamt_dist.study.signs import objectives_of
 
 RESULTS_GO_TO = "; results go to "
 """In the first line of a driver that has taken its folder. `msamt submit` waits for it."""

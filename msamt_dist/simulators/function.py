@@ -24,17 +24,29 @@ LOG_TAIL = 4000
 
 @dataclass(frozen=True)
 class ListFunction:
-    """A callable that returns a list of numbers, or (list, g). The list is the output `name`."""
+    """A callable that returns a list of numbers, or (list, g). The list is the output `name`.
+
+    With a `count`, it must hold that many, and each is an output of its own.
+    """
 
     func: Callable[[Any], Any]
     name: str
+    count: int | None = None
+
+    @property
+    def entries(self) -> list[str]:
+        return [f"{self.name}[{index}]" for index in range(self.count or 0)]
 
     def __call__(self, x: Any) -> Outputs:
         returned, g = self.func(x), None
         is_pair = isinstance(returned, tuple | list) and len(returned) == 2
         if is_pair and any(part is None or getattr(part, "ndim", isinstance(part, tuple | list)) for part in returned):
             returned, g = returned
-        return {self.name: numbers(self.name, returned)} | _constraints(g)
+        values = numbers(self.name, returned)
+        if self.count not in (None, len(values)):
+            raise Failure("output", f"the function gave {len(values)} number(s) for {self.count} objectives")
+        outputs: Outputs = dict(zip(self.entries, values, strict=True)) if self.count else {self.name: values}
+        return outputs | _constraints(g)
 
 
 def import_function(function: Function, study_folder: Path) -> Callable[..., Any]:

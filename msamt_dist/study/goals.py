@@ -6,52 +6,89 @@ from functools import cached_property
 from itertools import cycle
 from typing import Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
-from msamt_dist.study.fit import MISFIT, Series, fitted_outputs
+from msamt_dist.ranking import MOST_OBJECTIVES
+from msamt_dist.study.fit import Series, fitted_outputs
 from msamt_dist.study.limits import Limits, limits_of
 from msamt_dist.study.section import Duration, KeyFault, Section
+from msamt_dist.study.signs import objectives_of
 
 MAX_EVALUATIONS = 100_000
 Limit = float | list[float]
 
 
 class Objective(Section):
-    """The output to improve: one of `minimize`, `maximize` and `fit`."""
+    """The outputs to improve, under `minimize` and `maximize`, or else a `fit`."""
 
-    minimize: str | None = Field(None, description="The output to make small. A bare number is the output `value`.")
-    maximize: str | None = Field(None, description="The output to make large.")
+    minimize: str | list[str] | None = Field(
+        None, description="The output to make small, or a list of them. A bare number is the output `value`."
+    )
+    maximize: str | list[str] | None = Field(None, description="The output to make large, or a list of them.")
     fit: dict[str, Series] | None = Field(None, description="Outputs, each with the measurements that it should match.")
+    # The objectives keep the order in which they are written.
+    maximize_first: SkipJsonSchema[bool] = Field(False, exclude=True, repr=False)
 
     @classmethod
     def expand(cls, given: Any) -> Any:
-        if isinstance(given, str):
-            raise ValueError(f"say which way: write {{minimize: {given}}} or {{maximize: {given}}}")
-        if isinstance(given, dict) and any(isinstance(name, list) for name in given.values()):
-            raise ValueError("a study has one objective; make the others constraints")
-        return given
+        if isinstance(given, str | list):
+            names = given if isinstance(given, str) else f"[{', '.join(map(str, given)):.200}]"
+            raise ValueError(f"say which way: write {{minimize: {names}}} or {{maximize: {names}}}")
+        if not isinstance(given, dict):
+            return given
+        ways = {way: _output_names(way, names) for way, names in given.items() if way in ("minimize", "maximize")}
+        return given | ways | {"maximize_first": [way for way in ways if ways[way]] == ["maximize", "minimize"]}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.fit is not None and (self.minimize or self.maximize or not self.fit):
             raise ValueError("`fit` stands alone, and names an output: {fit: {force: {data: test.csv}}}")
-        if not self.fit and bool(self.minimize) == bool(self.maximize):
-            raise ValueError("give exactly one of `minimize` and `maximize`, with the name of an output")
+        names = [
+            name for way in (self.minimize, self.maximize) for name in ([way] if isinstance(way, str) else way or [])
+        ]
+        if not (self.fit or names):
+            raise ValueError("give `minimize` or `maximize`, with the name of an output")
+        if twice := [name for at, name in enumerate(names[:100]) if name in names[:at]]:
+            raise ValueError(f"`{twice[0]}` is named twice; each output is minimised or maximised once")
+        if len(names) > MOST_OBJECTIVES:
+            found = f"{len(names)} objectives ({', '.join(names):.200})"
+            raise ValueError(f"{found} are more than the limit of {MOST_OBJECTIVES}; make the others constraints")
         return self
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return ({"maximize": None} if self.maximize_first else {}) | dump(self)
+
+    @cached_property
+    def signs(self) -> dict[str, float]:
+        """The objectives in order. The search minimises each times its sign."""
+        return objectives_of({"objective": self.model_dump()})
 
     @property
     def output(self) -> str:
-        return self.minimize or self.maximize or MISFIT
+        """The first, or only, objective."""
+        return next(iter(self.signs))
 
     @property
     def needs(self) -> list[str]:
-        """The outputs, derived or not, from which its value is taken."""
-        return fitted_outputs(self.fit) if self.fit else [self.output]
+        """The outputs, derived or not, from which the values are taken."""
+        return fitted_outputs(self.fit) if self.fit else list(self.signs)
 
     @property
     def sign(self) -> float:
-        """The search minimises `sign` times the output."""
-        return -1.0 if self.maximize else 1.0
+        return self.signs[self.output]
+
+    def __str__(self) -> str:
+        return ", ".join(f"{'minimize' if sign > 0 else 'maximize'} {name}" for name, sign in self.signs.items())
+
+
+def _output_names(way: str, given: Any) -> str | list[str] | None:
+    if given is None or isinstance(given, str):
+        return given or None
+    if not isinstance(given, list | tuple) or not all(name and isinstance(name, str) for name in given):
+        raise KeyFault((way,), f"found {given!r:.80}; write the name of an output, or a list such as [mass, cost]")
+    return list(given) if len(given) > 1 else next(iter(given), None)
 
 
 class Constraint(Section):

@@ -92,8 +92,9 @@ def _check_returned_outputs(study: Study, function: Function) -> None:
     read = study.formulas.reads([*study.goal_outputs, *study.derived])
     nested = [name for name in read if name.startswith(tuple(f"{key}." for key in returned))]
     study.require_outputs([*returned, *nested])
-    if (length := returned.get(study.objective.output) or 1) > 1:
-        raise KeyFault(("objective",), vector_objective(study.objective.output, length))
+    for name in study.objective.signs:
+        if (length := returned.get(name) or 1) > 1:
+            raise KeyFault(("objective",), vector_objective(name, length))
 
 
 def _without_blanks(section: dict[str, Any]) -> dict[str, Any]:

@@ -44,7 +44,7 @@ class Study(Section):
     ] = Field({}, description="The inputs, by name. A bare number or word is a constant.")
     simulator: Simulator = Field(description="What is run for each design.")
     derived: dict[str, str] = Field({}, description="Further outputs, as formulas of the variables and outputs.")
-    objective: Objective = Field(Objective(minimize="value"), description="The output to improve.")
+    objective: Objective = Field(Objective(minimize="value"), description="The output to improve, or several.")
     constraints: Annotated[
         dict[str, Constraint], BeforeValidator(lambda given: given, json_schema_input_type=dict[str, Constraint | None])
     ] = Field({}, description="Limits on outputs, by name. `null` drops a built-in's.")
@@ -125,7 +125,16 @@ class Study(Section):
             self.require_outputs(offered)
         if self.batch is not None and self.schedule != "sync":
             raise KeyFault(("batch",), "only `schedule: sync` has batches; add that, or remove `batch`")
+        if len(self.objective.signs) > 1:
+            self._check_several_objectives()
         return self
+
+    def _check_several_objectives(self) -> None:
+        if self.method.name != "adaptive":
+            raise KeyFault(("method",), f"`{self.method.name}` takes one objective; several need the method `adaptive`")
+        if self.budget.target is not None:
+            mend = "remove it, or make the value that you need a constraint"
+            raise KeyFault(("budget", "target"), f"a `target` is one objective's value, and there are several; {mend}")
 
     def _check_names(self, names: list[tuple[str, KeyPath]]) -> None:
         taken: dict[str, KeyPath] = {}
@@ -173,7 +182,7 @@ class Study(Section):
         if not (self.formulas.expressions or self.objective.fit):
             return outputs
         outputs, failures = self.calculated(x, outputs, given)
-        for name in [self.objective.output, *self.constraints]:
+        for name in [*self.objective.signs, *self.constraints]:
             if name in failures:
                 raise failures[name]
         return outputs
@@ -211,7 +220,7 @@ class Study(Section):
         return self.budget.evaluations or default_budget(len(self.space().axes))
 
     def score(self, outputs: Mapping[str, Any], like: Mapping[str, Any] | None = None) -> tuple[float, list[float]]:
-        """(the value to minimise, every g <= 0). `like` holds an earlier evaluation's outputs, to compare lengths.
+        """(the first value to minimise, every g <= 0). `like` holds earlier outputs, to compare lengths.
 
         `outputs` includes the derived ones. Raises Failure if one is missing, is not finite or has changed its length.
         """
@@ -220,11 +229,7 @@ class Study(Section):
             now, before = _length(outputs.get(name, [])), _length((like or {}).get(name, []))
             if now != before and (name in outputs or self.simulator.callable):
                 raise Failure("output", f"the output {name!r} changed its length from {before} to {now}")
-        value = _output(outputs, self.objective.output)
-        if isinstance(value, list) and len(value) > 1:
-            raise Failure("output", vector_objective(self.objective.output, len(value)))
-        if type(value) is not float or not math.isfinite(value):
-            value = single_number(self.objective.output, value)
+        value, *_ = (sign * _objective(outputs, name) for name, sign in self.objective.signs.items())
         g: list[float] = []
         for name, constraint in self.constraints.items():
             if name in outputs or not self.simulator.callable:
@@ -234,7 +239,7 @@ class Study(Section):
                     message = f"the output {name!r} has {len(values)} value(s), but {constraint.size} limits"
                     raise Failure("output", message)
                 g += constraint.excesses(values)
-        return self.objective.sign * value, g
+        return value, g
 
 
 def json_schema() -> dict[str, Any]:
@@ -253,6 +258,13 @@ def _output(outputs: Mapping[str, Any], name: str) -> Any:
             "output", f"the output {name!r} is missing; the simulator gave {', '.join(outputs) or 'none':.300}"
         )
     return outputs[name]
+
+
+def _objective(outputs: Mapping[str, Any], name: str) -> float:
+    value = _output(outputs, name)
+    if isinstance(value, list) and len(value) > 1:
+        raise Failure("output", vector_objective(name, len(value)))
+    return value if type(value) is float and math.isfinite(value) else single_number(name, value)
 
 
 def _length(value: Any) -> int:

@@ -39,7 +39,7 @@ class Matching:
     def __init__(self, path: Path, study: Study, warm_start: WarmStart | None) -> None:
         self._study, self._space, self._warm_start = study, study.space(), warm_start
         self._renamed = warm_start.columns if warm_start else {}
-        outputs = study.formulas.reads([study.objective.output, *study.goal_outputs])
+        outputs = study.formulas.reads([*study.objective.signs, *study.goal_outputs])
         self._known = {*self._space.columns, *outputs}
         given = [title for titles in self._renamed.values() for title in _listed(titles)]
         levels = [spelling(level) for variable in study.variables.values() for level in variable.levels or []]
@@ -128,14 +128,15 @@ class Matching:
 
     def _needed_places(self) -> dict[str, Place | None]:
         study = self._study
-        objective = study.objective.output
-        goals = [objective, *study.constraints]
+        objectives = list(study.objective.signs)
+        goals = [*objectives, *study.constraints]
         found = {name: place for goal in goals for name, place in self._places_for(goal).items()}
-        is_lacking = None in self._places_for(objective).values()
-        if is_lacking and self.optuna_state is not None and (value := self._column("value")) is not None:
-            self.notes.append(f"Optuna's column `value` is read as `{objective}`.")
-            self._chosen[objective] = value
-            return self._needed_places()
+        for at, objective in enumerate(objectives if self.optuna_state is not None else ()):
+            title = f"values_{at}" if len(objectives) > 1 else "value"
+            if None in self._places_for(objective).values() and (value := self._column(title)) is not None:
+                self.notes.append(f"Optuna's column `{title}` is read as `{objective}`.")
+                self._chosen[objective] = value
+                return self._needed_places()
         if study.simulator.callable:  # Its constraints are optional.
             return {name: place for name, place in found.items() if place is not None}
         return found
@@ -198,9 +199,9 @@ class Matching:
         for kinship, name, title in pairs:
             if kinship >= _MISSPELT and name not in guesses and title in left:
                 guesses[name] = left.pop(left.index(title))
-        objective = self._study.objective.output
-        if objective in set(names) - guesses.keys() and (dakota := list(filter(_DAKOTA_OBJECTIVE.fullmatch, left))):
-            guesses[objective] = left.pop(left.index(dakota[0]))
+        for objective in self._study.objective.signs:
+            if objective in set(names) - guesses.keys() and (dakota := list(filter(_DAKOTA_OBJECTIVE.fullmatch, left))):
+                guesses[objective] = left.pop(left.index(dakota[0]))
         rest = [name for name in names[:50] if name not in guesses]
         if len(rest) == 1 and len(left) > 1 and all(map(_DAKOTA_OTHERS.fullmatch, left)):
             guesses[rest.pop()] = left
