@@ -50,6 +50,9 @@ class RandomPoints:
         rows = self._rng.random((count, self._dimension)).tolist()
         self._ready = [Point(id=next(self._ids), x=x, info={"source": "random"}) for x in rows]
 
+    def findings(self, history, now):
+        return None
+
     def collect(self):
         points, self._ready = self._ready, []
         return points

@@ -62,6 +62,22 @@ def goal_reached(study: Study, history: History, seconds: float) -> Ending | Non
     return None
 
 
+def out_of_patience(study: Study, history: History) -> Ending | None:
+    """Unlike the other budgets, this may cease to hold: an evaluation that is still running may bring a gain."""
+    if not study.budget.model_dump().get("patience") or (study.schedule == "sync" and history.pending):
+        return None
+    gains = history.gains
+    if gains.last is None or not gains.is_out_of_patience:
+        return None
+    failed = f" ({gains.failed:,} failed)" if gains.failed else ""
+    outcome = "brought no gain that matters" if gains.last.feasible else "came no closer to a feasible design"
+    return Ending(
+        "finished",
+        f"The patience of {study.budget.patience:,} is used: the {gains.fruitless:,} evaluation(s) after evaluation "
+        f"{gains.last.id}{failed} {outcome}.",
+    )
+
+
 def points_ahead(workers: int, search_seconds: float, evaluation_seconds: float) -> int:
     """How many points to have ready beyond those for idle workers: enough to cover the search's latency, no more.
 
@@ -104,19 +120,25 @@ class Driver:
         self._watch = OutputWatch(study)
 
     def run(self) -> Ending:
+        ending = self._drive()
+        self._record_findings()
+        return ending
+
+    def _drive(self) -> Ending:
         while True:
             stop = self._switch.level()
             self._announce(stop)
             self._take_points()
             self._ending = self._ending or self._reason_to_end(stop)
-            if self._ending is None and self._may_start():
+            ending = self._ending or out_of_patience(self._study, self._history)
+            if ending is None and self._may_start():
                 self._submit()
                 self._request_points()
                 self._take_points()  # a source without a thread has them already
                 self._submit()
             elif not self._running or self._wall_time.is_over(self._pool.now()):
                 self._let_go(cancel=False)
-                return self._ending or self._out_of_time()
+                return ending or self._out_of_time()
             elif stop == Stop.NOW:
                 self._let_go(cancel=not self._switch.is_signalled)
                 return self._interrupted()
@@ -177,6 +199,12 @@ class Driver:
         if self._ending is None and (points := self._source.collect()):
             self._recorder.write([Points(time=self._pool.now(), points=points)])
             self._queue.extend(point.id for point in points)
+            self._record_findings()
+
+    def _record_findings(self) -> None:
+        findings = self._source.findings(self._history, self._pool.now())
+        if findings is not None and not findings.says_the_same(self._history.findings):
+            self._recorder.write([findings])
 
     def _submit(self) -> None:
         history = self._history

@@ -10,9 +10,10 @@ from msamt_dist.execution.recorder import writing_to
 from msamt_dist.execution.search_goal import SearchGoal
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import Point, Result
+from msamt_dist.runs.records import Findings, Point, Result
 from msamt_dist.runs.snapshot import Snapshot
 from msamt_dist.search.resumable import ResumableOptimizer
+from msamt_dist.search.settings import PaperSettings
 from msamt_dist.study.schema import Study
 
 _CLOSING_SECONDS = 5.0
@@ -38,6 +39,9 @@ class PointSource(Protocol):
     def collect(self) -> list[Point]:
         """The points of the last request, once they are ready; until then, none."""
 
+    def findings(self, history: History, now: float) -> Findings | None:
+        """What the search makes of the results so far. None during a request, or if it makes no claim."""
+
 
 class NoSearch:
     """The source of a run whose points are all in the journal from the start."""
@@ -53,6 +57,9 @@ class NoSearch:
     def collect(self) -> list[Point]:
         return []
 
+    def findings(self, history: History, now: float) -> Findings | None:
+        return None
+
 
 class Searcher:
     """The Optimizer as a PointSource. From a request until its points are ready, only its thread touches it."""
@@ -67,7 +74,7 @@ class Searcher:
         threaded: bool,
         clock: Callable[[], float] = time.perf_counter,
     ) -> None:
-        self._clock = clock
+        self._clock, self._study = clock, study
         self.batch_size = study.batch or optimizer.batch_size
         self.latency = 0.0
         self.exhausted = False
@@ -109,6 +116,20 @@ class Searcher:
         points = answer.result()
         self.exhausted = len(points) < count
         return points
+
+    def findings(self, history: History, now: float) -> Findings | None:
+        is_asking = self._request is not None and not self._request[1].done()
+        if is_asking or isinstance(self._study.method, PaperSettings):
+            return None
+        self._pass_on(self._take_untold())
+        found, best = self._optimizer.findings(), history.best
+        converged = found.converged or (self.exhausted and len(history.results) >= self._study.space().size)
+        return Findings(
+            time=now,
+            converged=converged,
+            best=best.id if converged and best else None,
+            alternatives=list(found.alternatives),
+        )
 
     def close(self) -> None:
         if self._request is not None and self._threaded:

@@ -245,10 +245,12 @@ class Optimizer:
         except Warning:  # the caller has made warnings errors
             raise
         except Exception as error:  # Days of simulations must not end with a model that cannot be fitted.
-            message = f"A model of the search failed ({type(error).__name__}: {error}). It explores instead."
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            self._warn(f"A model of the search failed ({type(error).__name__}: {error}). It explores instead.")
             return [Proposal(fill_gaps(self._problem, 1, samples.visited, rng)[0], {"source": "exploration"})]
         return proposals
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
 
     def _findings(self) -> Findings:
         return self._method.findings(self._archive.samples()) if self._space.dim else Findings()

@@ -1,6 +1,6 @@
 """The Optimizer as the driver and the adapters use it: they keep the trials themselves, in a journal or a study."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ from msamt_dist.space import Space
 
 class ResumableOptimizer(Optimizer):
     """To go on with a run: `adopt` each of its points, `tell` their results, and `recall` the last `memory`."""
+
+    on_warning: Callable[[str], None] | None = None
+    """Takes the search's warnings in place of Python's `warnings`."""
 
     @property
     def starts(self) -> list[Any]:
@@ -49,6 +52,9 @@ class ResumableOptimizer(Optimizer):
 
     def findings(self) -> Findings:
         return self._findings()
+
+    def _warn(self, message: str) -> None:
+        (self.on_warning or super()._warn)(message)
 
     def design(self, count: int) -> list[Any]:
         """Distinct space-filling points that keep the rules; fewer if the space has no more."""

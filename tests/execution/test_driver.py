@@ -79,6 +79,9 @@ class SlowSource:
     def request(self, count, when_ready):
         self.order = count, self.pool.now() + self.latency
 
+    def findings(self, history, now):
+        return None
+
     def collect(self):
         if not self.order or self.pool.now() < self.order[1]:
             return []
@@ -90,7 +93,7 @@ def drive(pool, *, latency=None, callback=None, switch=None, until=None, evaluat
     study = Study.for_callable(
         [(-1, 1)] * 2, name="t", seed=3, method=QUICK, budget={"evaluations": evaluations, **dict(budget)}, **settings
     )
-    history = History(Start(version="0", time=0, study={}, budget=evaluations, fingerprint=""))
+    history = History(Start(version="0", time=0, study=study.model_dump(), budget=evaluations, fingerprint=""))
     if latency is None:
         source = Searcher(
             ResumableOptimizer(study.space(), evaluations, 3, QUICK), study, history, None, threaded=False
