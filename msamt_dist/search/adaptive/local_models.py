@@ -218,7 +218,8 @@ def _fits_better_in_logs(iteration: Iteration, rows: np.ndarray, centre: int) ->
         scores.append([part.log_likelihood() for part in (models.objective.outputs, models.constraints) if part])
     # Capped, or an output that is exactly linear, such as a weight, would outvote all the others.
     votes = [
-        np.clip(logged[: len(plain)] - plain[: len(logged)], -0.5, 0.5).mean()
-        for plain, logged in zip(*scores, strict=True)
+        np.clip(logged[: len(plain)] - plain[: len(logged)], -0.5, 0.5) for plain, logged in zip(*scores, strict=True)
     ]
-    return bool(votes[0] + tuning.CONSTRAINT_VOTES * sum(votes[1:]) > 0)
+    if len(votes[0]) > 1:  # a goal of many outputs: they count like the constraints
+        return bool(np.concatenate(votes).sum() > 0)
+    return bool(votes[0][0] + tuning.CONSTRAINT_VOTES * sum(part.mean() for part in votes[1:]) > 0)
