@@ -36,6 +36,7 @@ def minimize(
     *,
     rules: Iterable[str] = (),
     target: float | None = None,
+    patience: int | None = None,
     max_time: float | str | None = None,
     timeout: float | str | None = None,
     schedule: Literal["async", "sync"] = "async",
@@ -60,6 +61,7 @@ def minimize(
         run_dir: A folder in which every evaluation is recorded as it ends. Default: nothing is written.
         rules: Expressions of the variables that every point keeps, such as "x[0] + 2 <= x[1]".
         target: Stop at a feasible value this low.
+        patience: Stop after this many evaluations in a row without a gain that matters.
         max_time: Start no evaluation after this many seconds, or a time such as "2h".
         timeout: Fail an evaluation that takes longer. With it, even one worker runs on Ray.
         schedule: "async" refills a worker as soon as it is free. "sync" evaluates `batch` points at a time, and
@@ -72,8 +74,10 @@ def minimize(
 
     Returns:
         `x`, `fun`, `feasible` and `outputs` of the best point; `nfev`, `success`, `message`, `seed`, `run_dir`, and
-        `history`, a list of all evaluations with a `to_dataframe()` method. With several objectives, `front` lists
-        the feasible designs that no other dominates, and the best point is their best compromise.
+        `history`, a list of all evaluations with a `to_dataframe()` method. `converged` and `converged_since` say
+        whether the best point has converged, and since which evaluation. `alternatives` holds the best point of each
+        other region, as entries of the history. With several objectives, `front` lists the feasible designs that no
+        other dominates, and the best point is their best compromise.
 
     Raises:
         InputError: An argument is wrong.
@@ -92,7 +96,7 @@ def minimize(
         name=getattr(fun.func if isinstance(fun, ListFunction) else fun, "__name__", "").strip("<>") or "minimize",
         objective=objective,
         rules=[rules] if isinstance(rules, str) else list(rules),
-        budget={"evaluations": max_evals, "target": target, "time": max_time},
+        budget={"evaluations": max_evals, "target": target, "time": max_time, "patience": patience},
         simulator={"timeout": timeout},
         workers=workers,
         schedule=schedule,

@@ -64,7 +64,7 @@ def goal_reached(study: Study, history: History, seconds: float) -> Ending | Non
 
 def out_of_patience(study: Study, history: History) -> Ending | None:
     """Unlike the other budgets, this may cease to hold: an evaluation that is still running may bring a gain."""
-    if not study.budget.model_dump().get("patience") or (study.schedule == "sync" and history.pending):
+    if study.budget.patience is None or (study.schedule == "sync" and history.pending):
         return None
     gains = history.gains
     if gains.last is None or not gains.is_out_of_patience:

@@ -1,5 +1,6 @@
 """One driver's time with a run: take the folder, start or resume the journal, drive, and record the end."""
 
+import itertools
 import secrets
 import shutil
 import time
@@ -13,7 +14,7 @@ from typing import Any
 from msamt_dist import __version__
 from msamt_dist.errors import InputError, RunError
 from msamt_dist.execution import changes, given_designs
-from msamt_dist.execution.driver import Callback, Driver, Ending, goal_reached
+from msamt_dist.execution.driver import Callback, Driver, Ending, goal_reached, out_of_patience
 from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.pool import InProcessPool, Pool
 from msamt_dist.execution.recorder import Recorder, writing_to
@@ -28,7 +29,7 @@ from msamt_dist.runs.lines import write_lines
 from msamt_dist.runs.lock import Lock
 from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Points, Retry, Start, format_for
 from msamt_dist.runs.spool import stages
-from msamt_dist.runs.summary import RESULTS_GO_TO
+from msamt_dist.runs.summary import RESULTS_GO_TO, one_line
 from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.simulators.function import call_in_process
 from msamt_dist.space import Rules
@@ -232,12 +233,15 @@ class _Session:
     def _loop(self, recorder: Recorder, view: View, stack: ExitStack) -> Ending:
         study, folder, history = self._study, self._folder, recorder.history
         has_jobs = folder is not None and study.simulator.queue is not None and stages(folder.spool)
-        if not has_jobs and (ending := goal_reached(study, history, history.seconds)):
+        ending = goal_reached(study, history, history.seconds) or out_of_patience(study, history)
+        if ending and not has_jobs:
             return ending
         if folder is not None:
             _forget_files_of_pending(folder, history)
         where = RESULTS_GO_TO + folder.name if folder else ""
         view.notify(f"{'Resuming' if history.spent else 'Starting'} {study.name} with seed {study.seed}{where}")
+        if self._options.progress:
+            self._optimizer.on_warning = _first_only(view)
         searcher = self._open_source(stack, history)
 
         most_workers = history.start.budget - history.spent
@@ -263,6 +267,12 @@ class _Session:
             return stack.enter_context(pool)
         assert self._options.fun is not None
         return InProcessPool(partial(call_in_process, self._options.fun, as_array=self._study.space().is_array))
+
+
+def _first_only(view: View) -> Callable[[str], None]:
+    """A model that fails once may fail in every iteration."""
+    count = itertools.count()
+    return lambda text: None if next(count) else view.notify(one_line(text, most=300))
 
 
 def _record_end(recorder: Recorder, ending: Ending) -> None:

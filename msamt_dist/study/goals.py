@@ -173,6 +173,7 @@ class Budget(Section):
     evaluations: int | None = Field(None, ge=1, description="Simulations. Default: 11 per variable, at least 100.")
     time: Duration | None = Field(None, description="Wall time: seconds, or 30m, 8h, 2d.")
     target: float | None = Field(None, description="An objective value that is good enough, if feasible.")
+    patience: int | None = Field(None, ge=1, description="Evaluations in a row without a gain that matters.")
 
     @classmethod
     def expand(cls, given: Any) -> Any:
