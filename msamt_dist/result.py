@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from msamt_dist.runs.findings import alternatives, converged_since, convergence_sentence
+from msamt_dist.runs.fit_errors import fit_errors
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
@@ -50,6 +51,7 @@ def final_result(history: History, folder: RunFolder | None) -> OptimizeResult:
         **best,
         success=finished and best["feasible"],
         message=f"{history.end.message} {verdict}" if finished and verdict else history.end.message,
+        **_fit_fields(history),
         front=[_entry(history, result) for result in history.front],
         converged=since is not None,
         converged_since=since and since.id,
@@ -61,6 +63,14 @@ def final_result(history: History, folder: RunFolder | None) -> OptimizeResult:
         run_dir=folder and folder.path,
         history=Evaluations(history),
     )
+
+
+def _fit_fields(history: History) -> dict[str, Any]:
+    if not history.start.study["objective"].get("fit"):
+        return {}
+    if (found := fit_errors(history)) is None:
+        return {"residuals": None, "errors": None, "undetermined": [], "on_bound": [], "correlated": []}
+    return found.as_json() | {"residuals": found.residuals, "errors": found.shaped_like_x()}
 
 
 def _best_so_far(history: History) -> dict[str, Any]:

@@ -33,7 +33,12 @@ def status(
 
     folder, history, state = _read(directory)
     if as_json:
-        print(json.dumps(status_of(history, state) | {"queue": queue_of(folder, history)}, indent=2), flush=True)
+        found = status_of(history, state) | {"queue": queue_of(folder, history)}
+        if history.start.study["objective"].get("fit"):
+            from msamt_dist.runs.fit_errors import fit_errors
+
+            found["fit"] = (errors := fit_errors(history)) and errors.as_json()
+        print(json.dumps(found, indent=2), flush=True)
     else:
         print(summary(folder, history, state), flush=True)
 

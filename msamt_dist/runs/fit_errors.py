@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtrc
 
 from msamt_dist.runs.history import History
 from msamt_dist.simulators.outcome import Failure
@@ -43,6 +43,17 @@ class FitErrors:
     def shaped_like_x(self) -> Any:
         return np.array(self.errors) if self.space.is_array else self.space.unflatten(self.errors)
 
+    def error_texts(self) -> list[str]:
+        """For each column; empty for a constant, or where there is no estimate."""
+        return [
+            ""
+            if entry.only_value is not None or math.isnan(error)
+            else "not determined"
+            if error == math.inf
+            else f"{error:.3g} {entry.unit or ''}".rstrip()
+            for entry, error in zip(self.space.entries, self.errors, strict=True)
+        ]
+
     def as_json(self) -> dict[str, Any]:
         return {
             "errors": self.space.unflatten([error if math.isfinite(error) else None for error in self.errors]),
@@ -74,7 +85,7 @@ class FitErrors:
             "and a response that is linear within the errors. They ignore bounds and constraints."
         )
         misfit = float(self.residuals @ self.residuals)
-        if self.has_sigmas and self.freedom > 0 and chi2.sf(misfit, self.freedom) < _UNLIKELY:
+        if self.has_sigmas and self.freedom > 0 and chdtrc(self.freedom, misfit) < _UNLIKELY:
             yield (
                 f"The misses are {math.sqrt(misfit / self.freedom):.3g} times what the sigmas allow. If the sigmas are "
                 "too small, the errors are too small by that factor; else the fit or the model is poor."
@@ -100,7 +111,9 @@ def fit_errors(history: History) -> FitErrors | None:
     space, centre = rules.space, rules.space.encode(best.x)
     varied = [entry.only_value is None for entry in space.entries]
     has_sigmas = all(series.sigma is not None for series in fit.values())
-    found = FitErrors(space, at_best, has_sigmas, [math.nan if free else 0.0 for free in varied], _on_bound(space, best.x))
+    found = FitErrors(
+        space, at_best, has_sigmas, [math.nan if free else 0.0 for free in varied], _on_bound(space, best.x)
+    )
 
     sloped = _sloped_coordinates(space)
     known = [r for r in history.in_order() if r.ok and fit.keys() <= r.outputs.keys() and rules.is_in_cube(r.x)]
@@ -141,7 +154,9 @@ def _fill_in(found: FitErrors, jacobian: Jacobian, value_slopes: np.ndarray) -> 
         determined += [column] * (found.errors[column] != math.inf)
     unit = root[determined] / deviations[determined, None]
     correlations, names = np.triu(unit @ unit.T, 1), [found.space.columns[column] for column in determined]
-    pairs = [(names[a], names[b], float(correlations[a, b])) for a, b in np.argwhere(abs(correlations) > _STRONG_CORRELATION)]
+    pairs = [
+        (names[a], names[b], float(correlations[a, b])) for a, b in np.argwhere(abs(correlations) > _STRONG_CORRELATION)
+    ]
     found.correlated = sorted(pairs, key=lambda pair: -abs(pair[2]))
 
 
@@ -159,13 +174,13 @@ def _sloped_coordinates(space: Space) -> np.ndarray:
 
 def _value_slopes(space: Space, centre: np.ndarray, sloped: np.ndarray) -> np.ndarray:
     """(columns, sloped): how each value changes with each coordinate; from level to level if that is discrete."""
-    slopes = []
+    slopes, sides = [], np.array([[-1], [1]])
     for axis in (axis for axis in space.axes if sloped[axis.span.start]):
         ends = np.array([centre, centre])
         if axis.scale.size is None:
-            ends[:, axis.span] = np.clip(ends[:, axis.span] + [[-1e-6], [1e-6]], 0, 1)
+            ends[:, axis.span] = np.clip(ends[:, axis.span] + 1e-6 * sides, 0, 1)
         else:
-            levels = np.clip(axis.scale.level(ends[:, axis.span]) + [[-1], [1]], 0, axis.scale.size - 1)
+            levels = np.clip(axis.scale.level(ends[:, axis.span]) + sides, 0, axis.scale.size - 1)
             ends[:, axis.span] = axis.scale.position(levels)
         below, above = (space.flatten(space.decode(end)) for end in ends)
         step = (ends[1] - ends[0]).sum()

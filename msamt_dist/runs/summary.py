@@ -56,6 +56,7 @@ def summary(folder: RunFolder, history: History, state: str) -> str:
         variables = best.x if isinstance(best.x, dict) else {"x": best.x}
         units = units_of(history)
         lines += _table({name: f"{_values(value)} {units.get(name, '')}" for name, value in variables.items()})
+        lines += _standard_errors(history)
         constraints = history.start.study["constraints"].items()
         if shown := {name: _constraint(best.outputs.get(name), limits) for name, limits in constraints}:
             lines += ["Constraints:", *_table(shown)]
@@ -102,6 +103,18 @@ def _queue_line(queue: Mapping[str, Any]) -> str:
     if (waited := queue["mean_waiting_seconds"]) is not None:
         line += f". On average, a job waited {duration(waited)} and ran {duration(queue['mean_running_seconds'])}"
     return f"{line}."
+
+
+def _standard_errors(history: History) -> list[str]:
+    if not history.start.study["objective"].get("fit"):
+        return []
+    from msamt_dist.runs.fit_errors import fit_errors  # `status` starts faster without numpy
+
+    if (found := fit_errors(history)) is None:
+        return []
+    rows = {name: text for name, text in zip(found.space.columns, found.error_texts(), strict=True) if text}
+    sentences = [line for sentence in found.findings() for line in textwrap.wrap(sentence, _WIDTH)]
+    return ["Standard errors:", *_table(rows), *sentences] if rows else sentences
 
 
 def _alternatives(history: History) -> list[str]:

@@ -1,5 +1,6 @@
 """The Jacobian of a fit's residuals at one sample, from the samples around it, and how sure that is."""
 
+from contextlib import suppress
 from itertools import product
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, Kernel, Kriging
 _SPACING = 3e-5  # in the unit cube. Nearer samples differ by little more than a solver's rounding.
 _SAMPLES_PER_COORDINATE, _MOST_SAMPLES = (3, 6), 500  # one neighbourhood of each size
 _LIKELIHOOD_STEPS = 12
+_DIVERGED = 1e6  # times the usual slope: such a sample says nothing of the others' neighbourhood
 
 
 class Jacobian(NamedTuple):
@@ -34,12 +36,19 @@ def estimate_jacobian(x: np.ndarray, residuals: np.ndarray, ratios: np.ndarray) 
     if len(x) < dim + 3:
         return None
     changes = residuals[1:] - residuals[0]
+    rates = abs(changes).max(axis=1) / np.linalg.norm(x[1:] - x[0], axis=1)
+    if (usual := np.median(rates)) > 0:
+        x, changes = x[np.append(True, rates < _DIVERGED * usual)], changes[rates < _DIVERGED * usual]
     if changes.shape[1] > len(changes):  # J'J is the same along any axes, and n samples span at most n
         changes = np.linalg.qr(changes.T, mode="r").T
     counts = sorted({min(size * (dim + 2), len(changes)) for size in _SAMPLES_PER_COORDINATE})
     forms = product(counts, np.unique([ratios, np.ones(dim)], axis=0))
-    found = [_fit(x[: count + 1], changes[:count], logs) for count, logs in forms]
-    return min(found, key=lambda jacobian: np.linalg.slogdet(jacobian.doubt)[1])
+    found = []
+    for count, logs in forms:
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            found.append(_fit(x[: count + 1], changes[:count], logs))
+    found = [jacobian for jacobian in found if np.isfinite(jacobian).all()]
+    return min(found, key=lambda jacobian: np.linalg.slogdet(jacobian.doubt)[1], default=None)
 
 
 def _fit(x: np.ndarray, changes: np.ndarray, ratios: np.ndarray) -> Jacobian:
