@@ -45,6 +45,7 @@ def minimize(
     progress: bool = False,
     resume: bool = False,
     objectives: int = 1,
+    noisy: bool = False,
 ) -> OptimizeResult:
     """Minimise an expensive function within bounds.
 
@@ -71,6 +72,8 @@ def minimize(
         progress: Show progress on standard error.
         resume: Go on with the run in `run_dir`, if there is one.
         objectives: From 2 to 5, `fun` returns a list of that many numbers, or `(list, g)`, and all are minimised.
+        noisy: `fun` gives a different result each time. The result's `fun` then estimates the mean at `x`, and its
+            `error` is the standard error of that.
 
     Returns:
         `x`, `fun`, `feasible` and `outputs` of the best point; `nfev`, `success`, `message`, `seed`, `run_dir`, and
@@ -95,6 +98,7 @@ def minimize(
         bounds,
         name=getattr(fun.func if isinstance(fun, ListFunction) else fun, "__name__", "").strip("<>") or "minimize",
         objective=objective,
+        noisy=noisy,
         rules=[rules] if isinstance(rules, str) else list(rules),
         budget={"evaluations": max_evals, "target": target, "time": max_time, "patience": patience},
         simulator={"timeout": timeout},

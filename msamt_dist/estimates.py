@@ -23,7 +23,7 @@ CHECK, CONFIRMATION, SURVEY = "check", "confirmation", "survey"
 _FEWEST_ALONE = 4  # repeats that need no help from the model
 _ENOUGH = 8  # repeats that confirm a design, however many are planned
 _LATEST = 3  # repeated designs that show the noise, which may differ where the search was before
-_LEAST_MODEL_ERROR = 0.5  # of the noise: a model's minimum is partly its luck, too
+_LEAST_MODEL_ERROR = 0.7  # of the noise, as a model's form may be wrong
 _CLEAR = 2.0  # standard errors
 _CONTENDERS = 4.0  # standard deviations from the best result
 
@@ -138,10 +138,11 @@ def _of_choice(repeats: list[Draw], noise: _Noise) -> Estimate:
         return Estimate(ids, means, [a or b for a, b in zip(own, errors, strict=True)], "repeats", confirmed)
     if (model := info.get("model")) is None or len(model["means"]) != len(means):
         return Estimate(ids, means, errors, "repeats", confirmed)
+    expected = [model["means"][0] + model["errors"][0], *model["means"][1:]]  # a model's minimum is partly luck, too
     for at, deviation in enumerate(model["noise"]):
         if noise.deviations[at] and deviation:
             worth = 1 / max(model["errors"][at] / deviation, _LEAST_MODEL_ERROR) ** 2  # in results
-            means[at] += worth / (worth + count) * (model["means"][at] - means[at])
+            means[at] += worth / (worth + count) * (expected[at] - means[at])
             errors[at] = deviation / (worth + count) ** 0.5
     return Estimate(ids, means, errors, "model", confirmed)
 

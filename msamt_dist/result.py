@@ -11,9 +11,10 @@ from msamt_dist.runs.findings import alternatives, converged_since, convergence_
 from msamt_dist.runs.fit_errors import fit_errors
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
+from msamt_dist.runs.noise import estimate_fields, estimate_sentences
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import objective_value, space_of
-from msamt_dist.tables.export import export_table
+from msamt_dist.tables.export import estimate_columns, export_table
 
 
 class Evaluations(list[dict[str, Any]]):
@@ -29,7 +30,9 @@ class Evaluations(list[dict[str, Any]]):
             import pandas as pd
         except ImportError:
             raise ImportError("to_dataframe needs pandas: pip install pandas") from None
-        header, rows = export_table(space_of(self._history), self._history.in_order())
+        header, rows = export_table(
+            space_of(self._history), self._history.in_order(), more=estimate_columns(self._history)
+        )
         frame = pd.DataFrame(rows, columns=header)
         return frame.assign(eval_start=pd.to_datetime(frame["eval_start"], utc=True))
 
@@ -46,6 +49,8 @@ def final_result(history: History, folder: RunFolder | None) -> OptimizeResult:
     best = _best_so_far(history)
     finished = history.end.state == "finished"
     verdict = convergence_sentence(history) if best["feasible"] else "No feasible point was found."
+    if best["feasible"] and (estimate := history.estimate) and any(estimate.errors):
+        verdict = estimate_sentences(estimate)
     since = converged_since(history)
     return OptimizeResult(
         **best,
@@ -74,10 +79,15 @@ def _fit_fields(history: History) -> dict[str, Any]:
 
 
 def _best_so_far(history: History) -> dict[str, Any]:
-    if history.best is None:
-        return {"x": None, "fun": math.nan, "feasible": False, "outputs": None, "nfev": history.spent}
-    best = _entry(history, history.best)
-    return {"fun": best["value"], "nfev": history.spent} | {key: best[key] for key in ("x", "feasible", "outputs")}
+    found = {"x": None, "fun": math.nan, "feasible": False, "outputs": None, "nfev": history.spent}
+    if history.best is not None:
+        best = _entry(history, history.best)
+        found |= {"fun": best["value"]} | {key: best[key] for key in ("x", "feasible", "outputs")}
+    if history.is_noisy:
+        estimate = history.estimate
+        found |= {"chance_feasible": None, "estimate": None} | estimate_fields(estimate)
+        found["error"] = estimate.error if estimate else math.nan
+    return found
 
 
 def _entry(history: History, result: Result) -> dict[str, Any]:

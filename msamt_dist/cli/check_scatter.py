@@ -29,7 +29,8 @@ def describe_scatter(study: Study, point: dict[str, Any], outcomes: list[Outcome
     yield ""
     if noisy:
         yield f"The results for {', '.join(noisy)} differ from one evaluation to the next."
-        yield "Add `noisy: true` to the study, or the search will take its luckiest draw for the best design."
+        if not study.noisy:
+            yield "Add `noisy: true` to the study, or the search will take its luckiest draw for the best design."
     else:
         yield "The objective and the constraints do not scatter, so the study does not need `noisy`."
         yield "A simulator that draws random numbers from a fixed seed hides its noise: give it `eval_seed`."

@@ -107,7 +107,7 @@ def describe_changes(before: Study, now: Study) -> list[str]:
 
 def _flat(study: Study) -> dict[str, Any]:
     plain = study.model_dump(mode="json")
-    flat = {key: plain[key] for key in ("workers", "schedule", "batch", "method", "seed", "rules")}
+    flat = {key: plain[key] for key in ("workers", "schedule", "batch", "method", "seed", "rules", "noisy")}
     flat["objective"] = str(study.objective)
     flat |= {f"budget.{key}": value for key, value in plain["budget"].items()}
     return flat | {f"simulator.{key}": plain["simulator"][key] for key in _FREE_SIMULATOR_KEYS}

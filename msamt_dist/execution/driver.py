@@ -55,8 +55,10 @@ def goal_reached(study: Study, history: History, seconds: float) -> Ending | Non
     # A sync batch is finished first, so that the history does not depend on the order of arrival.
     mid_batch = study.schedule == "sync" and history.pending
     value = best.value if best is not None and best.feasible and not mid_batch else None
-    if value is not None and budget.target is not None and value <= study.objective.sign * budget.target:
-        return Ending("finished", f"The target of {budget.target:g} is reached.")
+    if value is not None and budget.target is not None:
+        target, estimate = study.objective.sign * budget.target, history.estimate
+        if estimate.meets(target) if estimate else value <= target:
+            return Ending("finished", f"The target of {budget.target:g} is reached.")
     if budget.time is not None and seconds >= budget.time:
         return Ending("finished", f"The time budget of {budget.time:g} s is used.")
     return None

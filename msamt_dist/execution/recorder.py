@@ -3,8 +3,10 @@
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 
 from msamt_dist.errors import RunError
+from msamt_dist.estimates import CONFIRMATION
 from msamt_dist.execution.pool import Finished
 from msamt_dist.ranking import violation
 from msamt_dist.runs.folder import RunFolder
@@ -73,7 +75,12 @@ class Recorder:
 
     def _leaders(self) -> set[int]:
         """The evaluations whose folders `keep: best` keeps."""
-        return {result.id for result in [self.history.best, *self.history.front] if result}
+        history = self.history
+        leaders = {result.id for result in [history.best, *history.front] if result}
+        if history.is_noisy:  # a design under confirmation may become the best only by its later repeats
+            latest = (result for result in reversed(history.results.values()) if result.source == CONFIRMATION)
+            leaders.update(result.info["choice"] for result in islice(latest, 1))
+        return leaders
 
     def _score(self, evaluation: Finished, like: dict | None, now: float) -> Result:
         outcome, point = evaluation.outcome, self.history.pending[evaluation.id]

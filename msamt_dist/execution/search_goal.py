@@ -61,6 +61,8 @@ class SearchGoal:
 
 def _is_worth_splitting(study: Study, name: str) -> bool:
     """A linear formula is as smooth as its sources, and one with jumps is smoother as a number."""
+    if study.noisy:  # the mean of a formula is not the formula of its sources' means
+        return False
     expressions = study.formulas.expressions
     read = study.formulas.reads([name])
     trees = [expressions[other].tree for other in read if other in expressions]

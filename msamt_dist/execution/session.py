@@ -185,7 +185,14 @@ class _Session:
         self._study, self._folder, self._options, self._is_table = study, folder, options, is_table
         target = None if study.budget.target is None else study.objective.sign * study.budget.target
         self._optimizer = ResumableOptimizer(
-            study.space(), study.max_evals, study.seed, study.method, x0=x0, rules=study.rules, target=target
+            study.space(),
+            study.max_evals,
+            study.seed,
+            study.method,
+            x0=x0,
+            rules=study.rules,
+            target=target,
+            noisy=study.noisy,
         )
         in_process = options.fun is not None and study.workers == 1 and study.simulator.timeout is None
         if not in_process:

@@ -5,6 +5,7 @@ from typing import Any
 
 from msamt_dist.errors import InputError
 from msamt_dist.ranking import violation
+from msamt_dist.runs.noise import repeats_differ
 from msamt_dist.runs.records import IMPORTED, Result
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.study.schema import Study
@@ -19,7 +20,9 @@ def read_warm_start(study: Study) -> tuple[list[Result], list[Any], list[str]]:
     rows, notes = read_warm_start_table(study)
     results: list[Result] = []
     first, like, uncalculated = [], None, []
+    lines: dict[int, int] = {}
     for row in rows:
+        lines[len(results)] = row.line
         shared: dict[str, Any] = {"id": len(results), "x": row.x, "info": {"source": IMPORTED}, "time": time.time()}
         if row.failed:
             results.append(Result(**shared, status="failed", error=f"failed, according to {file}:{row.line}"))
@@ -41,4 +44,10 @@ def read_warm_start(study: Study) -> tuple[list[Result], list[Any], list[str]]:
         results.append(Result(**shared, status="ok", outputs=outputs, value=value, violation=violation(constraints)))
     if uncalculated:
         notes.append(f"{len(uncalculated):,} row(s) count as failed. The first is {uncalculated[0]}")
+    if not study.noisy and (pair := repeats_differ(results)):
+        one, other = (lines[result.id] for result in pair)
+        notes.append(
+            f"Lines {one} and {other} of {file} hold one design with different results. If the simulator's results "
+            "scatter, add `noisy: true`, or the search will take its luckiest draw for the best design."
+        )
     return results, first, [f"Learning from {len(results):,} row(s) of {file}."] * bool(results) + notes

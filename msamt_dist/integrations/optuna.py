@@ -8,14 +8,17 @@ import warnings
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from msamt_dist.errors import InputError
+from msamt_dist.estimates import Draw, best_estimate, design_key
 from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
-from msamt_dist.search.arguments import whole_number
-from msamt_dist.search.optimizer import Trial
+from msamt_dist.search.arguments import checked_noisy, whole_number
+from msamt_dist.search.goals import SingleOutput
+from msamt_dist.search.optimizer import Best, Trial
 from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.search.settings import MethodSettings, parse_method
 from msamt_dist.space import Space
@@ -31,7 +34,7 @@ except ModuleNotFoundError as error:
 
 __all__ = ["MsamtSampler"]
 
-_NOTES = "msamt:search"
+_NOTES, _INFO = "msamt:search", "msamt:info"
 _LONGEST_NOTES = 60_000  # MySQL's column for a study's attribute holds 65,535 bytes
 
 
@@ -46,6 +49,7 @@ class MsamtSampler(BaseSampler):
         method: "adaptive", "paper", or a mapping of `name` and options.
         constraints_func: Gives a completed trial's constraint values, each feasible at or below 0. Values set with
             `trial.set_constraint` are used without it.
+        noisy: Whether one set of parameters gives a different result each time. Then ask `best` for the outcome.
     """
 
     def __init__(
@@ -55,10 +59,12 @@ class MsamtSampler(BaseSampler):
         max_evals: int | None = None,
         method: str | Mapping[str, Any] = "adaptive",
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        noisy: bool = False,
     ) -> None:
         self._seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
         self._max_evals = None if max_evals is None else whole_number("max_evals", max_evals, 1)
         self._method = parse_method(method)
+        self._noisy = checked_noisy(noisy, SingleOutput(), self._method)
         self._constraints_func = constraints_func
         self._mirror: _Mirror | None = None
         self._lock = threading.Lock()
@@ -68,6 +74,23 @@ class MsamtSampler(BaseSampler):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
+
+    def best(self, study: Study) -> Best | None:
+        """Of a noisy study: the parameters with the best estimated mean. `study.best_trial` is only the luckiest.
+
+        `id` is a trial's number, and `value` has the study's own sign.
+        """
+        trials = {trial.number: trial for trial in study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])}
+        names = sorted({name for trial in trials.values() for name in trial.constraints})
+        sign, draws = -1 if study.direction == StudyDirection.MAXIMIZE else 1, []
+        for number, trial in trials.items():
+            results = [sign * trial.values[0], *(trial.constraints.get(name, 0.0) for name in names)]
+            if np.isfinite(results).all():
+                draws.append(Draw(number, design_key(trial.params), results, trial.system_attrs.get(_INFO, {})))
+        if (estimate := best_estimate(draws)) is None:
+            return None
+        best = Best.estimated(estimate, dict(trials[estimate.ids[0]].params))
+        return replace(best, value=sign * best.value)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         _require_one_objective(study)
@@ -84,13 +107,15 @@ class MsamtSampler(BaseSampler):
             names = sorted({name for past in trials if past.state == TrialState.COMPLETE for name in past.constraints})
             problem = (study.study_name, study.direction, search_space, names)
             if self._mirror is None or self._mirror.problem != problem or trial.number in self._mirror.settled:
-                self._mirror = _Mirror(problem, self._max_evals, self._seed, self._method)
+                self._mirror = _Mirror(problem, self._max_evals, self._seed, self._method, self._noisy)
                 self._mirror.recall(study._storage.get_study_system_attrs(study._study_id).get(_NOTES))
             for past in trials:
                 self._mirror.learn(past)
             params = self._mirror.propose(trial.number) or {
                 name: self._draw(study, trial, name, distribution) for name, distribution in search_space.items()
             }
+            if self._noisy:
+                study._storage.set_trial_system_attr(trial._trial_id, _INFO, self._mirror.info(trial.number))
             # The trials alone would lose the trust region and the learned metric, and with them much of the gain.
             if len(notes := self._mirror.notes()) <= _LONGEST_NOTES:
                 study._storage.set_study_system_attr(study._study_id, _NOTES, notes)
@@ -133,13 +158,14 @@ class _Mirror:
         max_evals: int | None,
         seed: int,
         method: MethodSettings,
+        noisy: bool,
     ) -> None:
         self.problem = problem
         self.settled: set[int] = set()
         _, direction, search_space, self._constraint_names = problem
         self._sign = -1 if direction == StudyDirection.MAXIMIZE else 1
         self._parameters = {name: _parameter(distribution) for name, distribution in search_space.items()}
-        self._optimizer = ResumableOptimizer(variables_of(self._parameters), max_evals, seed, method)
+        self._optimizer = ResumableOptimizer(variables_of(self._parameters), max_evals, seed, method, noisy=noisy)
         self._pending: dict[int, Trial] = {}
         self._ids: dict[int, int] = {}  # by trial number; the search's memory speaks of ids
         self._next_id = 0
@@ -167,6 +193,9 @@ class _Mirror:
                 return {}
             self._hold(number, asked[0])
         return to_user(self._parameters, self._pending[number].x)
+
+    def info(self, number: int) -> dict[str, Any]:
+        return self._pending[number].info if number in self._pending else {}
 
     def learn(self, trial: FrozenTrial) -> None:
         if trial.number in self.settled or trial.state == TrialState.WAITING:

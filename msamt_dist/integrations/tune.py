@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -12,7 +13,9 @@ import cloudpickle
 
 from msamt_dist.errors import InputError
 from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
-from msamt_dist.search.optimizer import Optimizer
+from msamt_dist.search.arguments import checked_noisy
+from msamt_dist.search.goals import SingleOutput
+from msamt_dist.search.optimizer import Best, Optimizer
 from msamt_dist.search.settings import parse_method
 from msamt_dist.study.goals import MAX_EVALUATIONS
 
@@ -39,6 +42,7 @@ class MsamtSearch(Searcher):
         seed: Default: a random one.
         max_evals: Paces the search. Default: the Tuner's `num_samples`.
         method: "adaptive", "paper", or a mapping of `name` and options.
+        noisy: Whether one configuration gives a different result each time. Then `best` has the outcome.
     """
 
     def __init__(
@@ -52,12 +56,13 @@ class MsamtSearch(Searcher):
         seed: int | None = None,
         max_evals: int | None = None,
         method: str | Mapping[str, Any] = "adaptive",
+        noisy: bool = False,
     ) -> None:
         if mode not in (None, "min", "max"):
             raise InputError(f'mode is {mode!r}; MsamtSearch takes one objective, with "min" or "max"')
         super().__init__(metric=metric, mode=mode)
-        parse_method(method)
-        self._settings: dict[str, Any] = {"max_evals": max_evals, "seed": seed, "method": method}
+        checked_noisy(noisy, SingleOutput(), parse_method(method))
+        self._settings: dict[str, Any] = {"max_evals": max_evals, "seed": seed, "method": method, "noisy": noisy}
         self._first = list(points_to_evaluate or ())
         self._constraints = [constraints] if isinstance(constraints, str) else list(constraints)
         self._space: dict[str, Any] = {}
@@ -67,6 +72,13 @@ class MsamtSearch(Searcher):
         self._running: dict[str, int] = {}
         self._latest: dict[str, dict[str, Any]] = {}
         self._take_space(dict(space or {}))
+
+    @property
+    def best(self) -> Best | None:
+        """`x` is a configuration, and `value` has the metric's own sign. With noise, it is an estimated mean."""
+        if (best := self._optimizer and self._optimizer.best) is None:
+            return None
+        return replace(best, x=self._config(best.x), value=self._signed(best.value))
 
     def set_search_properties(self, metric: str | None, mode: str | None, config: dict, **spec: Any) -> bool:
         self._metric, self._mode = self._metric or metric, self._mode or mode
@@ -80,10 +92,7 @@ class MsamtSearch(Searcher):
             return Searcher.FINISHED
         [trial] = asked
         self._running[trial_id] = trial.id
-        config = copy.deepcopy(self._space)
-        for name, value in to_user(self._parameters, trial.x).items():
-            assign_value(config, self._paths[name], value)
-        return config
+        return self._config(trial.x)
 
     def on_trial_result(self, trial_id: str, result: dict) -> None:
         names = [self._metric or DEFAULT_METRIC, *self._constraints]
@@ -145,6 +154,12 @@ class MsamtSearch(Searcher):
             first = [self._point(config) for config in self._first]
             self._optimizer = Optimizer(variables_of(self._parameters), x0=first, **self._settings)
         return self._optimizer
+
+    def _config(self, x: dict[str, Any]) -> dict[str, Any]:
+        config = copy.deepcopy(self._space)
+        for name, value in to_user(self._parameters, x).items():
+            assign_value(config, self._paths[name], value)
+        return config
 
     def _point(self, config: Mapping[str, Any]) -> dict[str, Any]:
         try:

@@ -1,7 +1,9 @@
 """The state of a run, by replay of its facts. The driver and every reader use this one replay."""
 
+from msamt_dist.estimates import Estimate
 from msamt_dist.runs.front import Front
 from msamt_dist.runs.gains import Gains
+from msamt_dist.runs.noise import Means, NoisyGains
 from msamt_dist.runs.records import IMPORTED, Amendment, Drop, End, Fact, Findings, Point, Points, Result, Retry, Start
 from msamt_dist.study.signs import objectives_of
 
@@ -19,6 +21,7 @@ class History:
         self.retried: set[int] = set()
         self._best: Result | None = None
         self._front: Front | None = None
+        self._means = Means()
         self._unchecked: list[Result] = []
         """Not yet checked against the rules. What the search proposed under the rules in force keeps them."""
         self.last_failure: Result | None = None
@@ -40,9 +43,23 @@ class History:
 
     @property
     def best(self) -> Result | None:
-        """The best of the successful evaluations that keep the rules. Of a front, it is the best compromise."""
+        """The best of the successful evaluations that keep the rules. Of a front, it is the best compromise.
+
+        With noise, it is the design with the best estimated mean, and its outputs are means.
+        """
         self._check_rules()
+        if self.is_noisy:
+            return self._means.best(self.start, self._results)[0]
         return (self._front and self._front.compromise) or self._best
+
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self.start.study.get("noisy"))
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """With noise: what the value of `best` rests on, and its error."""
+        return self._means.best(self.start, self.results)[1] if self.is_noisy else None
 
     @property
     def has_several_objectives(self) -> bool:
@@ -60,7 +77,7 @@ class History:
         """In the order of arrival; in a sync run by id, as nothing there may depend on the order of arrival."""
         self._check_rules()
         if self._gains is None:
-            self._gains = Gains(self.start.study)
+            self._gains = (NoisyGains if self.is_noisy else Gains)(self.start.study)
             for result in self.in_order() if self._is_sync() else self._results.values():
                 self._gains.add(result)
         return self._gains

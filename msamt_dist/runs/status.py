@@ -9,6 +9,7 @@ from msamt_dist.runs.findings import alternatives, converged_since
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.front import COMPROMISE_RULE
 from msamt_dist.runs.history import History
+from msamt_dist.runs.noise import estimate_fields
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.spool import Stage, stages
 from msamt_dist.study.signs import objectives_of
@@ -95,7 +96,7 @@ def status_of(history: History, state: str) -> dict[str, Any]:
             {"name": name, "direction": "minimize" if sign > 0 else "maximize"}
             for name, sign in objectives_of(history.start.study).items()
         ],
-        "best": best and _design(history, best),
+        "best": best and _design(history, best) | estimate_fields(history.estimate),
         "front": [_design(history, result) for result in history.front],
         "compromise_rule": COMPROMISE_RULE if history.has_several_objectives else None,
         "converged": since is not None,

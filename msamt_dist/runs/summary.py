@@ -12,6 +12,7 @@ from msamt_dist.runs.findings import Difference, alternatives, convergence_sente
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.front import COMPROMISE_RULE
 from msamt_dist.runs.history import History
+from msamt_dist.runs.noise import estimate_sentences, with_error
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import end_message, objective_of, objective_value, queue_of, units_of
 from msamt_dist.study.limits import limits_of
@@ -53,6 +54,8 @@ def summary(folder: RunFolder, history: History, state: str) -> str:
             lines.append(f"It is {COMPROMISE_RULE}.")
         else:
             lines += ["", f"Best design: {best_line(history)}"]
+        if estimate := history.estimate:
+            lines += textwrap.wrap(estimate_sentences(estimate), _WIDTH)
         variables = best.x if isinstance(best.x, dict) else {"x": best.x}
         units = units_of(history)
         lines += _table({name: f"{_values(value)} {units.get(name, '')}" for name, value in variables.items()})
@@ -137,7 +140,9 @@ def differences_text(differences: list[Difference], most: int = _MOST_DIFFERENCE
 
 def _verdict(history: History, result: Result) -> str:
     values = zip(objectives_of(history.start.study).items(), result.objectives or [result.value], strict=False)
-    named = ", ".join(f"{name} = {sign * value:.8g}" for (name, sign), value in values if value is not None)
+    estimate = history.estimate if result is history.best else None
+    shown = {name: with_error(sign * value, estimate) for (name, sign), value in values if value is not None}
+    named = ", ".join(f"{name} = {text}" for name, text in shown.items())
     return f"{named} ({'feasible' if result.feasible else 'NOT feasible'}, evaluation {result.id})"
 
 

@@ -51,6 +51,13 @@ class Best:
     feasible: bool
     error: float = 0.0
     chance_feasible: float | None = None
+    basis: str | None = None  # of an estimate: "repeats", "model" or "selection"
+
+    @classmethod
+    def estimated(cls, estimate: Estimate, x: Any) -> "Best":
+        value, *constraints = estimate.means
+        sureness = estimate.error, estimate.chance_feasible, estimate.basis
+        return cls(estimate.ids[0], x, value, constraints, estimate.feasible, *sureness)
 
 
 class Optimizer:
@@ -109,7 +116,7 @@ class Optimizer:
     def best(self) -> Best | None:
         """The best evaluation, feasibility first; None until one has succeeded."""
         if self._noisy and (estimate := best_estimate(self._draws)):
-            return self._estimated(estimate)
+            return Best.estimated(estimate, self._for_user(self._archive.entries[estimate.ids[0]].x))
         return None if self._best is None else self._evaluation(self._best[1])
 
     @property
@@ -260,11 +267,6 @@ class Optimizer:
         assert entry.value is not None and entry.constraints is not None
         feasible = violation(entry.constraints) == 0
         return Best(trial_id, self._for_user(entry.x), entry.value, list(entry.constraints), feasible)
-
-    def _estimated(self, estimate: Estimate) -> Best:
-        trial_id, (value, *constraints) = estimate.ids[0], estimate.means
-        x = self._for_user(self._archive.entries[trial_id].x)
-        return Best(trial_id, x, value, constraints, estimate.feasible, estimate.error, estimate.chance_feasible)
 
     def _as_told(self, outputs: np.ndarray | None) -> Any:
         if outputs is None:

@@ -51,6 +51,7 @@ class Study(Section):
     rules: Annotated[list[str], BeforeValidator(listed, json_schema_input_type=str | list[str])] = Field(
         [], description="Conditions on the variables alone, which no simulated design breaks."
     )
+    noisy: bool = Field(False, description="One design gives a different result each time, so seek the best mean.")
     budget: Annotated[Budget, BeforeValidator(Budget.expand, json_schema_input_type=int | Budget)] = Field(
         Budget.model_validate({}), description="When the run ends."
     )
@@ -127,6 +128,8 @@ class Study(Section):
             raise KeyFault(("batch",), "only `schedule: sync` has batches; add that, or remove `batch`")
         if len(self.objective.signs) > 1:
             self._check_several_objectives()
+        if self.noisy:
+            self._check_noisy()
         return self
 
     def _check_several_objectives(self) -> None:
@@ -135,6 +138,15 @@ class Study(Section):
         if self.budget.target is not None:
             mend = "remove it, or make the value that you need a constraint"
             raise KeyFault(("budget", "target"), f"a `target` is one objective's value, and there are several; {mend}")
+
+    def _check_noisy(self) -> None:
+        if self.objective.fit or len(self.objective.signs) > 1:
+            other = "a `fit`" if self.objective.fit else "several objectives"
+            mend = "minimise one output, or let the simulator average several runs and remove `noisy`"
+            raise KeyFault(("noisy",), f"`noisy` cannot be combined with {other}; {mend}")
+        if self.method.name != "adaptive":
+            message = f"`noisy` needs the method `adaptive`; `{self.method.name}` takes every result as exact"
+            raise KeyFault(("noisy",), message)
 
     def _check_names(self, names: list[tuple[str, KeyPath]]) -> None:
         taken: dict[str, KeyPath] = {}

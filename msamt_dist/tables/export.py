@@ -1,26 +1,46 @@
 """Writes evaluations as a CSV table that spreadsheets open safely and `read_points` reads back."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
 from msamt_dist.runs.history import History
+from msamt_dist.runs.noise import estimate_fields
 from msamt_dist.runs.records import Result
-from msamt_dist.runs.status import space_of
+from msamt_dist.runs.status import objective_value, space_of
 from msamt_dist.space import Space
 from msamt_dist.tables.formulas import guard_text
 
 _LAST_COLUMNS = ("eval_feasible", "eval_source", "eval_node", "eval_start", "eval_seconds", "eval_error")
+Columns = Mapping[str, Mapping[int, Any]]  # by title, then by the evaluation's id
 
 
 def export_csv(history: History, stream: TextIO, only_front: bool = False) -> None:
     rows = history.in_order()
-    write_export(stream, space_of(history), history.front if only_front else rows, like=rows)
+    write_export(
+        stream, space_of(history), history.front if only_front else rows, like=rows, more=estimate_columns(history)
+    )
 
 
-def write_export(stream: TextIO, space: Space, rows: Sequence[Result], like: Sequence[Result] = ()) -> None:
-    header, body = export_table(space, rows, like)
+def estimate_columns(history: History) -> Columns | None:
+    """With noise, no single row shows the best design. So those that its estimate rests on are marked, and hold it."""
+    if not history.is_noisy:
+        return None
+    best, estimate = history.best, history.estimate
+    found = estimate_fields(estimate)
+    value, own = best and objective_value(history, best), estimate.ids if estimate else ()
+    return {
+        "eval_best": {number: number in own for number in history.results},
+        "eval_estimate": dict.fromkeys(own, value),
+        "eval_estimate_error": dict.fromkeys(own, found.get("error")),
+    }
+
+
+def write_export(
+    stream: TextIO, space: Space, rows: Sequence[Result], like: Sequence[Result] = (), more: Columns | None = None
+) -> None:
+    header, body = export_table(space, rows, like, more)
     # With its default line end, the writer quotes a cell that holds either \r or \n.
     writer = csv.writer(stream)
     writer.writerow(map(guard_text, header))
@@ -28,9 +48,10 @@ def write_export(stream: TextIO, space: Space, rows: Sequence[Result], like: Seq
 
 
 def export_table(
-    space: Space, rows: Sequence[Result], like: Sequence[Result] = ()
+    space: Space, rows: Sequence[Result], like: Sequence[Result] = (), more: Columns | None = None
 ) -> tuple[list[str], Iterator[list[Any]]]:
     """The header, and each row as plain values, with None where it has none. The columns are those of `like`."""
+    more = more or {}
     lengths: dict[str, int | None] = {}  # None for an output that is no vector
     for row in like or rows:
         for name, value in row.outputs.items():
@@ -54,9 +75,10 @@ def export_table(
             values = value if isinstance(value, list) else [value]
             cells += [value] if length is None else (values + [None] * length)[:length]
         start = None if row.start is None else datetime.fromtimestamp(row.start, UTC).isoformat(timespec="microseconds")
-        return [*cells, row.feasible, row.source, row.node, start, row.seconds, row.error]
+        cells += [row.feasible, row.source, row.node, start, row.seconds, row.error]
+        return cells + [column.get(row.id) for column in more.values()]
 
-    return ["eval_id", "eval_status", *space.columns, *output_columns, *_LAST_COLUMNS], map(cells_of, rows)
+    return ["eval_id", "eval_status", *space.columns, *output_columns, *_LAST_COLUMNS, *more], map(cells_of, rows)
 
 
 def _cell(value: Any) -> Any:
