@@ -192,6 +192,7 @@ class _Session:
             x0=x0,
             rules=study.rules,
             target=target,
+            may_end_early=study.budget.patience is not None or study.budget.time is not None,
             noisy=study.noisy,
         )
         in_process = options.fun is not None and study.workers == 1 and study.simulator.timeout is None

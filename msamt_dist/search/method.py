@@ -16,6 +16,7 @@ class Problem:
     budget: int
     seed: int
     target: float | None = None  # a value of the goal that is pursued, however small the gains on the way
+    may_end_early: bool = False  # before the budget is used, so nothing can be left to its last evaluations
 
 
 class Proposal(NamedTuple):

@@ -70,6 +70,8 @@ class Optimizer:
     asked again, and `best` is the design with the best estimated mean. Use it from one thread at a time.
     """
 
+    _may_end_early = False
+
     def __init__(
         self,
         bounds: Any,
@@ -91,7 +93,7 @@ class Optimizer:
         self._draws: list[Draw] = []
         budget = default_budget(len(space.axes)) if max_evals is None else whole_number("max_evals", max_evals, 1)
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole_number("seed", seed, 0)
-        self._problem = Problem(space, checked_rules, budget, seed, checked_target(target))
+        self._problem = Problem(space, checked_rules, budget, seed, checked_target(target), self._may_end_early)
         self._problem.rules.check_satisfiable()
         self._starts = start_points(self._problem, x0)
         self._unasked_starts = self._starts[::-1]

@@ -19,6 +19,10 @@ class ResumableOptimizer(Optimizer):
     on_warning: Callable[[str], None] | None = None
     """Takes the search's warnings in place of Python's `warnings`."""
 
+    def __init__(self, *arguments: Any, may_end_early: bool = False, **options: Any) -> None:
+        self._may_end_early = may_end_early
+        super().__init__(*arguments, **options)
+
     @property
     def starts(self) -> list[Any]:
         """The points that are asked before any other."""

@@ -94,6 +94,12 @@ def test_patience_ends_a_run_holds_across_resumes_and_can_be_raised(tmp_path):
     assert (run(6).nfev, run(9).nfev, len(calls)) == (10, 13, 13)
 
 
+def test_under_patience_the_last_digits_do_not_wait_for_the_end_of_the_budget():
+    result = minimize(wells, BOX, max_evals=1000, seed=1, x0=[-1.5, 1], patience=40)
+    assert result.converged and result.nfev == result.converged_since + 41
+    assert result.fun == pytest.approx(wells([WELLS[0], 0.2]), rel=1e-5)
+
+
 def test_patience_without_a_feasible_design():
     result = minimize(lambda x: (x[0], [1.0]), BOX, seed=1, patience=5)
     assert (result.nfev, result.success) == (6, False) and "no closer to a feasible design" in result.message

@@ -39,7 +39,9 @@ def has_stalled(region: Region, iteration: Iteration) -> bool:
 
 
 def has_settled(region: Region, iteration: Iteration) -> bool:
-    """It closes in on a minimum so fast that only the last digits are missing."""
+    """It closes in on a minimum so fast that only the last digits are missing, which can wait for the end."""
+    if iteration.problem.may_end_early:
+        return False
     samples = iteration.samples
     if tuning.QUICK:
         now, then = _centres(region, iteration, max(tuning.QUICK_WINDOW(iteration.dim), region.batch), 2)
