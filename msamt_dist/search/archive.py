@@ -12,6 +12,7 @@ from msamt_dist.search.goals import Goal
 PENDING, OK, FAILED, CANCELLED = range(4)
 _SCALE_SAMPLES = 200
 _LARGEST = 1e150  # its square is still a number
+_SAME_UNDER_ANY_GOAL = ("table", "has_outputs", "g_scale", "violation", "visited")
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,16 @@ class Samples:
         """Of an imported design, only the goal's value may be known."""
         return np.array([row is not None for row in self.output_rows], bool)
 
+    @cached_property
+    def table(self) -> np.ndarray:
+        """The outputs of all samples, for goals that have few of them."""
+        return np.concatenate(self.output_rows).reshape(len(self), -1)
+
     def under(self, goal: Goal) -> "Samples":
         """The same samples, valued and ranked by another goal."""
-        return replace(self, goal=goal, y=goal.value(self.outputs(), self.x) if len(self) else self.y)
+        revalued = replace(self, goal=goal, y=goal.value(self.table, self.x) if len(self) else self.y)
+        vars(revalued).update({name: value for name, value in vars(self).items() if name in _SAME_UNDER_ANY_GOAL})
+        return revalued
 
     def with_failures(self, failed: np.ndarray) -> "Samples":
         """The same samples, of which those in the mask count as failed."""

@@ -1,5 +1,6 @@
 """The goals of a search with several objectives. Every objective is minimised."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +12,11 @@ from msamt_dist.search.arguments import whole_number
 from msamt_dist.search.goals import Goal
 
 
-@dataclass(frozen=True)
 class Objectives(Goal):
-    """The outputs are the objectives. Its value ranks nothing: each region has a direction of its own."""
-
-    count: int
+    """The outputs are the objectives. Its value is the first of them, but each region has a direction of its own."""
 
     def terms(self, outputs: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return outputs
+        return outputs[:, :1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +43,12 @@ def checked_objectives(count: Any, *, residuals: bool = False, method: str = "ad
     if target is not None:
         raise InputError("a `target` is one objective's value, and there are several; leave it out")
     return number
+
+
+def checked_values(values: Any, count: int) -> Any:
+    """A result, which is None or not finite for a failure, and else has a number for each objective."""
+    with suppress(TypeError, ValueError):
+        numbers = np.asarray(values, dtype=float)
+        if numbers.size == count or not np.isfinite(numbers).all():
+            return values
+    raise InputError(f"a result is a list of {count} numbers, one for each objective; found {values!r:.80}")

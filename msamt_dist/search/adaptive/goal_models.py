@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from msamt_dist.search.goals import Goal, SingleOutput, SumOfSquares
+from msamt_dist.search.objectives import Direction
 from msamt_dist.surrogates import warps
 from msamt_dist.surrogates.kriging import Kernel, Kriging
 
 _DIFFERENCE = 1e-6  # the step of a finite difference, in z or in an output's usual change
+_STEEPEST = 30.0  # an output's rise with its warped value, over that at the centre
 _MOST_WARPED = 50  # outputs; the choice costs a fit of each for every shape
 
 
@@ -117,6 +119,39 @@ class SquaresModel(GoalModel):
         return float(np.linalg.norm(2 * self._at_centre * self._units * self.kriging.scale)) + 1e-300
 
 
+class DirectionModel(GoalModel):
+    """Of the largest of weighted sums of the objectives, each of which is warped in its own way."""
+
+    def __init__(self, outputs: Outputs, at_centre: np.ndarray, goal: Direction) -> None:
+        super().__init__(outputs)
+        terms = (at_centre - goal.origin) @ goal.weights
+        self._weights, self._at_centre, self._largest = goal.weights, terms - terms.max(), terms.argmax()
+        self.is_quadratic = len(terms) == 1
+
+    def values_of(self, warped: np.ndarray, z: np.ndarray) -> np.ndarray:
+        return (self._at_centre + self.outputs.warp.restore(warped) @ self._weights).max(axis=1)
+
+    def tangent(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        warp, (warped, slopes) = self.outputs.warp, self.kriging.tangent(point)
+        change = warp.restore(warped)
+        # The slope of `restore`. It is capped, since that of a square root has no bound.
+        rates = np.exp(np.minimum(-warp.with_log_slope(change)[1], np.log(_STEEPEST * warp.reach)))
+        return self._at_centre + change @ self._weights, (self._weights.T * rates) @ slopes
+
+    def hessian(self, multipliers: np.ndarray | None = None) -> np.ndarray:
+        warp = self.outputs.warp
+        mix = warp.reach * (self._weights[:, self._largest] if multipliers is None else self._weights @ multipliers)
+        slopes = self.kriging.tangent(np.zeros(self.kriging.kernel.z.shape[1]))[1]
+        return self.kriging.hessian(mix) + (slopes.T * (mix * (1 - warp.power))) @ slopes
+
+    def gain(self, z: np.ndarray) -> np.ndarray:
+        return -self(z)
+
+    @cached_property
+    def scale(self) -> float:
+        return float(np.linalg.norm(self._weights[:, self._largest] * self.outputs.warp.reach * self.kriging.scale))
+
+
 class FormulaModel(GoalModel):
     """Of any other goal. Finite differences on the cheap formula give its slopes."""
 
@@ -184,6 +219,8 @@ def fit_goal(
         modelled = Outputs(kernel, changes, np.zeros(len(at_centre)), warps.PLAIN, weights, fit, pooled=True)
         return SquaresModel(modelled, at_centre)
     anchor = np.zeros(len(at_centre))
+    if isinstance(goal, Direction):
+        return DirectionModel(Outputs(kernel, changes, anchor, warps.FOR_OBJECTIVES, weights, fit), at_centre, goal)
     if isinstance(goal, SingleOutput):
         return GoalModel(Outputs(kernel, changes, anchor, warps.FOR_OBJECTIVES, weights, fit))
     shapes = warps.FOR_CONSTRAINTS if len(anchor) <= _MOST_WARPED else warps.PLAIN

@@ -17,7 +17,8 @@ class Turn(NamedTuple):
 class Placement(Protocol):
     """A dataclass of plain data, which is saved with the run."""
 
-    regions: list[Region]
+    @property
+    def regions(self) -> list[Region]: ...
 
     def view(self, region: Region, iteration: Iteration) -> Iteration:
         """The iteration, with its samples valued by the region's own goal."""
