@@ -192,6 +192,7 @@ class _Session:
             x0=x0,
             rules=study.rules,
             target=target,
+            objectives=len(study.objective.signs),
             may_end_early=study.budget.patience is not None or study.budget.time is not None,
             noisy=study.noisy,
         )

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from msamt_dist.errors import InputError
 from msamt_dist.estimates import Draw, best_estimate, design_key
 from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
 from msamt_dist.search.arguments import checked_noisy, whole_number
 from msamt_dist.search.goals import SingleOutput
+from msamt_dist.search.objectives import checked_objectives
 from msamt_dist.search.optimizer import Best, Trial
 from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.search.settings import MethodSettings, parse_method
@@ -42,6 +42,7 @@ class MsamtSampler(BaseSampler):
     """Searches the parameters that all completed trials share; any other is drawn at random.
 
     It learns from the study's trials, whoever ran them, and keeps its notes in the study for whoever reloads it.
+    A study may have up to five `directions`.
 
     Args:
         seed: Default: a random one. Processes that share a study need different seeds, or none.
@@ -93,7 +94,7 @@ class MsamtSampler(BaseSampler):
         return replace(best, value=sign * best.value)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        _require_one_objective(study)
+        checked_objectives(len(study.directions), method=self._method.name)
         shared = intersection_search_space(study.get_trials(deepcopy=False))
         return {name: distribution for name, distribution in shared.items() if not distribution.single()}
 
@@ -105,7 +106,7 @@ class MsamtSampler(BaseSampler):
         with self._lock:
             trials = study.get_trials(deepcopy=False)
             names = sorted({name for past in trials if past.state == TrialState.COMPLETE for name in past.constraints})
-            problem = (study.study_name, study.direction, search_space, names)
+            problem = (study.study_name, study.directions, search_space, names)
             if self._mirror is None or self._mirror.problem != problem or trial.number in self._mirror.settled:
                 self._mirror = _Mirror(problem, self._max_evals, self._seed, self._method, self._noisy)
                 self._mirror.recall(study._storage.get_study_system_attrs(study._study_id).get(_NOTES))
@@ -124,7 +125,6 @@ class MsamtSampler(BaseSampler):
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        _require_one_objective(study)
         if trial.number == 0:  # the search starts from this trial, and does best from the middle of the box
             parameter = _parameter(param_distribution)
             space = Space({"x": parameter.variable()})
@@ -144,17 +144,12 @@ class MsamtSampler(BaseSampler):
         return RandomSampler(int(seeds.generate_state(1)[0])).sample_independent(study, trial, name, distribution)
 
 
-def _require_one_objective(study: Study) -> None:
-    if len(study.directions) > 1:
-        raise InputError("MsamtSampler takes one objective; make the others constraints")
-
-
 class _Mirror:
     """An Optimizer that is kept in step with a study's trials."""
 
     def __init__(
         self,
-        problem: tuple[str, StudyDirection, dict[str, BaseDistribution], list[str]],
+        problem: tuple[str, list[StudyDirection], dict[str, BaseDistribution], list[str]],
         max_evals: int | None,
         seed: int,
         method: MethodSettings,
@@ -162,14 +157,14 @@ class _Mirror:
     ) -> None:
         self.problem = problem
         self.settled: set[int] = set()
-        _, direction, search_space, self._constraint_names = problem
-        self._sign = -1 if direction == StudyDirection.MAXIMIZE else 1
+        _, directions, search_space, self._constraint_names = problem
+        self._signs = [-1 if direction == StudyDirection.MAXIMIZE else 1 for direction in directions]
         self._parameters = {name: _parameter(distribution) for name, distribution in search_space.items()}
         self._optimizer = ResumableOptimizer(variables_of(self._parameters), max_evals, seed, method, noisy=noisy)
         self._pending: dict[int, Trial] = {}
         self._ids: dict[int, int] = {}  # by trial number; the search's memory speaks of ids
         self._next_id = 0
-        self._digest = zlib.crc32(repr((self._sign, variables_of(self._parameters), self._constraint_names)).encode())
+        self._digest = zlib.crc32(repr((*self._signs, variables_of(self._parameters), self._constraint_names)).encode())
 
     def notes(self) -> str:
         """What the search knows beyond the trials, as compressed JSON: its regions are much alike."""
@@ -211,9 +206,9 @@ class _Mirror:
         if trial.state.is_finished():
             self.settled.add(trial.number)
             if held := self._pending.pop(trial.number, None):
-                value = trial.value if trial.state == TrialState.COMPLETE else None
+                values = trial.values if trial.state == TrialState.COMPLETE else None
                 g = [trial.constraints.get(name, 0.0) for name in self._constraint_names]
-                self._optimizer.tell(held, None if value is None else self._sign * value, g)
+                self._optimizer.tell(held, None if values is None else np.multiply(self._signs, values), g)
 
     def _hold(self, number: int, trial: Trial) -> None:
         self._pending[number], self._ids[number] = trial, trial.id

@@ -15,19 +15,21 @@ from threadpoolctl import ThreadpoolController
 
 from msamt_dist.errors import InputError
 from msamt_dist.estimates import Draw, Estimate, best_estimate, design_key
-from msamt_dist.ranking import rank_key, violation
+from msamt_dist.ranking import compromise, non_dominated, rank_key, violation
+from msamt_dist.search.adaptive.front import Front
 from msamt_dist.search.adaptive.method import AdaptiveMethod
 from msamt_dist.search.adaptive.noisy import Noisy
 from msamt_dist.search.archive import PENDING, Archive
 from msamt_dist.search.arguments import checked_noisy, checked_result, checked_target, start_points, whole_number
 from msamt_dist.search.goals import Goal, SingleOutput, SumOfSquares
 from msamt_dist.search.method import Findings, Method, Problem, Proposal
+from msamt_dist.search.objectives import Objectives, checked_objectives, checked_values
 from msamt_dist.search.paper import PaperMethod
 from msamt_dist.search.sampling import fill_gaps, stand_ins
 from msamt_dist.search.settings import MethodSettings, PaperSettings, default_budget, parse_method
 from msamt_dist.space import Rules, Space
 
-_STATE_FORMAT = 1
+_STATE_FORMATS = (1, 2)  # a reader of the first would take every result for one exact number
 _MEMORY_VERSION = 3  # raise it when a method's memory changes shape; an older one is then rebuilt
 
 
@@ -42,11 +44,14 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Best:
-    """With noise, `value` and `constraints` are estimated means, and `error` is the standard error of `value`."""
+    """With noise, `value` and `constraints` are estimated means, and `error` is the standard error of `value`.
+
+    With several objectives, `value` is a list of them.
+    """
 
     id: int
     x: Any
-    value: float
+    value: Any
     constraints: list[float]
     feasible: bool
     error: float = 0.0
@@ -67,7 +72,8 @@ class Optimizer:
     study's `variables` (points are dicts). `max_evals` paces the search but does not stop it. `x0`, one point or
     several, is asked first. Every point that is asked keeps the `rules`. A `target` is pursued however small the gains
     on the way. With `residuals`, a result is a list whose sum of squares is minimised. With `noisy`, a point may be
-    asked again, and `best` is the design with the best estimated mean. Use it from one thread at a time.
+    asked again, and `best` is the design with the best estimated mean. With several `objectives`, a result is a list of
+    them, and `best` is the best compromise on the `front`. Use it from one thread at a time.
     """
 
     _may_end_early = False
@@ -84,11 +90,15 @@ class Optimizer:
         target: float | None = None,
         residuals: bool = False,
         noisy: bool = False,
+        objectives: int = 1,
     ) -> None:
         checked_rules = Rules(rules, Space.from_bounds(bounds))
         self._space = space = checked_rules.space
-        self._goal: Goal = SumOfSquares() if residuals else SingleOutput()
         self._settings = parse_method(method)
+        self._objectives = checked_objectives(
+            objectives, residuals=residuals, method=self._settings.name, target=target
+        )
+        self._goal: Goal = Objectives() if self._objectives > 1 else SumOfSquares() if residuals else SingleOutput()
         self._noisy = checked_noisy(noisy, self._goal, self._settings)
         self._draws: list[Draw] = []
         budget = default_budget(len(space.axes)) if max_evals is None else whole_number("max_evals", max_evals, 1)
@@ -101,9 +111,13 @@ class Optimizer:
         self._outside: dict[int, dict[str, Any]] = {}
         """Trials that break an equality. They have no place in the cube, so the search never sees them."""
         self._best: tuple[tuple[float, float], int] | None = None
+        self._contenders: dict[int, list[float]] = {}
+        """With several objectives, those of the feasible trials that are not known to be dominated."""
         self._method: Method
         if isinstance(self._settings, PaperSettings):
             self._method = PaperMethod(self._problem, self._settings)
+        elif self._objectives > 1:
+            self._method = AdaptiveMethod(self._problem, self._settings, Front)
         elif self._noisy:
             self._method = AdaptiveMethod(self._problem, self._settings, Noisy)
         else:
@@ -119,7 +133,16 @@ class Optimizer:
         """The best evaluation, feasibility first; None until one has succeeded."""
         if self._noisy and (estimate := best_estimate(self._draws)):
             return Best.estimated(estimate, self._for_user(self._archive.entries[estimate.ids[0]].x))
+        if front := self._front():
+            return self._evaluation(front[compromise([self._contenders[trial_id] for trial_id in front])])
         return None if self._best is None else self._evaluation(self._best[1])
+
+    @property
+    def front(self) -> list[Best]:
+        """The feasible evaluations that no other dominates, from the best in the first objective to the worst."""
+        if self._objectives == 1:
+            return [best] if (best := self.best) and best.feasible else []
+        return list(map(self._evaluation, self._front()))
 
     @property
     def alternatives(self) -> list[Best]:
@@ -182,7 +205,7 @@ class Optimizer:
             for trial_id, entry in self._archive.entries.items()
         ]
         state = {
-            "format": _STATE_FORMAT,
+            "format": _STATE_FORMATS[self._noisy or not isinstance(self._goal, SingleOutput)],
             "variables": self._space.spec(),
             "is_array": self._space.is_array,
             "rules": self._problem.rules.texts,
@@ -193,6 +216,7 @@ class Optimizer:
             "target": self._problem.target,
             "residuals": isinstance(self._goal, SumOfSquares),
             "noisy": self._noisy,
+            "objectives": self._objectives,
             "trials": [*trials, *self._outside.values()],
             "memory": self._memory(),
         }
@@ -201,12 +225,12 @@ class Optimizer:
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "Optimizer":
         """The optimizer that wrote `state`. Its pending trials can still be told, by their objects or ids."""
-        if not isinstance(state, Mapping) or state.get("format") != _STATE_FORMAT:
+        if not isinstance(state, Mapping) or state.get("format") not in _STATE_FORMATS:
             raise InputError("this is not what Optimizer.state() returns, or it comes from a later version")
         try:
             space = Space(state["variables"], state["is_array"])
             arguments = (state[key] for key in ("max_evals", "seed", "method"))
-            options = {key: state[key] for key in ("target", "residuals", "noisy") if key in state}
+            options = {key: state[key] for key in ("target", "residuals", "noisy", "objectives") if key in state}
             optimizer = cls(space, *arguments, x0=state["starts"], rules=state["rules"], **options)
             for trial in state["trials"]:
                 optimizer._adopt(trial["id"], trial["x"], trial["info"])
@@ -227,6 +251,7 @@ class Optimizer:
             "method": self._settings.name,
             "solved": self._problem.rules.space.equalities.solved,
             "noisy": self._noisy,
+            "objectives": self._objectives,
             "next_id": self._archive.next_id,
             "kept": copy.deepcopy(self._method.memory),
         }
@@ -237,7 +262,7 @@ class Optimizer:
             return False
         if memory.get("solved", []) != self._problem.rules.space.equalities.solved:  # its points lie in another cube
             return False
-        if memory.get("noisy", False) != self._noisy:
+        if memory.get("noisy", False) != self._noisy or memory.get("objectives", 1) != self._objectives:
             return False
         self._archive.next_id = max(self._archive.next_id, memory["next_id"])
         self._method.memory = copy.deepcopy(memory["kept"])
@@ -264,11 +289,17 @@ class Optimizer:
     def _findings(self) -> Findings:
         return self._method.findings(self._archive.samples()) if self._space.dim else Findings()
 
+    def _front(self) -> list[int]:
+        ranked = sorted(self._contenders.items(), key=lambda item: item[::-1])
+        self._contenders = dict(ranked[at] for at in non_dominated([f for _, f in ranked])) if ranked else {}
+        return list(self._contenders)
+
     def _evaluation(self, trial_id: int) -> Best:
         entry = self._archive.entries[trial_id]
         assert entry.value is not None and entry.constraints is not None
         feasible = violation(entry.constraints) == 0
-        return Best(trial_id, self._for_user(entry.x), entry.value, list(entry.constraints), feasible)
+        value = self._as_told(entry.outputs) if self._objectives > 1 else entry.value
+        return Best(trial_id, self._for_user(entry.x), value, list(entry.constraints), feasible)
 
     def _as_told(self, outputs: np.ndarray | None) -> Any:
         if outputs is None:
@@ -311,6 +342,8 @@ class Optimizer:
         if (value := entry.value) is not None and not entry.breaks_rules:
             candidate = (rank_key(value, constraints), trial_id)
             self._best = min(self._best or candidate, candidate)
+            if self._objectives > 1 and violation(constraints) == 0:
+                self._contenders[trial_id] = self._as_told(outputs)
             if self._noisy:
                 draw = Draw(trial_id, design_key(entry.x), [value, *constraints], entry.info)
                 insort(self._draws, draw, key=attrgetter("id"))
@@ -332,6 +365,8 @@ class Optimizer:
         return int(trial_id)
 
     def _checked_result(self, value: Any, constraints: Any) -> tuple[np.ndarray | None, list[float]]:
+        if self._objectives > 1:
+            value = checked_values(value, self._objectives)
         counts = self._archive.output_count, self._archive.constraint_count
         return checked_result(value, constraints, isinstance(self._goal, SingleOutput), *counts)
 

@@ -1,6 +1,7 @@
 import math
 import pickle
 import threading
+from itertools import pairwise
 
 import optuna
 import pytest
@@ -117,10 +118,22 @@ def test_a_small_space_is_used_up_before_it_repeats():
     assert sorted(trial.value for trial in study.trials[:5]) == [1, 2, 3, 4, 5]
 
 
-def test_several_objectives_are_refused():
-    study = optuna.create_study(directions=["minimize"] * 2, sampler=MsamtSampler())
-    with pytest.raises(InputError, match="one objective"):
-        study.optimize(lambda trial: (bowl(trial), 0), n_trials=1)
+def test_several_directions_give_the_front():
+    def objectives(trial):
+        x, y = trial.suggest_float("x", -1, 3), trial.suggest_float("y", -1, 3)
+        return x**2 + y**2, -((x - 1) ** 2 + y**2)
+
+    study = optuna.create_study(directions=["minimize", "maximize"], sampler=MsamtSampler(seed=1, max_evals=50))
+    study.optimize(objectives, n_trials=50)
+    along = sorted(trial.params["x"] for trial in study.best_trials if abs(trial.params["y"]) < 0.02)
+    assert max(b - a for a, b in pairwise([0, *along, 1])) < 0.15  # the front is y = 0, from x = 0 to 1
+
+
+@pytest.mark.parametrize(("count", "method", "message"), [(6, "adaptive", "limit of 5"), (2, "paper", "`paper`")])
+def test_directions_that_cannot_be_searched_are_refused(count, method, message):
+    study = optuna.create_study(directions=["minimize"] * count, sampler=MsamtSampler(method=method))
+    with pytest.raises(InputError, match=message):
+        study.optimize(lambda trial: [bowl(trial)] * count, n_trials=1)
 
 
 def test_a_new_sampler_for_each_trial_searches_as_one_sampler_does(tmp_path):

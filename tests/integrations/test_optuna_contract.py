@@ -10,7 +10,7 @@ from msamt_dist.integrations.optuna import MsamtSampler
 pytestmark = pytest.mark.filterwarnings("ignore:Every combination of the searched parameters is tried")
 
 
-class TestSampler(shipped.BasicSamplerTestCase, shipped.RelativeSamplerTestCase, shipped.SingleOnlySamplerTestCase):
+class TestSampler(shipped.BasicSamplerTestCase, shipped.RelativeSamplerTestCase, shipped.MultiObjectiveSamplerTestCase):
     @pytest.fixture
     def sampler(self):
         return lambda: MsamtSampler(seed=1)

@@ -1,0 +1,152 @@
+"""The regions of several objectives. They share every sample, and each point goes to the one that promises most.
+
+the middle   the regions of a single objective, for the objectives' mean: they open the run, and try other basins
+the ends     a descent for each objective, which all but ignores the others
+the filler   a region that moves from gap to gap
+"""
+
+import copy
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from msamt_dist.search.adaptive import front_tuning as tuning
+from msamt_dist.search.adaptive.basins import Basins
+from msamt_dist.search.adaptive.filler import Filler
+from msamt_dist.search.adaptive.gaps import Extent, front_rows
+from msamt_dist.search.adaptive.iteration import Iteration
+from msamt_dist.search.adaptive.placement import Turn
+from msamt_dist.search.adaptive.region import Region
+from msamt_dist.search.adaptive.survey import reflect
+from msamt_dist.search.adaptive.trust_region import TrustRegion
+from msamt_dist.search.adaptive.walk import Walk
+from msamt_dist.search.method import Findings, Proposal
+from msamt_dist.search.objectives import Direction
+
+_MIDDLE = 0  # among the directions; each end has its objective's number
+
+
+@dataclass
+class End(Region):
+    walks: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"end {self.number}"
+
+
+@dataclass
+class Front:
+    middle: Basins = field(default_factory=Basins)
+    ends: list[End] = field(default_factory=list)  # they and the filler open once the middle has a feasible design
+    filler: Filler | None = None
+    extent: Extent = field(default_factory=Extent)
+    paces: list[float] = field(default_factory=list)  # each direction's recent gain for one evaluation
+    directions: dict[int, int] = field(default_factory=dict)  # of the running points, by id
+    widest_gap: float = 1.0  # the hypervolume that it promised
+
+    @property
+    def regions(self) -> list[Region]:
+        return [*self.middle.regions, *self.ends, *([self.filler] if self.filler else [])]
+
+    def view(self, region: Region, iteration: Iteration) -> Iteration:
+        if isinstance(region, Filler) and region.aim is not None:
+            return iteration.under(region.goal())
+        return self._along(region.number if isinstance(region, End) else _MIDDLE, iteration)
+
+    def review(self, iteration: Iteration) -> None:
+        samples = iteration.samples
+        if len(samples):
+            if self.filler is not None:
+                self.filler.judge_aims(iteration)
+                self._judge_paces(iteration)
+            self.extent = Extent.of(samples, front_rows(samples) if self.ends else np.empty(0, int))
+        self.middle.review(self._along(_MIDDLE, iteration))
+        if not self.ends:
+            self._open_ends(iteration)
+        if self.filler is not None:
+            self.filler.extent = self.extent
+        for end in self.ends if len(samples) else ():
+            self._review_end(end, self.view(end, iteration))
+
+    def next_turn(self, iteration: Iteration, count: int) -> Turn:
+        """A descent's gain moves a whole part of the front, but only if evaluations are left to follow it up."""
+        if self.filler is None or not len(front := front_rows(iteration.samples)):
+            return self.middle.next_turn(self._along(_MIDDLE, iteration), count)
+        left = min(iteration.left / (tuning.FILLING_SHARE * iteration.problem.budget), 1)
+        promises = np.array(self.paces) * np.r_[1, [tuning.END_WORTH] * len(self.ends)]
+        promises[_MIDDLE] += tuning.OTHER_BASINS * iteration.rng.random() ** 3
+        running = np.bincount(list(self.directions.values()), minlength=len(promises))
+        promises *= tuning.DESCENT_WORTH * left**2 / (1 + tuning.CROWDED_DESCENT * running)
+        gap = self.filler.find_gap(iteration, front)
+        self.widest_gap = 0.0 if gap is None else self.filler.promise(gap)
+        if gap is not None and self.widest_gap > promises.max():
+            self.filler.move_to_gap(iteration, front, gap)
+            return Turn(self.filler, 1)
+        direction = self.directions[iteration.samples.next_id] = int(promises.argmax())
+        if direction == _MIDDLE:
+            return self.middle.next_turn(self._along(_MIDDLE, iteration), 1)
+        return Turn(self.ends[direction - 1], 1)
+
+    def explore(self, iteration: Iteration, count: int) -> list[Proposal]:
+        """Where an end or the filler has no step, a design of the front moves by the difference of two others."""
+        samples = iteration.samples
+        if self.ends and self.directions.get(samples.next_id) != _MIDDLE and len(front := front_rows(samples)) > 2:
+            base, first, second = samples.x[iteration.rng.choice(front, 3, replace=False)]
+            point = reflect(iteration.problem, base, iteration.rng.random() * (first - second)[None])[0]
+            return [Proposal(point, {"source": "recombination"})]
+        return self.middle.explore(self._along(_MIDDLE, iteration), count)
+
+    def findings(self, iteration: Iteration) -> Findings:
+        tolerance = iteration.settings.tolerance
+        if not self.ends or self.widest_gap > tolerance or max(self.paces[1:]) > tolerance**0.5:
+            return Findings()
+        return Findings(self.middle.findings(self._along(_MIDDLE, iteration)).converged)
+
+    def _along(self, direction: int, iteration: Iteration) -> Iteration:
+        """The samples valued by a weighted sum. A survey would take the evaluations that the other regions need."""
+        settings = iteration.settings
+        iteration = replace(iteration, settings=settings.model_copy(update={"without": [*settings.without, "survey"]}))
+        if not (count := len(self.extent.low)):
+            return iteration
+        weights = np.ones(count) if direction == _MIDDLE else np.eye(count)[direction - 1] + tuning.END_WEIGHT
+        return iteration.under(
+            Direction(np.array(self.extent.low), (weights / weights.sum() / self.extent.span)[:, None])
+        )
+
+    def _open_ends(self, iteration: Iteration) -> None:
+        samples, leader = iteration.samples, next((region for region in self.middle.regions if region.leads), None)
+        if leader is None or leader.is_opening or not (samples.violation == 0).any():
+            return
+        if len(samples) + len(samples.pending) < tuning.BEFORE_ENDS(iteration.dim):
+            return
+        numbers = range(1, len(self.extent.low) + 1)
+        self.ends = [End(number, TrustRegion(tuning.FIRST_RADIUS)) for number in numbers]
+        self.filler = Filler(len(numbers) + 1, TrustRegion(tuning.FIRST_RADIUS))
+        for region in [*self.ends, self.filler]:
+            region.learned, region.uses_all_samples = copy.deepcopy(leader.learned), True
+        self.paces = [tuning.FIRST_PACE] * (len(numbers) + 1)
+        self.extent = Extent.of(samples, front_rows(samples))
+
+    def _review_end(self, end: End, view: Iteration) -> None:
+        """It follows the best sample in its direction. When its steps have become short, a walk looks farther."""
+        samples, best = view.samples, int(view.samples.order[0])
+        if end.centre != samples.ids[best]:
+            end.move_to(view, best)
+        if end.walk is None and end.trust.radius < tuning.END_WALK_RADIUS:
+            stride = view.rng.uniform(*tuning.END_PROBE)
+            end.walk = Walk.plan(view, int(samples.ids[best]), samples.x[best], stride, twice=True)
+            end.trust.radius, end.walks = tuning.REGION_RADIUS, end.walks + 1
+            self.paces[end.number] = max(self.paces[end.number], tuning.END_WALK_PACE / end.walks**2)
+
+    def _judge_paces(self, iteration: Iteration) -> None:
+        """Each finished point counts by what it gained on all others in its own direction."""
+        samples = iteration.samples
+        rate = min(tuning.PACE_RATE / iteration.dim**0.5, 0.5)
+        for trial in [trial for trial in self.directions if trial not in samples.pending_ids]:
+            direction, row, gain = self.directions.pop(trial), samples.row(trial), 0.0
+            others = (samples.violation == 0) & (samples.ids != trial)
+            if row is not None and samples.violation[row] == 0 and others.any():
+                y = self._along(direction, iteration).samples.y
+                gain = float(np.clip(y[others].min() - y[row], 0, tuning.MOST_PACE))
+            self.paces[direction] += rate * (gain - self.paces[direction])
