@@ -268,10 +268,11 @@ class Driver:
             return None
         self._losses[event.id] += not event.with_node
         if self._losses[event.id] < LOSSES_OF_ONE_DESIGN:
-            self._view.notify(f"The worker of evaluation {event.id} was lost; it will run again. {event.reason}")
+            what = "The job" if self._jobs else "The worker"
+            self._view.notify(f"{what} of evaluation {event.id} was lost; it will run again. {event.reason}")
             return None
-        guess = "" if self._jobs else "; it may need more memory"
-        message = f"its worker was lost {LOSSES_OF_ONE_DESIGN} times{guess}. {event.reason}"
+        what, guess = ("job", "") if self._jobs else ("worker", "; it may need more memory")
+        message = f"its {what} was lost {LOSSES_OF_ONE_DESIGN} times{guess}. {event.reason}"
         return Finished(event.id, Outcome.from_failure(Failure("lost", message)), node="", worker=-1)
 
     def _count_failure(self, place: int, result: Result) -> None:
