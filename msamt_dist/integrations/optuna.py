@@ -160,7 +160,9 @@ class _Mirror:
         _, directions, search_space, self._constraint_names = problem
         self._signs = [-1 if direction == StudyDirection.MAXIMIZE else 1 for direction in directions]
         self._parameters = {name: _parameter(distribution) for name, distribution in search_space.items()}
-        self._optimizer = ResumableOptimizer(variables_of(self._parameters), max_evals, seed, method, noisy=noisy)
+        self._optimizer = ResumableOptimizer(
+            variables_of(self._parameters), max_evals, seed, method, noisy=noisy, objectives=len(directions)
+        )
         self._pending: dict[int, Trial] = {}
         self._ids: dict[int, int] = {}  # by trial number; the search's memory speaks of ids
         self._next_id = 0
