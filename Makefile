@@ -1,11 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+FLOORS := .venv/floors
+# Those in which a library's release matters most. `make test-floors FLOOR_TESTS=tests` runs all the quick ones.
+FLOOR_TESTS ?= tests/cli/test_commands.py tests/cli/test_evaluate.py tests/execution/test_ray_connection.py \
+  tests/execution/test_api_page.py tests/integrations/test_optuna.py tests/integrations/test_scipy.py \
+  tests/report/test_contents.py tests/search/test_optimizer.py tests/study/test_load.py tests/surrogates tests/tables
 WHEELS := .venv/wheels/.gathered
 # Each process starts a Ray of its own, so more than a few gain nothing.
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: install demo test test-slow test-cluster lint clean
+.PHONY: install install-floors demo test test-slow test-floors test-cluster lint clean
 
 install: $(INSTALLED)
 
@@ -27,9 +32,25 @@ test: install
 test-slow: install
 	$(PYTEST) -m slow
 
-# Real clusters of several nodes, made of namespaces. Needs root, and installs Debian's sshd and Slurm.
+# A second environment, with the oldest release of each dependency that pyproject.toml allows.
+install-floors: $(FLOORS)/.installed
+
+$(FLOORS)/.installed: pyproject.toml .ci/floors | install
+	$(BIN)/python -m venv --without-pip $(FLOORS)
+	$(BIN)/python .ci/floors > $(FLOORS)/constraints.txt
+	$(BIN)/python -m pip --python $(FLOORS)/bin/python install --quiet --disable-pip-version-check --no-compile \
+	  --constraint $(FLOORS)/constraints.txt --editable '.[cec,optuna,tune]' \
+	  hypothesis jsonschema markdown-it-py pandas pillow playwright pytest pytest-xdist
+	touch $@
+
+test-floors: install-floors
+	$(FLOORS)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not slow' $(FLOOR_TESTS)
+	$(FLOORS)/bin/msamt run configs/truss72.yaml
+
+# Real clusters of several nodes, made of namespaces. Needs root, and installs Debian's sshd, Slurm and Open MPI.
 test-cluster: install $(WHEELS)
-	.ci/debian-packages iproute2 munge openssh-client openssh-server rsync slurm-client slurmctld slurmd util-linux
+	.ci/debian-packages gcc iproute2 libc6-dev libopenmpi-dev libpmix-dev munge openmpi-bin openssh-client openssh-server rsync \
+	  slurm-client slurmctld slurmd util-linux
 	.ci/loopback-only $(BIN)/python -m pytest tests/cluster $(ARGS)
 
 # What the nodes of `ray up` install from, as they have no network.

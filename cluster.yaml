@@ -38,17 +38,18 @@ head_setup_commands:
 worker_setup_commands:
   - ~/msamt/venv/bin/pip install --quiet ~/msamt/source --constraint ~/msamt/versions.txt
 
+# Ray's memory monitor is off: it kills every worker of a node, and msamt ends only the greedy evaluation.
 # To offer licences, add --resources='{"licence": 4}' to a `ray start`.
 head_start_ray_commands:
   - ~/msamt/venv/bin/ray stop
   # With Ray's newer autoscaler, no worker joins a list of hosts.
   - >-
-    . ~/msamt/venv/bin/activate; RAY_enable_autoscaler_v2=0 RAY_worker_niceness=0
+    . ~/msamt/venv/bin/activate; RAY_enable_autoscaler_v2=0 RAY_worker_niceness=0 RAY_memory_monitor_refresh_ms=0
     ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ~/msamt/venv/bin/ray stop
   # `ray down` stops only the head. With --block, a worker gives up a minute later, and `kill` ends its agents.
   - >-
-    . ~/msamt/venv/bin/activate; RAY_worker_niceness=0
+    . ~/msamt/venv/bin/activate; RAY_worker_niceness=0 RAY_memory_monitor_refresh_ms=0
     setsid --fork nohup bash -c 'ray start --block --address=$RAY_HEAD_IP:6379; kill -KILL 0'
     > ~/msamt/ray-start.log 2>&1 < /dev/null; sleep 2

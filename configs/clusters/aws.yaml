@@ -60,8 +60,8 @@ worker_setup_commands:
 head_start_ray_commands:
   - ~/msamt/venv/bin/ray stop
   - >-
-    . ~/msamt/venv/bin/activate; ulimit -n 65536; RAY_worker_niceness=0
+    . ~/msamt/venv/bin/activate; ulimit -n 65536; RAY_worker_niceness=0 RAY_memory_monitor_refresh_ms=0
     ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ~/msamt/venv/bin/ray stop
-  - . ~/msamt/venv/bin/activate; ulimit -n 65536; RAY_worker_niceness=0 ray start --address=$RAY_HEAD_IP:6379
+  - . ~/msamt/venv/bin/activate; ulimit -n 65536; RAY_worker_niceness=0 RAY_memory_monitor_refresh_ms=0 ray start --address=$RAY_HEAD_IP:6379

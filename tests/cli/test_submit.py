@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from msamt_dist.execution.submission.slurm_node import share_of_node
+from msamt_dist.execution.submission.slurm_steps import gpus_by_hostlist
 
 FORMAT_1 = Path(__file__).parents[1] / "runs" / "format-1"
 
@@ -97,7 +98,29 @@ def test_an_address_where_no_dashboard_answers(msamt_here, tmp_path, command):
         ({"SLURM_CPUS_ON_NODE": "4", "SLURM_MEM_PER_CPU": "1024"}, {"--num-cpus=4", f"--memory={2**32}"}),
         ({"SLURM_MEM_PER_NODE": "2048", "SLURM_GPUS_ON_NODE": "2"}, {"--num-gpus=2", f"--memory={2**31}"}),
         ({"SLURM_CPUS_ON_NODE": "8"}, {"--num-cpus=8", "--num-gpus=0"}),
+        ({"SLURM_JOB_GPUS": "0,1"}, {"--num-gpus=2"}),  # Slurm 20.11
+        ({"SLURM_JOB_GPUS": "0,1", "SLURM_STEP_ID": "0", "SLURM_STEP_GPUS": "3"}, {"--num-gpus=1"}),
+        ({"SLURM_GPUS_ON_NODE": "2", "SLURM_MEM_PER_GPU": "1"}, {"--memory=2097152"}),
     ],
 )
 def test_ray_is_given_the_allocation_and_not_the_machine(slurm, expected):
     assert expected <= set(share_of_node(slurm))
+
+
+@pytest.mark.parametrize(
+    ("listed", "count"),
+    [("", 0), ("gpu:2(IDX:0-1)", 2), ("gpu:2080:1(IDX:0),gpu:a100:2(IDX:1,3),nvme:4", 3), ("gpu(CNT:4)", 4)],
+)
+def test_each_nodes_gpus_are_read_from_the_jobs_details(listed, count):
+    job = f"   JOB_GRES=gpu:9\n     Nodes=n[1-2] CPU_IDs=0-3 Mem=4000 GRES={listed}\n"
+    assert gpus_by_hostlist(job) == {"n[1-2]": count}
+
+
+@pytest.mark.parametrize(
+    ("options", "is_added"),
+    [([], True), (["-p", "gpu"], True), (["--gres=tmp:9"], True), (["-G", 4], False), (["--gres", "gpu:a:2"], False)],
+)
+def test_the_studys_gpus_are_asked_for_unless_an_option_chooses_some(bowl, msamt_here, options, is_added):
+    bowl.write(simulator={"function": "model.py:evaluate", "resources": {"gpus": 0.5}})
+    script = msamt_here("submit", bowl.path, "--slurm", "--dry-run", *options).stdout
+    assert ("--gres=gpu:1" in directives(script)) == is_added

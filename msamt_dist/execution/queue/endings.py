@@ -60,6 +60,9 @@ def judge(
 def _from_remains(ticket: Ticket, assignment: Assignment) -> Receipt:
     """Of a job that was killed before it could hand anything in."""
     outcome, recipe = Outcome(), assignment.recipe
+    with suppress(OSError):
+        start, end = (path.stat().st_mtime for path in (ticket.started, ticket.log))
+        outcome.start, outcome.seconds = start, max(0.0, end - start)
     folder = ticket.worker_folder / f"eval-{assignment.number}"
     if recipe.keep != "none" and folder.is_dir():
         with suppress(OSError):

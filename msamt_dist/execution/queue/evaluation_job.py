@@ -14,6 +14,7 @@ from msamt_dist.execution.queue.ticket import LATE_FILES_SECONDS, Assignment, Re
 from msamt_dist.simulators import scratch
 from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.outcome import Outcome
+from msamt_dist.simulators.processes import adopt_orphans
 from msamt_dist.simulators.runner import THREAD_VARIABLES, Runner
 
 _VERDICT_SECONDS = 600.0  # Slurm takes five minutes, by default, to give a silent node up
@@ -25,6 +26,7 @@ def main(ticket: Ticket, allocation: Allocation) -> None:
     # The simulator gets the same signal. This process stays, to hand in its log and its folder.
     told_to_end = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: told_to_end.set())
+    adopt_orphans()  # where Slurm knows a job's processes by their parents, the guard would leave the job
     assignment = _await_assignment(ticket)
     if not ticket.claim(allocation.id):
         return

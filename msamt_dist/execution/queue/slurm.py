@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from msamt_dist.study.simulator import Resources
 
 CHOOSES_CPUS = re.compile(r"--(cpus-per-|ntasks|mincpus|exclusive|oversubscribe)|-[cns]")
-_CHOOSES_GPUS = re.compile(r"--gpus|-G|(--gres=|--tres-per-task=)?(\S*[,/:])?(gpu|shard|mps)([:=,]|$)")
+_CHOOSES_GPUS = re.compile(r" (--gpus|-G|--(gres|tres-per-task)[= ]\S*(gpu|shard|mps))")
 _OURS = re.compile(r"--(chdir|output|error|array|wrap|wait|test-only|clusters?|quiet|help|version)(=|$)|-[DoeaWMQhV]")
 _CALL_SECONDS = 60
 _PROBE_SECONDS = 20
@@ -58,8 +58,8 @@ _NOT_INHERITED = re.compile(
 
 def gpu_options(options: Sequence[str], gpus: float) -> list[str]:
     """Ask for the GPUs of an evaluation on each node, unless the options choose some."""
-    words = [word for option in options for word in option.split()]
-    return [f"--gres=gpu:{math.ceil(gpus)}"] if gpus and not any(map(_CHOOSES_GPUS.match, words)) else []
+    is_chosen = _CHOOSES_GPUS.search(" ".join(["", *options]))
+    return [f"--gres=gpu:{math.ceil(gpus)}"] if gpus and not is_chosen else []
 
 
 class Slurm:

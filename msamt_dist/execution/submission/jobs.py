@@ -6,11 +6,12 @@ import json
 import logging
 import secrets
 import shlex
+import socket
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import aclosing, contextmanager
+from contextlib import aclosing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -46,6 +47,8 @@ def connect(address: str) -> Iterator["Jobs"]:
             client = JobSubmissionClient(url)
         yield Jobs(client, url)
     except AuthenticationError:
+        if not _listens(url):  # without a token, Ray's client gives up before it has tried the address
+            raise _no_dashboard(url) from None
         raise RunError(
             f"The cluster at {url} did not accept this machine's token. Copy the head node's ~/.ray/auth_token to the "
             "same place here, or name a copy of it in RAY_AUTH_TOKEN_PATH."
@@ -55,14 +58,26 @@ def connect(address: str) -> Iterator["Jobs"]:
     except (ConnectionError, aiohttp.ClientError) as error:
         if isinstance(error, BrokenPipeError):
             raise
-        raise RunError(
-            f"No Ray dashboard answers at {url}. `ray dashboard cluster.yaml` brings it to http://127.0.0.1:8265. "
-            "A job that has been submitted goes on."
-        ) from None
+        raise _no_dashboard(url) from None
     except RuntimeError as error:  # how Ray's client reports every refusal, and a broken connection
         raise RunError(f"The cluster at {url} answered: {printable(str(error)):.1000}") from None
     finally:
         logging.disable(logging.NOTSET)
+
+
+def _listens(url: str) -> bool:
+    place = urlsplit(url)
+    with suppress(OSError, ValueError):
+        socket.create_connection((place.hostname, place.port or socket.getservbyname(place.scheme)), timeout=10).close()
+        return True
+    return False
+
+
+def _no_dashboard(url: str) -> RunError:
+    return RunError(
+        f"No Ray dashboard answers at {url}. `ray dashboard cluster.yaml` brings it to http://127.0.0.1:8265. "
+        "A job that has been submitted goes on."
+    )
 
 
 class Jobs:

@@ -1,0 +1,106 @@
+"""Real simulators take real memory. Only the machine is made small, since other tests share the real one."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from types import SimpleNamespace
+
+import psutil
+import pytest
+
+from msamt_dist import InputError
+from msamt_dist.simulators import memory
+from msamt_dist.simulators.processes import processes_by_worker
+
+MODEL = """
+import pathlib, time
+
+def evaluate(v):
+    hoard = b"x" * int(v["a"] * 1e7)
+    gate = pathlib.Path(GATE)
+    gate.with_name(f"holds-{v['a']}").touch()
+    while gate.exists():
+        time.sleep(0.02)
+    return v["a"]
+"""
+
+
+@pytest.fixture
+def gate(tmp_path):
+    (tmp_path / "gate").touch()
+    return tmp_path / "gate"
+
+
+@pytest.fixture
+def start(function_runner, gate):
+    """Evaluate a design that takes `a` times 10 MB, on a worker of its own."""
+    with ThreadPoolExecutor() as threads:
+
+        def begin(a, **options):
+            runner = function_runner(MODEL.replace("GATE", repr(str(gate))), timeout=120, **options)
+            runner.start()
+            return threads.submit(runner.evaluate, 0, {"a": a})
+
+        yield begin
+        gate.unlink(missing_ok=True)
+
+
+@pytest.fixture
+def small_machine(monkeypatch, tmp_path):
+    def own_workers():
+        return {name: found for name, found in processes_by_worker().items() if name.startswith(str(tmp_path))}
+
+    def virtual_memory():
+        used = 0
+        for process in (process for found in own_workers().values() for process in found):
+            with suppress(psutil.Error):
+                used += process.memory_info().rss - process.memory_info().shared
+        return SimpleNamespace(total=700e6, available=700e6 - used)
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr(psutil, "virtual_memory", virtual_memory)
+    monkeypatch.setattr(memory, "processes_by_worker", own_workers)
+    monkeypatch.setenv(memory.RAYS_MONITOR_VARIABLE, "0")
+
+
+def test_a_greedy_design_fails_alone(small_machine, start, gate, wait_until):
+    neighbour = start(15)
+    wait_until(gate.with_name("holds-15").exists)
+    greedy = start(70).result()
+    assert greedy.kind == "memory" and "of memory" in greedy.error
+    gate.unlink()
+    assert neighbour.result().outputs == {"value": 15}
+
+
+def test_of_like_designs_that_do_not_fit_together_one_makes_way_and_is_not_blamed(
+    small_machine, start, gate, wait_until
+):
+    larger = start(36)
+    wait_until(gate.with_name("holds-36").exists)
+    smaller = start(32)
+    assert larger.result().kind == "lost" and "resources.memory" in larger.result().error
+    gate.unlink()
+    assert smaller.result().status == "ok"
+
+
+def test_memory_is_a_limit_only_if_asked(start, gate, wait_until):
+    limited = {"memory": "200MB", "limit_memory": True}
+    reserving, within = start(30, resources={"memory": "200MB"}), start(10, resources=limited)
+    wait_until(lambda: gate.with_name("holds-30").exists() and gate.with_name("holds-10").exists())
+    over = start(31, resources=limited).result()
+    assert over.kind == "memory" and "limit of 200 MB" in over.error
+    gate.unlink()
+    assert (reserving.result().status, within.result().status) == ("ok", "ok")
+
+
+def test_the_limit_covers_all_processes_and_counts_shared_pages_once(script_runner):
+    limited = {"memory": "300MB", "limit_memory": True}
+    hold = "python -c 'import os, time; hoard = b\"x\" * 200_000_000; {}'"
+    forked = hold.format("os.fork() and os.wait(); time.sleep(0.6)") + "; echo '{\"value\": 1}' > results.json"
+    assert script_runner(forked, resources=limited).evaluate(0, {"a": 1}).status == "ok"
+    apart = f"{hold.format('time.sleep(60)')} & {hold.format('time.sleep(60)')}"
+    assert script_runner(apart, resources=limited).evaluate(0, {"a": 1}).kind == "memory"
+
+
+def test_a_limit_needs_an_amount(function_runner):
+    with pytest.raises(InputError, match="no `memory` to make a limit of"):
+        function_runner("def evaluate(v): return 1", resources={"limit_memory": True})
