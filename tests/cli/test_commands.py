@@ -102,7 +102,8 @@ def test_ctrl_c_lets_evaluations_finish_and_the_run_stays_on_this_machine(bowl, 
     driver = launch("run", bowl.path, "--out", bowl.run, env=os.environ | {"TMPDIR": str(scratch)})
     wait_until(both_workers_held(bowl, 4))
     family, begun = processes_of(driver, bowl), len(bowl.calls())
-    sockets = [socket for process in alive(family) for socket in process.net_connections()]
+    pids = {process.pid for process in alive(family)}
+    sockets = [socket for socket in psutil.net_connections() if socket.pid in pids]
     hosts = {end.ip.removeprefix("::ffff:") for socket in sockets for end in (socket.laddr, socket.raddr) if end}
     assert hosts and all(ipaddress.ip_address(host).is_loopback for host in hosts)
     assert not any("dashboard.py" in " ".join(p.cmdline()) for p in alive(family)), "it probes cloud metadata"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from sklearn.linear_model import LinearRegression
-from sklearn.metrics import r2_score, root_mean_squared_error
+from sklearn.metrics import mean_squared_error, r2_score
 from sklearn.model_selection import cross_val_predict
 
 from msamt_dist.surrogates import ensemble
@@ -38,7 +38,7 @@ def test_scores_are_means_over_the_folds_of_scikit_learns(rng):
     r2, nrmse = ensemble.fold_scores(errors, y, folds)
     for member, predicted in enumerate(y + errors):
         assert r2[member] == pytest.approx(np.mean([r2_score(y[test], predicted[test]) for test in folds]))
-        expected = [root_mean_squared_error(y[test], predicted[test]) / np.ptp(y[test]) for test in folds]
+        expected = [mean_squared_error(y[test], predicted[test]) ** 0.5 / np.ptp(y[test]) for test in folds]
         assert nrmse[member] == pytest.approx(np.mean(expected))
 
 
