@@ -13,11 +13,13 @@ import psutil
 import pytest
 import yaml
 
-from msamt_dist.runs.folder import RunFolder
+from tests.cluster.slurm_cluster import Slurm
+from tests.cluster.studies import MpiStudy, Watched
 
 CHECKOUT = Path(__file__).parents[2]
 HOME = "/srv"  # root's, on every host. Its usual one may hold the Python that runs these tests.
 NAMES = ("laptop", "one", "two")
+SWITCH = os.environ.get("PYTEST_XDIST_WORKER", "switch")  # modules that run side by side have a network each
 ADDRESSES = {name: f"192.0.2.{number}" for number, name in enumerate(NAMES, start=1)}
 
 
@@ -62,8 +64,8 @@ class Host:
         assert self._power.stdout.readline() == b"up\n"
         (self._init,) = psutil.Process(self._power.pid).children()
         self._boots += 1
-        self._cable = f"{self.name}{self._boots}"
-        ip(f"link add {self._cable} master switch up type veth peer name eth0 netns {self._init.pid}")
+        self._cable = f"{SWITCH}-{self.name}{self._boots}"
+        ip(f"link add {self._cable} master {SWITCH} up type veth peer name eth0 netns {self._init.pid}")
         self.run("sh", "-ec", f"ip address add {self.address}/24 dev eth0; ip link set eth0 up")
 
     def power_off(self):
@@ -77,6 +79,9 @@ class Host:
 
     def unplug(self):
         ip(f"link set {self._cable} nomaster")
+
+    def plug_in(self):
+        ip(f"link set {self._cable} master {SWITCH}")
 
     def _inside(self, command, cwd):
         enter = ["nsenter", f"--target={self._init.pid}", "--net", "--pid", "--uts", "--ipc", "--mount"]
@@ -122,10 +127,10 @@ def switch():
     links = subprocess.run(["ip", "route", "show"], capture_output=True, text=True, check=True).stdout
     if os.geteuid() or links:
         pytest.exit("These tests need root, and a network namespace of their own: use `make test-cluster`.")
-    ip("link add switch up type bridge")
+    ip(f"link add {SWITCH} up type bridge")
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def wait_until(wait_until):
     """These conditions start processes and read whole journals, and the hosts need the CPU."""
     return partial(wait_until, seconds=240, pause=0.3)
@@ -144,12 +149,13 @@ def assert_nothing_left(wait_until):
     return check
 
 
-@pytest.fixture
-def make_host(tmp_path):
+@pytest.fixture(scope="module")
+def make_host(tmp_path_factory):
+    """The tests of a module share its hosts."""
     hosts = []
 
     def make(name, *shared, sees_checkout=True):
-        hosts.append(Host(name, tmp_path / name, shared, sees_checkout=sees_checkout))
+        hosts.append(Host(name, tmp_path_factory.mktemp(name), shared, sees_checkout=sees_checkout))
         return hosts[-1]
 
     yield make
@@ -199,29 +205,6 @@ def write_study():
     return write
 
 
-class Watched:
-    """A run folder, read from outside its host."""
-
-    def __init__(self, path):
-        self.folder = RunFolder(path)
-
-    def results(self, node=None):
-        results = self.folder.read().in_order() if self.folder.journal.exists() else []
-        return [result for result in results if node in (None, result.node)]
-
-    def assert_whole(self, count):
-        """Every evaluation counts once, none is held against a lost node, and the values are the solver's."""
-        assert [result.id for result in self.results()] == list(range(count))
-        assert self.folder.journal.read_text().count('"type":"result"') == count
-        for result in self.results():
-            if result.id == 3:
-                assert result.kind == "exit code" and "the mesh is bad" in self.folder.log(3).read_text()
-            else:
-                assert result.ok, result.error
-                expected = (result.x["a"] - 0.3) ** 2 + (result.x["b"] + 0.4) ** 2
-                assert result.value == pytest.approx(expected, rel=1e-4, abs=1e-12)
-
-
 @pytest.fixture
 def watch():
     return Watched
@@ -239,69 +222,28 @@ def hold(wait_until):
     return begin
 
 
-SLURM_CONFIG = """
-ClusterName=test
-SlurmctldHost=laptop
-SlurmUser=root
-AuthInfo=cred_expire=5
-StateSaveLocation=/tmp/state
-SlurmdSpoolDir=/tmp/spool
-ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
-MpiDefault=none
-SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU_Memory
-DefMemPerCPU=1000
-SlurmdParameters=config_overrides
-SchedulerParameters=sched_interval=2,batch_sched_delay=0
-SlurmdTimeout=15
-GresTypes=gpu
-NodeName=one,two CPUs=4 RealMemory=8000 Gres=gpu:2
-PartitionName=main Nodes=ALL Default=YES
-PartitionName=other Nodes=ALL
-"""
-
-
-class Slurm:
-    """A login node and two compute nodes, which share a project folder but not /tmp or home. GPUs are counts."""
-
-    SERVICES = ("munged", "slurmctld", "slurmd", "slurmscriptd")
-
-    def __init__(self, project, make_host):
-        self.project = project
-        project.mkdir()
-        (project / "slurm.conf").write_text(SLURM_CONFIG)
-        (project / "gres.conf").write_text("Name=gpu File=/dev/null\nName=gpu File=/dev/zero\n")
-        (project / "munge.key").write_text("a key for this test alone, of enough bytes")
-        self.login, *self.nodes = (make_host(name, project) for name in ("laptop", "one", "two"))
-        for host, daemon in zip([self.login, *self.nodes], ["slurmctld", "slurmd", "slurmd"], strict=True):
-            host.environment["SLURM_CONF"] = str(project / "slurm.conf")
-            host.environment |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-            host.run("mkdir", "-p", "/run/munge", "/tmp/state", "/tmp/spool")
-            host.run("munged", "--force", f"--key-file={project}/munge.key", "--log-file=/tmp/m", "--seed-file=/tmp/s")
-            host.start(daemon, "-D", log="slurm.log")
-
-    def run(self, *command, **options):
-        return self.login.run(*command, cwd=self.project, **options)
-
-    def submit(self, *arguments):
-        return re.search(r"Slurm job (\d+)", self.run("msamt", "submit", *arguments, "--slurm").stdout)[1]
-
-    def job(self, number):
-        text = self.run("scontrol", "show", "job", number).stdout
-        return dict(re.findall(r"(\S+?)=(\S*)", text)) | dict(re.findall(r"(Comment)=(.*\S)", text))
-
-    def ending(self, number):
-        """The job's state and exit code, once it has ended."""
-        job = self.job(number)
-        return job["JobState"] not in ("PENDING", "RUNNING", "COMPLETING") and (job["JobState"], job["ExitCode"])
-
-    def log(self, number):
-        return (self.project / f"slurm-{number}.out").read_text()
+@pytest.fixture(scope="module")
+def slurm_hosts(tmp_path_factory, make_host):
+    return Slurm(tmp_path_factory.mktemp("shared"), make_host)
 
 
 @pytest.fixture
-def slurm(tmp_path, make_host, wait_until):
-    cluster = Slurm(tmp_path / "project", make_host)
-    wait_until(lambda: cluster.run("sinfo", "-hp", "main", "-o", "%D %T", status=None).stdout == "2 idle\n")
-    return cluster
+def slurm(slurm_hosts, request, wait_until):
+    """With both nodes idle, and a project folder for this test alone."""
+    wait_until(slurm_hosts.is_idle)
+    slurm_hosts.project = slurm_hosts.shared / request.node.name[:30]
+    slurm_hosts.project.mkdir()
+    yield slurm_hosts
+    slurm_hosts.restore()
+
+
+@pytest.fixture(scope="session")
+def ranks_program(tmp_path_factory):
+    program = tmp_path_factory.mktemp("solver") / "ranks"
+    subprocess.run(["mpicc", "-o", program, Path(__file__).with_name("ranks.c")], check=True)
+    return program
+
+
+@pytest.fixture
+def mpi_study(slurm, ranks_program):
+    return partial(MpiStudy, slurm.project, ranks_program)

@@ -1,0 +1,160 @@
+"""`simulator.queue`: a Slurm job for each evaluation, whose MPI ranks span both nodes."""
+
+import json
+import shutil
+import time
+
+import pytest
+
+BOTH_NODES = ["--nodes=2", "--ntasks-per-node=1"]
+MPIRUN = ["mpirun", "./ranks", "mpirun"]
+
+
+@pytest.fixture
+def queued(mpi_study):
+    def make(name, *options, command=MPIRUN, **settings):
+        return mpi_study(name, command=command, queue={"slurm": [*BOTH_NODES, *options]}, **settings)
+
+    return make
+
+
+@pytest.fixture
+def start(slurm):
+    """A driver on the login node. What it prints goes to `driver.log` beside the study."""
+
+    def begin(study, command, *arguments, **options):
+        target = [study.out] if command == "resume" else [study.path, "--out", study.out]
+        log = study.home / "driver.log"
+        return slurm.login.start("msamt", command, *target, *arguments, log=log, cwd=slurm.project, **options)
+
+    return begin
+
+
+def said(study):
+    return (study.home / "driver.log").read_text()
+
+
+def driver_of(slurm, study):
+    (driver,) = [process for process in slurm.login.processes() if str(study.out) in process.cmdline()]
+    return driver
+
+
+def counts(slurm, study):
+    queue = json.loads(slurm.run("msamt", "status", study.out, "--json").stdout)["queue"]
+    return queue["running"], queue["waiting"], queue["ended"]
+
+
+def test_check_refuses_a_mistake_in_slurms_words_and_tries_one_job(slurm, queued):
+    for option, words in [("--partition=none", "invalid partition"), ("--tme=5", "unrecognized option")]:
+        assert words in slurm.run("msamt", "check", queued(option.strip("-"), option).path, status=2).stderr.lower()
+    assert not slurm.jobs()
+    study = queued("wing", command=["srun", "./ranks", "srun"])
+    assert "cost" in slurm.run("msamt", "check", study.path).stdout
+    assert {rank.node for rank in study.ranks()} == {"one", "two"}
+    assert not list(slurm.project.glob("msamt-check-*"))
+
+
+def test_limits_fail_their_design_by_name_and_a_preempted_job_runs_again(slurm, queued, start, wait_until):
+    slow, greedy = queued("slow", "--time=1"), queued("greedy", "--mem=200M", "--acctg-freq=task=1")
+    spare, hung = queued("spare", "--partition=spare"), queued("hung", "--begin=now+20", timeout=15, keep="all")
+    slow.order("hold"), greedy.order("hoard-0"), spare.order("hold"), hung.order("hold-0")
+    drivers = [start(study, "evaluate", "--sample", n) for study, n in [(slow, 1), (greedy, 2), (spare, 1), (hung, 2)]]
+    wait_until(lambda: slow.ranks() and len(spare.ranks()) == 2)
+    slurm.sbatch("--nodes=2", "--ntasks-per-node=3", "--wrap=true")
+    wait_until(lambda: len(spare.jobs(0)) == 2)
+    spare.revoke("hold")
+    assert [driver.wait(timeout=300) for driver in drivers] == [1, 0, 0, 0]
+
+    (result,) = slow.results()
+    assert (result.status, result.error) == ("timeout", f"its Slurm job {slow.jobs(0)[0]} reached its time limit")
+    assert (slow.folder.kept_folder(0) / "deck.txt").exists()
+    assert [result.kind for result in greedy.results()] == ["memory", None]
+    assert f"Slurm job {greedy.jobs(0)[0]} went over its memory limit" in greedy.results()[0].error
+    spare.assert_whole(1)
+    assert "was pre-empted" in said(spare)
+    timed_out, well = hung.results()
+    assert timed_out.error == "no result within the timeout of 15 s"
+    assert well.ok and well.waited > 15 > well.seconds
+    assert (hung.folder.kept_folder(1) / "answer.txt").exists()
+    assert not [text for node in slurm.nodes for text in node.processes().values() if "./ranks" in text]
+
+
+def test_a_resume_adopts_the_jobs_of_a_killed_driver_and_outlasts_a_silent_controller(
+    slurm, queued, start, wait_until, assert_nothing_left
+):
+    study = queued("wing", "--cpus-per-task=2", workers=5, budget=7, retries=1, retry_delay=0)
+    study.order(*(f"hold-{number}" for number in range(7)))
+    first = start(study, "run")
+    wait_until(lambda: len(slurm.jobs()) == 5 and len(study.ranks()) == 4)
+    assert counts(slurm, study) == (2, 3, 0)
+    assert "Jobs: 2 running, 3 waiting" in slurm.run("msamt", "status", study.out).stdout
+    driver_of(slurm, study).kill()
+    first.wait()
+    study.revoke("hold-0")
+    wait_until(lambda: counts(slurm, study) == (2, 2, 1))
+
+    slurm.stop_controller()
+    second = start(study, "resume")
+    wait_until(lambda: "Slurm does not answer" in said(study))
+    slurm.start_controller()
+    study.revoke(*(f"hold-{number}" for number in range(1, 7)))
+    assert second.wait(timeout=300) == 0, said(study)
+    study.assert_whole(7)
+    assert "Taking over 5 job(s)" in said(study) and "answers again" in said(study)
+    assert [len(study.jobs(number)) for number in range(7)] == [1, 1, 1, 2, 1, 1, 1]
+    assert len(slurm.jobs()) == 8
+    for number in range(7):
+        assert {rank.node for rank in study.ranks(number)} == {"one", "two"}
+    assert all(rank.folder.startswith(str(study.out)) for rank in study.ranks())
+    assert not study.folder.spool.exists()
+    assert_nothing_left(slurm.nodes, slurm.SERVICES, seconds=60)
+
+
+def test_200_jobs_pass_a_submit_limit_cost_little_and_are_cancelled_alone(slurm, queued, start, wait_until):
+    study, other = queued("wing", "--hold", workers=200), queued("other", "--hold", workers=2)
+    # This cluster has no accounting database, and so no limits. These stand-ins also count the calls.
+    programs, limit = slurm.project / "bin", slurm.project / "limit"
+    programs.mkdir()
+    refusal = f'[ "$1" = --parsable ] && rm {limit} && echo sbatch: error: QOSMaxSubmitJobPerUserLimit >&2 && exit 1'
+    for name, first in [("sbatch", f"[ -e {limit} ] && {refusal}"), ("squeue", f"echo >>{programs}/queries")]:
+        (programs / name).write_text(f'#!/bin/sh\n{first}\nexec {shutil.which(name)} "$@"\n')
+        (programs / name).chmod(0o755)
+    limit.touch()
+    stranger, orphaning = slurm.sbatch("--hold", "--wrap=true"), start(other, "run")
+    driver = start(study, "run", env={"PATH": f"{programs}:{slurm.login.environment['PATH']}"})
+    wait_until(lambda: len(slurm.jobs()) == 203)
+    assert "takes no job at present" in said(study) and "QOSMaxSubmitJobPerUserLimit" in said(study)
+
+    def queries():
+        return (programs / "queries").stat().st_size
+
+    process, began, before = driver_of(slurm, study), time.monotonic(), queries()
+    used = sum(process.cpu_times()[:4])
+    driver_of(slurm, other).kill()
+    orphaning.wait()
+    assert "Cancelled 2 job(s)" in slurm.run("msamt", "stop", other.out, "--now").stderr
+    assert len(slurm.jobs("pending")) == 201
+    wait_until(lambda: queries() > before and time.monotonic() > began + 15)
+    seconds = time.monotonic() - began
+    assert sum(process.cpu_times()[:4]) - used < 0.05 * seconds
+    assert queries() - before <= 1 + seconds / 20
+
+    slurm.run("msamt", "stop", study.out, "--now")
+    assert driver.wait(timeout=120) == 130
+    assert slurm.jobs("pending,running") == {stranger} and len(slurm.jobs()) == 203
+
+
+def test_a_driver_in_a_small_job_runs_an_evaluation_again_whose_node_failed(slurm, queued, wait_until):
+    study, two = queued("wing"), slurm.nodes[1]
+    study.order("hold")
+    job = slurm.submit(study.path, "--out", study.out, "--sample", 1, "--nodelist=one")
+    wait_until(lambda: len(study.ranks()) == 2)
+    two.unplug()
+    wait_until(lambda: "down" in slurm.run("sinfo", "-hp", "main", "--nodes=two", "-o", "%T").stdout)
+    two.plug_in()
+    slurm.run("scontrol", "update", "nodename=two", "state=resume")
+    wait_until(lambda: slurm.ending(job) or len(study.jobs(0)) == 2)
+    study.revoke("hold")
+    assert wait_until(lambda: slurm.ending(job)) == ("COMPLETED", "0:0")
+    study.assert_whole(1)
+    assert slurm.job(job)["NumCPUs"] == "1"
