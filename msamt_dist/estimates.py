@@ -118,14 +118,14 @@ def _is_surveyed(draw: Draw) -> bool:
 
 
 def _latest_choice(choices: Iterable[list[Draw]], noise: _Noise) -> tuple[Estimate, list[Draw]]:
-    """The latest that its repeats show to be feasible, or if there is none, the latest of all."""
+    """The latest, unless it seems infeasible and an earlier one clearly is not: among many, some pass by luck."""
     judged: dict[Hashable, tuple[Estimate, list[Draw]]] = {}
     for repeats in reversed(list(choices)):
         if repeats[0].design not in judged:
             estimate = _of_choice(repeats, noise)
-            judged[repeats[0].design] = estimate, repeats
-            if estimate.feasible:
+            if estimate.rank(_CLEAR if judged else 0)[0] == 0:
                 return estimate, repeats
+            judged[repeats[0].design] = estimate, repeats
     return next(iter(judged.values()))
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 from msamt_dist.simulators.outcome import Outcome
+from msamt_dist.simulators.recipe import eval_seed, seed_in_environment
 
 
 @dataclass(frozen=True)
@@ -100,8 +101,8 @@ class InProcessPool:
 
     size = 1
 
-    def __init__(self, evaluate: Callable[[Any], Outcome]) -> None:
-        self._evaluate = evaluate
+    def __init__(self, evaluate: Callable[[Any], Outcome], seed: int) -> None:
+        self._evaluate, self._seed = evaluate, seed
         self._node = socket.gethostname()
         self._job: tuple[int, Any] | None = None
 
@@ -119,7 +120,8 @@ class InProcessPool:
         if self._job is None:
             return []
         (number, x), self._job = self._job, None
-        return [Finished(number, self._evaluate(x), self._node, 0)]
+        with seed_in_environment(eval_seed(self._seed, number)):
+            return [Finished(number, self._evaluate(x), self._node, 0)]
 
     def wake(self) -> None:
         """It never sleeps."""

@@ -275,7 +275,8 @@ class _Session:
             pool = open_workers(self._study, self._bundle, self._options.address, most_workers, self._folder, history)
             return stack.enter_context(pool)
         assert self._options.fun is not None
-        return InProcessPool(partial(call_in_process, self._options.fun, as_array=self._study.space().is_array))
+        evaluate = partial(call_in_process, self._options.fun, as_array=self._study.space().is_array)
+        return InProcessPool(evaluate, history.start.study["seed"])
 
 
 def _first_only(view: View) -> Callable[[str], None]:

@@ -44,7 +44,7 @@ def read_warm_start(study: Study) -> tuple[list[Result], list[Any], list[str]]:
         results.append(Result(**shared, status="ok", outputs=outputs, value=value, violation=violation(constraints)))
     if uncalculated:
         notes.append(f"{len(uncalculated):,} row(s) count as failed. The first is {uncalculated[0]}")
-    if not study.noisy and (pair := repeats_differ(results)):
+    if not study.noisy and (pair := repeats_differ(results, study.goal_outputs)):
         one, other = (lines[result.id] for result in pair)
         notes.append(
             f"Lines {one} and {other} of {file} hold one design with different results. If the simulator's results "

@@ -76,7 +76,7 @@ class MsamtSearch(Searcher):
     @property
     def best(self) -> Best | None:
         """`x` is a configuration, and `value` has the metric's own sign. With noise, it is an estimated mean."""
-        if (best := self._optimizer and self._optimizer.best) is None:
+        if self._optimizer is None or (best := self._optimizer.best) is None:
             return None
         return replace(best, x=self._config(best.x), value=self._signed(best.value))
 

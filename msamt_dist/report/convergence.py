@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msamt_dist.report import charts
+from msamt_dist.report import charts, estimate
 from msamt_dist.report.charts import Json, View, counted, rounded
 from msamt_dist.report.data import Run, spread
 
@@ -20,7 +20,9 @@ def convergence(run: Run) -> list[View]:
         if len(rows := _thinned(np.flatnonzero(chosen))):
             marker = {"color": charts.OUTCOME_COLOURS[name], "symbol": symbol, "size": _size(run), "opacity": 0.75}
             data.append(markers(name, run.ids[rows].tolist(), rounded(values[rows]), marker, hovertemplate=_HOVER))
-    if records := [row for row in run.records if run.feasible[row]]:
+    if run.history.is_noisy:
+        data += estimate.estimate_traces(run)
+    elif records := [row for row in run.records if run.feasible[row]]:
         x, y = [*run.ids[records].tolist(), int(run.ids[-1])], rounded(values[[*records, records[-1]]])
         line = {"color": charts.INK, "width": 2, "shape": "hv"}
         data.append({"name": "best feasible", "mode": "lines", "x": x, "y": y, "line": line, "hoverinfo": "skip"})
@@ -35,11 +37,13 @@ def convergence(run: Run) -> list[View]:
         return [View(data, layout | {"height": 140, "yaxis": {"visible": False}}, "No evaluation has succeeded.")]
 
     usual = values[run.objective.ordinary] if run.objective.ordinary.any() else values[run.ok]
-    nearest = np.argsort(np.abs(values[run.ok] - values[run.ranked[0]]))[: max(2, run.ok.sum() // 2)]
+    nearest = np.argsort(np.abs(values[run.ok] - run.at_best(run.objective)))[: max(2, run.ok.sum() // 2)]
     views = []
     for name, shown in {"Whole run": usual, "Near the best": values[run.ok][nearest]}.items():
-        shown = np.append(shown, values[run.ranked[0]])
+        shown = np.append(shown, run.at_best(run.objective))
         caption = f"{'Lower' if run.sign > 0 else 'Higher'} is better. Drag to zoom, double-click to go back."
+        if run.history.is_noisy:
+            caption += f" {estimate.CAPTION}"
         if beyond := int(np.sum((values < shown.min()) | (values > shown.max()))):
             caption += f" Off this scale: {counted(beyond, 'evaluation')}."
         if len(run.results) > _MOST_MARKERS:

@@ -111,7 +111,10 @@ class Run:
         self.ok = np.array([result.ok for result in self.results], dtype=bool)
         self.feasible = np.array([result.feasible for result in self.results], dtype=bool)
         self.ranked = np.array(sorted(np.flatnonzero(self.ok), key=lambda row: self.results[row].rank()), dtype=int)
-        """The rows that succeeded, best first."""
+        """The rows that succeeded, best first. With noise, those of the estimate come before luckier ones."""
+        if estimate := history.estimate:
+            own = np.searchsorted(self.ids, estimate.ids)
+            self.ranked = np.concatenate([own, self.ranked[~np.isin(self.ranked, own)]])
         name, self.sign = objective_of(history)
         self.objective = Output(name, self.sign * np.array([result.value for result in self.results], dtype=float))
 
@@ -148,9 +151,9 @@ class Run:
 
     @cached_property
     def records(self) -> list[int]:
-        """The rows that were the best so far, in order."""
+        """The rows that were the best so far, in order. With noise, no single result can claim that."""
         rows: list[int] = []
-        for row in self.ranked.tolist():
+        for row in [] if self.history.is_noisy else self.ranked.tolist():
             if (not rows or row < rows[-1]) and self.allowed[row]:
                 rows.append(row)
         return rows[::-1]
@@ -175,6 +178,14 @@ class Run:
                 sides = zip(extremes, (lower, upper), strict=False)
                 outputs += [replace(side, limits=(limit,)) for side, limit in sides if limit is not None]
         return outputs
+
+    def at_best(self, output: Output) -> float:
+        """The output of the best design; with noise, its mean."""
+        if (estimate := self.history.estimate) is None:
+            return float(output.values[self.ranked[0]])
+        if output is self.objective:
+            return self.sign * estimate.value
+        return float(output.values[self.ranked[: len(estimate.ids)]].mean())
 
     def _worst_excess(self, name: str, constraint: Constraint) -> Output:
         rows = (entries_of(result, name) for result in self.results)

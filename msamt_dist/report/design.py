@@ -59,7 +59,7 @@ def settings(run: Run) -> list[Setting]:
 
 def margins(run: Run) -> list[Margin]:
     """One for each entry of each constrained output, the tightest first."""
-    best, found = run.results[run.ranked[0]], []
+    best, found = run.history.best or run.results[run.ranked[0]], []
     for name, whole in run.constraints.items():
         values = entries_of(best, name)
         for index, (value, constraint) in enumerate(zip(values, whole.entries(len(values)), strict=False)):
@@ -76,7 +76,7 @@ def margins(run: Run) -> list[Margin]:
 
 
 def other_outputs(run: Run) -> dict[str, str]:
-    best, shown = run.results[run.ranked[0]], {}
+    best, shown = run.history.best or run.results[run.ranked[0]], {}
     for name in best.outputs:
         if name != run.objective.name and name not in run.constraints and (values := entries_of(best, name)):
             ends = f"{number(min(values))} to {number(max(values))} ({len(values):,} values)"

@@ -74,6 +74,8 @@ def easing(run: Run, margins: list[Margin]) -> Easing:
         return Easing()
     if not run.feasible.any():
         return Easing(why_unknown="no design is feasible")
+    if run.history.estimate and any(run.history.estimate.errors):
+        return Easing(why_unknown="noise hides the slopes around the best design")
     if not run.rules.space.continuous.any():
         return Easing(why_unknown="every variable is discrete, so easing a limit gains a whole step or nothing")
     limits = sorted({limit for group in groups.values() for limit in group}, key=astuple)

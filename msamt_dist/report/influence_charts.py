@@ -83,7 +83,8 @@ def _shares(influence: Influence, shown: list[int]) -> list[Json]:
 
 def _value_range(run: Run, influence: Influence, shown: list[int]) -> list[float | None]:
     output, bands = influence.output, [influence.slices[at].band for at in shown]
-    own = output.values[run.ranked[output.ordinary[run.ranked]][:1]]
+    usual = run.ranked[output.ordinary[run.ranked]][0]
+    own = [run.at_best(output) if usual == run.ranked[0] else output.values[usual]]
     values = np.concatenate([own, *(band.low for band in bands), *(band.high for band in bands)])
     room = 0.08 * np.ptp(values) or influence.model.error
     return rounded([values.min() - room, values.max() + room], 17)
@@ -119,7 +120,7 @@ def _slice(run: Run, influence: Influence, at: int) -> list[Json]:
     dashes: Json = {"mode": "lines", "line": {"color": charts.RED, "width": 1, "dash": "dash"}, "hoverinfo": "skip"}
     traces += [dashes | {"x": ends, "y": [limit, limit]} for limit in influence.output.limits]
     marker = {"color": charts.GREEN, "symbol": "diamond", "size": 9, "line": {"color": "white", "width": 1}}
-    point: Json = {"mode": "markers", "x": own, "y": rounded(influence.output.values[[best]]), "marker": marker}
+    point: Json = {"mode": "markers", "x": own, "y": rounded([run.at_best(influence.output)]), "marker": marker}
     return [*traces, point | {"hovertemplate": "best design: %{y:.6g}<extra></extra>"}]
 
 

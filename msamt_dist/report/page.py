@@ -20,6 +20,7 @@ from msamt_dist.report.sections import sections
 from msamt_dist.runs.findings import convergence_sentence
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
+from msamt_dist.runs.noise import estimate_sentences, with_error
 from msamt_dist.runs.status import status_of
 from msamt_dist.runs.summary import duration
 
@@ -37,7 +38,7 @@ def write_report(folder: RunFolder, history: History, state: str, path: Path, re
 
 @np.errstate(over="ignore")  # differences of values near 1e308 are infinite, and are left out of the plots
 def _render(folder: RunFolder, history: History, state: str, reloads: bool) -> str:
-    run = Run(history)
+    run, estimate = Run(history), history.estimate
     with threadpool_limits(1):  # a live run's simulations need the cores, and contested threads only spin
         found = sections(run, folder)
     charts = {name: list(map(vars, views)) for part in found for name, views in part.charts.items() if views}
@@ -59,6 +60,8 @@ def _render(folder: RunFolder, history: History, state: str, reloads: bool) -> s
         reloads=reloads,
         status=status_of(history, state),
         verdict=convergence_sentence(history),
+        estimated=estimate and with_error(run.sign * estimate.value, estimate).replace("+/-", "±"),
+        how_estimated=estimate and estimate_sentences(estimate).replace("+/-", "±"),
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC",
         best_digits=7 + shared_digits(run.objective.values),
         best_is_outlier=history.best and not run.objective.ordinary[run.ranked[0]],

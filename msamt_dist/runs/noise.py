@@ -144,13 +144,13 @@ def estimate_sentences(estimate: Estimate) -> str:
     return text
 
 
-def repeats_differ(results: Iterable[Result]) -> tuple[Result, Result] | None:
-    """Two results of one design that differ by more than a table's rounding, if there are any."""
+def repeats_differ(results: Iterable[Result], names: Sequence[str]) -> tuple[Result, Result] | None:
+    """Two results of one design in which one of these outputs differs by more than a table's rounding."""
     first: dict[Any, Result] = {}
     for result in results:
         if result.ok and (other := first.setdefault(design_key(result.x), result)) is not result:
-            pairs = ((result.value, other.value), (result.violation, other.violation))
-            if not all(math.isclose(a or 0.0, b or 0.0, rel_tol=1e-5) for a, b in pairs):
+            numbers = ([n for name in names for n in _entries(one.outputs.get(name, []))] for one in (result, other))
+            if not all(a == b or math.isclose(a, b, rel_tol=1e-5) for a, b in zip(*numbers, strict=False)):
                 return other, result
     return None
 

@@ -18,7 +18,7 @@ from msamt_dist.simulators.function import call_objective, describe, import_func
 from msamt_dist.simulators.outcome import Failure, Notes, Outcome, Outputs
 from msamt_dist.simulators.outputs import named_outputs
 from msamt_dist.simulators.processes import adopt_orphans, has_children
-from msamt_dist.simulators.recipe import SEED_VARIABLE, Recipe
+from msamt_dist.simulators.recipe import Recipe, seed_in_environment
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,8 @@ def _load(recipe: Recipe, study_folder: Path) -> Simulator:
     def simulate(request: Request, notes: Notes) -> Outputs:
         os.chdir(request.folder)
         folders.stage(recipe, study_folder, Path(request.folder))
-        os.environ[SEED_VARIABLE] = str(recipe.eval_seed(request.eval_id))
-        returned = function(deepcopy(request.variables))
+        with seed_in_environment(recipe.eval_seed(request.eval_id)):
+            returned = function(deepcopy(request.variables))
         return named_outputs(returned, request.variables, recipe.used_outputs, notes.unread)
 
     return simulate
@@ -114,4 +114,9 @@ def _load_callable(recipe: Recipe, pickled: bytes) -> Simulator:
         fun = pickle.loads(pickled)
     except Exception as error:
         raise Failure("setup", f"the function could not be loaded on a worker: {describe(error)}") from None
-    return lambda request, notes: call_objective(fun, request.variables, recipe.as_array)
+
+    def simulate(request: Request, notes: Notes) -> Outputs:
+        with seed_in_environment(recipe.eval_seed(request.eval_id)):
+            return call_objective(fun, request.variables, recipe.as_array)
+
+    return simulate

@@ -1,6 +1,9 @@
 """The `simulator` section of a study as plain data, so that a worker needs neither the schema nor the search."""
 
 import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,10 +60,26 @@ class Recipe:
         return max(1, int(self.cpus))
 
     def eval_seed(self, eval_id: int) -> int:
-        """From 1 to 2^29. Each step can be undone, so no two evaluations of a study share a seed."""
-        key = hashlib.sha256(str(self.seed).encode()).digest()
-        state = eval_id
-        for start in range(0, 16, 4):
-            state = (state + int.from_bytes(key[start : start + 4])) * 0x9E3779B1 % _SEEDS
-            state ^= state >> 15
-        return state + 1
+        return eval_seed(self.seed, eval_id)
+
+
+def eval_seed(study_seed: int, eval_id: int) -> int:
+    """From 1 to 2^29. Each step can be undone, so no two evaluations of a study share a seed."""
+    key = hashlib.sha256(str(study_seed).encode()).digest()
+    state = eval_id
+    for start in range(0, 16, 4):
+        state = (state + int.from_bytes(key[start : start + 4])) * 0x9E3779B1 % _SEEDS
+        state ^= state >> 15
+    return state + 1
+
+
+@contextmanager
+def seed_in_environment(seed: int) -> Iterator[None]:
+    """For one call of a Python simulator, which may share the user's own process."""
+    before, os.environ[SEED_VARIABLE] = os.environ.get(SEED_VARIABLE), str(seed)
+    try:
+        yield
+    finally:
+        os.environ.pop(SEED_VARIABLE, None)
+        if before is not None:
+            os.environ[SEED_VARIABLE] = before

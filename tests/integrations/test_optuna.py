@@ -1,5 +1,6 @@
 import math
 import pickle
+import random
 import threading
 from itertools import pairwise
 
@@ -152,3 +153,13 @@ def test_a_new_sampler_for_each_trial_searches_as_one_sampler_does(tmp_path):
                 study.enqueue_trial({"y": 0.5})
             study.optimize(objective, 1)
     assert [trial.params for trial in broken.trials] == [trial.params for trial in unbroken.trials]
+
+
+def test_a_noisy_study_has_a_best_mean_that_a_new_sampler_can_read():
+    rng = random.Random(1)
+    study = optuna.create_study(direction="maximize", sampler=MsamtSampler(max_evals=60, seed=1, noisy=True))
+    study.optimize(lambda trial: rng.gauss(-bowl(trial), 0.1), n_trials=60)
+    best, confirming = MsamtSampler().best(study), study.trials[-8:]
+    assert all(trial.params == best.x for trial in confirming) and best.id == 52
+    assert best.value == pytest.approx(sum(trial.value for trial in confirming) / 8) and 0 < best.error < 0.1
+    assert sum((value - 0.3) ** 2 for value in best.x.values()) < 0.05 and study.best_value > 0.1

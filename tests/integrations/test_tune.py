@@ -1,4 +1,5 @@
 import math
+import random
 from contextlib import suppress
 
 import pytest
@@ -119,3 +120,17 @@ def test_given_points_and_bad_results():
 def test_a_domain_that_cannot_be_searched_is_named(domain):
     with pytest.raises(InputError, match="net/depth"):
         MsamtSearch({"net": {"depth": domain}})
+
+
+def test_a_noisy_search_has_a_best_mean():
+    search, rng, results = (
+        MsamtSearch(SPACE, metric="score", mode="max", max_evals=60, seed=1, noisy=True),
+        random.Random(1),
+        [],
+    )
+    for name in map(str, range(60)):
+        config = search.suggest(name)
+        results.append(rng.gauss(1 - (config["a"] - 0.3) ** 2 - config["b"] ** 2, 0.1))
+        search.on_trial_complete(name, {"score": results[-1]})
+    assert search.best.x == config == pytest.approx({"a": 0.3, "b": 0}, abs=0.2)
+    assert search.best.value == pytest.approx(sum(results[-8:]) / 8) and 0 < search.best.error < 0.1

@@ -160,3 +160,18 @@ def test_derived_outputs_are_calculated_afresh_or_else_taken_from_the_table(star
 def test_rows_that_break_a_rule_are_named(start):
     said = start("width,height,alloy,mass,stress\n" + ROW, study=STUDY + "rules: [height <= 2 * width]")[2]
     assert "1 row(s) break a rule" in said and "line 2" in said
+
+
+@pytest.mark.parametrize(
+    ("again", "setting", "is_suggested"),
+    [
+        ("38.9,5.2e7", "", True),
+        ("37.68,5.4e7", "", True),
+        ("37.680001,5.2e7", "", False),
+        ("38.9,5.2e7", "noisy: true", False),
+    ],
+)
+def test_one_design_with_different_results_suggests_noisy(start, again, setting, is_suggested):
+    table = f"width,height,alloy,mass,stress\n{ROW}0.05,0.12,steel,47.1,4e7\n0.04,0.12,steel,{again}\n"
+    results, _, notes = start(table, f"warm_start: old\n{setting}")
+    assert len(results) == 3 and ("Lines 2 and 4 of old" in notes and "`noisy: true`" in notes) == is_suggested

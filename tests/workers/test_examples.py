@@ -10,7 +10,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
-from msamt_dist import Optimizer
+from msamt_dist import Optimizer, run_study
 from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.ranking import violation
 from msamt_dist.simulators.runner import Runner
@@ -90,3 +90,12 @@ def test_each_example_is_optimised_within_its_budget(name, good_enough):
                 return
             optimizer.tell(trial, value, constraints=g)
     pytest.fail(f"the best design is {optimizer.best}")
+
+
+def test_the_production_line_finds_the_optimum_of_queueing_theory(shared_ray, tmp_path):
+    result = run_study(WORKERS / "production_line" / "study.yaml", tmp_path / "run", workers=1)
+    rates = np.array(result.x["rate"])
+    flow_time = (1 / (rates - 1)).sum()  # of three M/M/1 queues in a row
+    cost = rates @ [1, 4, 2.25] + flow_time
+    assert flow_time <= 3 and cost == pytest.approx(17, rel=0.01) and rates == pytest.approx([2.5, 1.75, 2], abs=0.2)
+    assert result.feasible and abs(result.fun - cost) < 3 * result.error < 0.3
