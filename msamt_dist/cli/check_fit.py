@@ -21,10 +21,8 @@ def describe_data(fit: Fit) -> Iterator[str]:
 def describe_comparison(fit: Fit, outputs: Mapping[str, Any]) -> Iterator[str]:
     for name, series in fit.items():
         simulated, misses = series.simulated(name, outputs), series.residuals(name, outputs)
-        measured = series.measured
-        where = (measured.along or measured.places) if measured else range(len(misses))
         titles = [next(iter(series.along), "entry"), "measured", "simulated", "miss / sigma"]
-        columns = np.column_stack(np.broadcast_arrays(np.array(where), series.values, simulated, misses))
+        columns = np.column_stack(np.broadcast_arrays(series.positions(len(misses)), series.values, simulated, misses))
         shown = np.unique(np.linspace(0, len(misses) - 1, _MOST_ROWS).round().astype(int))
         some = f" ({len(shown)} of {len(misses):,} points)" if len(shown) < len(misses) else ""
         yield ""

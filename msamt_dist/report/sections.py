@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from msamt_dist.report import contributions, design, easing, workers
+from msamt_dist.report import contributions, curves, design, easing, workers
 from msamt_dist.report.charts import Json, View
 from msamt_dist.report.convergence import convergence
 from msamt_dist.report.data import Run, shared_digits
@@ -13,6 +13,7 @@ from msamt_dist.report.influence_charts import influence_views
 from msamt_dist.report.parallel import parallel_coordinates
 from msamt_dist.report.truss import structure
 from msamt_dist.runs.findings import alternatives
+from msamt_dist.runs.fit_errors import fit_errors, fit_of
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.summary import differences_text
 
@@ -36,12 +37,21 @@ def sections(run: Run, folder: RunFolder) -> list[Section]:
     evaluations = Section("evaluations", data={"table": evaluation_table(run)})
     if not run.history.best:
         return [failures, _convergence(run), _search(run), *_workers(run), evaluations]
-    designs = [_design(run), *_alternatives(run)]
+    designs = [*_fit(run), _design(run), *_alternatives(run)]
     return [_convergence(run), *designs, _influence(run), _search(run), *_workers(run), failures, evaluations]
 
 
 def _convergence(run: Run) -> Section:
     return Section("convergence", charts={"convergence": convergence(run), "structure": structure(run)})
+
+
+def _fit(run: Run) -> list[Section]:
+    if (found := fit_errors(run.history)) is None:
+        return []
+    fit, outputs = fit_of(run.history), run.results[run.ranked[0]].outputs
+    errors = [pair for pair in zip(design.settings(run), found.error_texts(), strict=True) if pair[1]]
+    facts = {"errors": errors, "findings": list(found.findings()), "shares": curves.shares(fit, outputs)}
+    return [Section("fit", facts, {"curves": curves.curves(fit, outputs)})]
 
 
 def _design(run: Run) -> Section:

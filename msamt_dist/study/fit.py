@@ -94,6 +94,10 @@ class Series(Section):
         where = self.measured and (self.measured.along or self.measured.places)
         return [self.values.tolist(), self.sigmas.tolist(), list(self.along), where]
 
+    def positions(self, count: int) -> np.ndarray:
+        """Of its `count` points: along the curve, or else among the output's entries."""
+        return np.array((self.measured.along or self.measured.places) if self.measured else range(count))
+
     def simulated(self, name: str, outputs: Mapping[str, Any]) -> np.ndarray:
         """The output at each measured point. Raises Failure if it does not give them all."""
         curve, measured = _entries(name, outputs), self.measured
