@@ -18,6 +18,8 @@ class OutputWatch:
     def __init__(self, study: Study) -> None:
         self._is_command = study.simulator.command is not None
         self._used = study.used_outputs
+        axes = {axis for series in (study.objective.fit or {}).values() for axis in series.along}
+        self._should_vary = [name for name in self._used if name not in axes]
         self._designs: list[Any] = []
         self._unchanged: dict[str, Any] = {}
         self._units: dict[str, set[str]] = {name: set() for name in self._used}
@@ -37,7 +39,7 @@ class OutputWatch:
     def _unchanged_outputs(self, result: Result) -> Iterator[str]:
         if len(self._designs) == SAME_RESULTS or result.x in self._designs:
             return
-        outputs = {name: result.outputs[name] for name in self._used if name in result.outputs}
+        outputs = {name: result.outputs[name] for name in self._should_vary if name in result.outputs}
         earlier = self._unchanged if self._designs else outputs
         self._unchanged = {name: value for name, value in outputs.items() if earlier.get(name) == value}
         self._designs.append(result.x)

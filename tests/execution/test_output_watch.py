@@ -13,9 +13,9 @@ STUDY = {
 }
 
 
-def warnings(evaluations):
+def warnings(evaluations, **sections):
     """(the number of the evaluation, the text) for each, from (a, outputs, notes)."""
-    watch = OutputWatch(Study.model_validate(STUDY))
+    watch = OutputWatch(Study.model_validate(STUDY | sections))
     return [
         (number, text)
         for number, (a, outputs, notes) in enumerate(evaluations)
@@ -28,6 +28,13 @@ def test_only_a_used_output_that_stays_the_same_for_different_designs_is_named()
     assert number == 4
     assert text.startswith("Warning: `stress` did not change")
     assert warnings((a, {"value": a, "stress": int(a == 1)}, Notes()) for a in range(9)) == []
+
+
+def test_the_axis_of_a_fitted_curve_may_stay_the_same():
+    objective = {"fit": {"force": {"data": "test.csv", "along": "travel"}}}
+    evaluations = [(a, {"force": [1, 2], "travel": [0, 1], "stress": a}, Notes()) for a in range(5)]
+    ((_, text),) = warnings(evaluations, objective=objective)
+    assert text.startswith("Warning: `force` did not change")
 
 
 @pytest.mark.parametrize(("units", "at"), [("mV mV V kV", [2]), ("ms us", [1]), ("mm mm", []), ("at after", [])])
