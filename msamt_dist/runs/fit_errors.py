@@ -148,7 +148,7 @@ def _fill_in(found: FitErrors, jacobian: Jacobian, value_slopes: np.ndarray) -> 
     scatter = np.linalg.norm(found.residuals) / math.sqrt(found.freedom) if found.freedom > 0 else math.nan
     errors = deviations * (1.0 if found.has_sigmas else scatter)
     determined = []
-    for column in np.flatnonzero(value_slopes.any(axis=1)):
+    for column in np.flatnonzero(value_slopes.any(axis=1)).tolist():
         low, high = _ends(found.space, column)
         found.errors[column] = math.inf if loose[column] or errors[column] > high - low else float(errors[column])
         determined += [column] * (found.errors[column] != math.inf)

@@ -31,7 +31,9 @@ def _read(path: Path, column: str, series: Series) -> Measured:
     sigma = series.sigma if isinstance(series.sigma, str) else None
     names = list(dict.fromkeys(name for name in (column, along, sigma) if name is not None))
     table = read_measurements(path, names, series.sheet)
-    whole = [row for row, cells in enumerate(zip(*table.columns.values(), strict=True)) if not any(map(math.isnan, cells))]
+    whole = [
+        row for row, cells in enumerate(zip(*table.columns.values(), strict=True)) if not any(map(math.isnan, cells))
+    ]
     if not whole:
         raise InputError(f"{path}: no row has a number under {' and '.join(f'`{name}`' for name in names)}")
 

@@ -40,7 +40,7 @@ def estimate_jacobian(x: np.ndarray, residuals: np.ndarray, ratios: np.ndarray) 
     if (usual := np.median(rates)) > 0:
         x, changes = x[np.append(True, rates < _DIVERGED * usual)], changes[rates < _DIVERGED * usual]
     if changes.shape[1] > len(changes):  # J'J is the same along any axes, and n samples span at most n
-        changes = np.linalg.qr(changes.T, mode="r").T
+        changes = np.transpose(np.linalg.qr(changes.T, mode="r"))
     counts = sorted({min(size * (dim + 2), len(changes)) for size in _SAMPLES_PER_COORDINATE})
     forms = product(counts, np.unique([ratios, np.ones(dim)], axis=0))
     found = []

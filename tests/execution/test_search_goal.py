@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from msamt_dist.execution.search_goal import SearchGoal
+from msamt_dist.problems import get_problem
 from msamt_dist.runs.records import Result
 from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.study.schema import Study
@@ -42,6 +43,19 @@ def search(simulate, budget, imported=(), **sections):
 def test_the_search_lands_on_the_kink_of_a_peak(objective, value):
     best = search(quartic, 30, derived={"peak": "max(abs(miss))"}, objective=objective)
     assert best.value == pytest.approx(value, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_the_truss_of_500_lb_with_the_least_share_of_its_limits():
+    truss = get_problem("truss72")
+    best = search(
+        truss.evaluate,
+        120,
+        variables=truss.variables,
+        objective={"minimize": "max(max(abs(stress)) / 25, max(abs(displacement)) / 0.25)"},
+        constraints={"weight": {"max": 500}},
+    )
+    assert best.feasible and 0.7495 < best.value < 0.752  # the optimum is 0.750
 
 
 def test_a_formula_takes_its_variables_exactly_at_bounds_on_levels_and_under_an_equality():
