@@ -145,3 +145,9 @@ def test_a_restored_search_goes_on_as_if_unbroken(stop):
 def test_what_it_cannot_do_is_refused_by_name(options, named):
     with pytest.raises(InputError, match=named):
         Optimizer(BOX, **{"noisy": True} | options)
+
+
+def test_a_pass_or_fail_may_repeat_itself_by_chance_so_it_is_checked_more_often():
+    optimizer = Optimizer(BOX, 100, seed=1, noisy=True)
+    trials = drive(optimizer, lambda x, rng: float(bowl(x) > 0.5), 100)
+    assert sum("choice" in trial.info for trial in trials) >= 16 and optimizer.best.value == 0

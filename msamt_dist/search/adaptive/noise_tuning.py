@@ -19,5 +19,5 @@ NOISY_RISE, NOISY_POWER = 4.0, 0.25  # the rise across the cloud over the noise;
 NOISY_CAP = 1.3  # times the repeats' scatter: the most that counts as noise
 NOISY_REACH, NOISY_WINDOW = 1.0, 3.0  # in radii of the cloud: of the middle's move, and of the models' samples
 NOISY_FEWEST, NOISY_MOST_SAMPLES = PerVariable(4, 20), 400
-NOISY_METRIC, NOISY_SHAPE, NOISY_SHELL = 4, 1.0, False
+NOISY_METRIC_PACE = 4  # exact results that one fit is worth to the metric, which shapes the cloud
 NOISY_NEIGHBOURS = (0.4, 0.7)  # of the cloud's points change a discrete variable: beside real ones, and without

@@ -58,7 +58,7 @@ class Noisy:
 
     def findings(self, iteration: Iteration) -> Findings:
         """Single noisy results cannot rank other regions, nor show that no gain is left."""
-        is_exact = not Scatter.of(iteration.samples).noise.any()
+        is_exact = Scatter.of(iteration.samples).is_exact
         return self.basins.findings(_without_repeats(iteration)) if is_exact else Findings()
 
     def _descends(self) -> bool:

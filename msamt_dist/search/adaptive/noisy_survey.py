@@ -44,8 +44,8 @@ class NoisySurvey(Survey):
         lowest = ranked(models, iteration.samples.x[rows])[0] if among_samples else _lowest(models)
         if len(iteration.samples) > self.fitted:
             self._resize(models, scatter)
-            if tuning.NOISY_METRIC and iteration.uses("metric") and iteration.problem.space.continuous.all():
-                models.keep_metric(self.learned, tuning.NOISY_METRIC)
+            if iteration.uses("metric") and iteration.problem.space.continuous.all():
+                models.keep_metric(self.learned, tuning.NOISY_METRIC_PACE)
         self.middle, self.fitted, z = lowest.tolist(), len(iteration.samples), models.z(lowest)
         outlook = {"means": models.means(z), "errors": models.errors(z), "noise": models.noise}
         self.outlook = {name: values.tolist() for name, values in outlook.items()}
@@ -78,13 +78,8 @@ class NoisySurvey(Survey):
     def _shaped(self, iteration: Iteration, count: int) -> np.ndarray:
         dim = len(self.middle)
         logs, turn = np.linalg.eigh(self.learned.log_metric(dim))
-        spreads = np.minimum(
-            self.spread * np.exp(-tuning.NOISY_SHAPE * (logs - logs.mean()) / 2), tuning.NOISY_SPREADS[1]
-        )
-        draws = iteration.rng.standard_normal((count, dim))
-        if tuning.NOISY_SHELL and dim > 3:
-            draws *= dim**0.5 / np.linalg.norm(draws, axis=1, keepdims=True)
-        return draws * spreads @ turn.T
+        spreads = np.minimum(self.spread * np.exp(-(logs - logs.mean()) / 2), tuning.NOISY_SPREADS[1])
+        return iteration.rng.standard_normal((count, dim)) * spreads @ turn.T
 
     def _offsets(self, iteration: Iteration, count: int) -> np.ndarray:
         """However narrow the cloud is, it tries other levels of the discrete variables."""

@@ -14,6 +14,7 @@ from msamt_dist.search.method import Proposal
 _LATEST = 3  # repeated designs that show the noise, which may differ where the search was before
 _MOST_CONSULTED = 30  # for an output that none of those has changed
 _MOST_FAILURES = 2  # of a design that has never succeeded
+_EQUAL_REPEATS = 16
 
 
 def confirming_repeats(budget: int) -> int:
@@ -74,7 +75,7 @@ class Scatter:
     designs: np.ndarray  # for each sample, the row of the first with the same design
     results: np.ndarray  # (samples, 1 + constraints): the objective, then the constraints
     noise: np.ndarray  # the standard deviation of each of those; 0 until a repeat has differed
-    is_exact: bool  # there are repeats, and none has differed
+    is_exact: bool  # no repeat has differed, and that is no coincidence
 
     @classmethod
     def of(cls, samples: Samples) -> Self:
@@ -88,7 +89,8 @@ class Scatter:
                 break
             own = results[designs == design] - results[design]
             squares, counts = squares + counted * len(own) * own.var(axis=0), counts + counted * (len(own) - 1)
-        return cls(designs, results, np.sqrt(squares / np.maximum(counts, 1)), bool(repeated) and not squares.any())
+        is_exact = not squares.any() and _is_no_coincidence(designs, results)
+        return cls(designs, results, np.sqrt(squares / np.maximum(counts, 1)), is_exact)
 
     def merged(self, samples: Samples) -> Samples:
         """One sample for each design, with its mean results. A noisy constraint has a margin."""
@@ -104,3 +106,10 @@ class Scatter:
         kept = {name: getattr(samples, name)[rows] for name in ("ids", "x", "breaks_rules")}
         g = means[:, 1:] + tuning.DESCENT_MARGIN * self.noise[1:]
         return replace(samples, **kept, y=means[:, 0], g=g, output_rows=outputs)
+
+
+def _is_no_coincidence(designs: np.ndarray, results: np.ndarray) -> bool:
+    """That the repeats were equal. A count, or a pass or fail, repeats itself by chance, and in other designs too."""
+    is_first = designs == np.arange(len(designs))
+    firsts, repeats = results[is_first], results[~is_first]
+    return len(repeats) >= _EQUAL_REPEATS or any((firsts == repeat).all(axis=1).sum() == 1 for repeat in repeats)
