@@ -53,6 +53,16 @@ def non_dominated(objectives: "ArrayLike") -> "np.ndarray":
     return moocore.is_nondominated(objectives, keep_weakly=True).nonzero()[0]
 
 
+def added_volume(front: "np.ndarray", point: "np.ndarray") -> float:
+    """The hypervolume that a point would add to the front, both being scaled as `REFERENCE` says."""
+    import moocore
+
+    if not (point < REFERENCE).all():
+        return 0.0
+    covered = moocore.hypervolume(front.clip(point), ref=[REFERENCE] * len(point)) if len(front) else 0.0
+    return max(float((REFERENCE - point).prod() - covered), 0.0)
+
+
 def extends(front: Sequence[Sequence[float]], new: Sequence[float], tolerance: float = TOLERANCE) -> bool:
     """Whether a design beats each of the front in some objective, by a share of that one's range that matters."""
     eased = [

@@ -24,6 +24,8 @@ _MEANINGS = {
     "coordinate": "a long move of one variable",
     "local": "G-MFEA on the local ensemble",
     "exploration": "far from every earlier design",
+    "gap": "a step into the front's widest gap",
+    "recombination": "a design of the front, moved along it",
     "restart": "a new opening after a stall",  # in runs of release 0.1.0
 }
 
@@ -37,8 +39,9 @@ class Contribution:
     failed: int = 0
     records: int = 0
     gain: float = 0.0
-    """Its share of the objective's improvement since the first feasible design."""
+    """Its share of the objective's improvement since the first feasible design, or of the hypervolume."""
     best: float | None = None
+    on_front: int = 0
 
 
 def _meanings(run: Run) -> dict[str, str]:
@@ -47,7 +50,8 @@ def _meanings(run: Run) -> dict[str, str]:
     for result in run.results:
         of_region = "a descent in one region" if "region" in result.info else "G-MFEA on a region's RBF"
         found[result.source] = of_region if result.source.startswith("region ") else _MEANINGS.get(result.source, "")
-    return found
+    ends = {f"end {number}": f"a descent in {name}" for number, name in enumerate(run.signs, 1)}
+    return {source: ends.get(source, meaning) for source, meaning in found.items()}
 
 
 def contributions(run: Run) -> list[Contribution]:
@@ -63,12 +67,21 @@ def contributions(run: Run) -> list[Contribution]:
             found[run.results[row].source].best = float(run.objective.values[row])
     for row in run.records:
         found[run.results[row].source].records += 1
+    for row in run.front:
+        found[run.results[row].source].on_front += 1
+    for row, share in _shares(run).items():
+        found[run.results[row].source].gain += share
+    return list(found.values())
+
+
+def _shares(run: Run) -> dict[int, float]:
+    if run.history.has_several_objectives:
+        whole = sum(run.added_volumes.values())
+        return {row: volume / whole for row, volume in run.added_volumes.items()}
     usual = run.objective.ordinary
     steps = [row for row in run.records if run.feasible[row] and usual[row]]
     values = run.objective.values
-    for before, row in pairwise(steps):
-        found[run.results[row].source].gain += (values[before] - values[row]) / (values[steps[0]] - values[steps[-1]])
-    return list(found.values())
+    return {row: (values[old] - values[row]) / (values[steps[0]] - values[steps[-1]]) for old, row in pairwise(steps)}
 
 
 def sources(run: Run) -> list[View]:
@@ -77,7 +90,8 @@ def sources(run: Run) -> list[View]:
     view, lane_of = _strips(run, {row: result.source for row, result in enumerate(run.results)})
     marker = {"color": charts.GREEN, "symbol": "diamond", "size": 8, "line": {"color": "white", "width": 1}}
     x, y = run.ids[run.records].tolist(), [lane_of[row] for row in run.records]
-    view.data.append(markers("a new best", x, y, marker, hoverinfo="x"))
+    name = "joined the front" if run.history.has_several_objectives else "a new best"
+    view.data.append(markers(name, x, y, marker, hoverinfo="x"))
     return [view]
 
 

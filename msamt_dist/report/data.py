@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from msamt_dist.report import hypervolume
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
-from msamt_dist.runs.status import objective_of, space_of
+from msamt_dist.runs.status import space_of
 from msamt_dist.space import Rules, Variable
 from msamt_dist.space.scales import Scale, scale_of
 from msamt_dist.study.goals import Constraint
+from msamt_dist.study.signs import objectives_of
 
 _LARGEST = 1e150  # squares must be finite too
 
@@ -110,13 +112,18 @@ class Run:
         self.ids = np.array([result.id for result in self.results], dtype=int)
         self.ok = np.array([result.ok for result in self.results], dtype=bool)
         self.feasible = np.array([result.feasible for result in self.results], dtype=bool)
-        self.ranked = np.array(sorted(np.flatnonzero(self.ok), key=lambda row: self.results[row].rank()), dtype=int)
-        """The rows that succeeded, best first. With noise, those of the estimate come before luckier ones."""
-        if estimate := history.estimate:
-            own = np.searchsorted(self.ids, estimate.ids)
-            self.ranked = np.concatenate([own, self.ranked[~np.isin(self.ranked, own)]])
-        name, self.sign = objective_of(history)
-        self.objective = Output(name, self.sign * np.array([result.value for result in self.results], dtype=float))
+        self.signs = objectives_of(self.study)
+        minimised = [_minimised(result, len(self.signs)) for result in self.results]
+        self.minimised = np.array(minimised, dtype=float).reshape(len(self.results), len(self.signs))
+        """(rows, objectives), NaN where there are none."""
+        self.objectives = [
+            Output(name, sign * values)
+            for (name, sign), values in zip(self.signs.items(), self.minimised.T, strict=True)
+        ]
+        self.objective, self.sign = self.objectives[0], next(iter(self.signs.values()))
+        self.front = np.searchsorted(self.ids, [result.id for result in history.front])
+        self.ranked, self.ranks = self._ranking()
+        """The rows that succeeded, best first, and each row's rank from 1. A front's designs share theirs."""
 
         rows = [self.space.flatten(result.x) for result in self.results]
         table = np.array(rows, dtype=object).reshape(len(rows), len(self.space.columns))
@@ -128,6 +135,29 @@ class Run:
         widths = (column.scale.width for column in self.free_columns)
         self.spans = [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
         """The coordinates that each free column takes in the unit cube."""
+
+    def _ranking(self) -> tuple[np.ndarray, np.ndarray]:
+        ranked = np.array(sorted(np.flatnonzero(self.ok), key=lambda row: self.results[row].rank()), dtype=int)
+        if estimate := self.history.estimate:  # its rows come before luckier ones
+            own = np.searchsorted(self.ids, estimate.ids)
+            ranked = np.concatenate([own, ranked[~np.isin(ranked, own)]])
+        ranks = np.full(len(self.results), np.nan)
+        ranks[ranked] = np.arange(1, len(ranked) + 1)
+        if len(self.objectives) > 1 and len(self.front) and (best := self.history.best):
+            ranks[self._contenders] = 1 + hypervolume.layers(self.minimised[self._contenders])
+            ranked = ranked[np.lexsort((self.ids[ranked] != best.id, ranks[ranked]))]
+        return ranked, ranks
+
+    @cached_property
+    def _contenders(self) -> np.ndarray:
+        return np.flatnonzero(self.feasible & np.isfinite(self.minimised).all(axis=1))
+
+    @cached_property
+    def added_volumes(self) -> dict[int, float]:
+        """The rows that joined the front, in order, and the hypervolume that each added."""
+        rows = self._contenders
+        added = hypervolume.added_volumes(self.minimised[rows]) if len(rows) else {}
+        return {int(rows[at]): volume for at, volume in added.items()}
 
     @cached_property
     def rules(self) -> Rules:
@@ -151,7 +181,9 @@ class Run:
 
     @cached_property
     def records(self) -> list[int]:
-        """The rows that were the best so far, in order. With noise, no single result can claim that."""
+        """The rows that were the best so far, or joined the front, in order. With noise, no result can claim that."""
+        if len(self.objectives) > 1:
+            return list(self.added_volumes)
         rows: list[int] = []
         for row in [] if self.history.is_noisy else self.ranked.tolist():
             if (not rows or row < rows[-1]) and self.allowed[row]:
@@ -202,6 +234,10 @@ class Run:
         if max(map(len, entries)) == 1:
             return [Output(name, most)]
         return [Output(f"min {name}", least, vectors=entries, side=-1), Output(f"max {name}", most, vectors=entries)]
+
+
+def _minimised(result: Result, count: int) -> tuple[float | None, ...]:
+    return (result.value,) if count == 1 else result.objectives or (None,) * count
 
 
 def entries_of(result: Result, name: str) -> list[float]:

@@ -78,7 +78,7 @@ def margins(run: Run) -> list[Margin]:
 def other_outputs(run: Run) -> dict[str, str]:
     best, shown = run.history.best or run.results[run.ranked[0]], {}
     for name in best.outputs:
-        if name != run.objective.name and name not in run.constraints and (values := entries_of(best, name)):
+        if name not in run.signs and name not in run.constraints and (values := entries_of(best, name)):
             ends = f"{number(min(values))} to {number(max(values))} ({len(values):,} values)"
             shown[name] = ", ".join(map(number, values)) if len(values) <= 3 else ends
     return shown

@@ -12,15 +12,13 @@ _MOST_OUTPUTS = 30
 
 
 def evaluation_table(run: Run) -> Json:
-    ranks = np.full(len(run.results), np.nan)
-    ranks[run.ranked] = np.arange(1, len(run.ranked) + 1)
     names = dict.fromkeys([*run.constraints, *(name for result in run.results for name in result.outputs)])
-    others = [name for name in names if name != run.objective.name]
-    outputs = [run.objective, *(output for name in others[:_MOST_OUTPUTS] for output in run.extremes(name))]
+    others = [name for name in names if name not in run.signs]
+    outputs = [*run.objectives, *(output for name in others[:_MOST_OUTPUTS] for output in run.extremes(name))]
     variables = run.columns[: _MOST_CELLS // max(len(run.results), 1)]
     columns = [
         ("id", run.ids.tolist()),
-        ("rank", rounded(ranks)),
+        ("rank", rounded(run.ranks)),
         ("outcome", [outcome_of(result) for result in run.results]),
         ("source", [result.source for result in run.results]),
         *((output.name, rounded(output.values, 7 + shared_digits(output.values))) for output in outputs),
@@ -30,8 +28,12 @@ def evaluation_table(run: Run) -> Json:
         ("error", [one_line(result.error or _rule_broken(result)) or None for result in run.results]),
     ]
     left_out = len(run.columns) - len(variables) + len(others[_MOST_OUTPUTS:])
+    counts = {"Objectives": len(run.signs), "Other outputs": len(outputs) - len(run.signs), "Variables": len(variables)}
+    groups = dict(enumerate((group for group, count in counts.items() for _ in range(count)), start=4))
     return {
-        "columns": [{"name": name, "cells": cells} for name, cells in columns],
+        "columns": [
+            {"name": name, "cells": cells, "group": groups.get(at)} for at, (name, cells) in enumerate(columns)
+        ],
         "note": f"Left out to keep the page small: {counted(left_out, 'column')}." if left_out else "",
     }
 

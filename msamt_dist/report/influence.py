@@ -57,7 +57,7 @@ class _Path(NamedTuple):
 
 
 def influences(run: Run) -> list[Influence]:
-    """Of the objective and the first constrained outputs; none for an output that is flat or has too few samples."""
+    """Of the objectives and the first constrained outputs; none for an output that is flat or has too few samples."""
     columns = run.free_columns
     if len(run.ranked) < FEWEST_SAMPLES or not columns:
         return []
@@ -70,7 +70,7 @@ def influences(run: Run) -> list[Influence]:
     sweeps = [_sweep(run, bases, at) for at in range(len(columns))]
     paths = [_path(run, at) for at in range(len(columns))]
     found = []
-    for output in [run.objective, *run.limited_outputs][:_MOST_OUTPUTS]:
+    for output in [*run.objectives, *run.limited_outputs][:_MOST_OUTPUTS]:
         usable = output.ordinary[rows]
         y = output.values[rows][usable]
         if len(y) < FEWEST_SAMPLES or not varies(y):

@@ -43,7 +43,8 @@ def _render(folder: RunFolder, history: History, state: str, reloads: bool) -> s
         found = sections(run, folder)
     charts = {name: list(map(vars, views)) for part in found for name, views in part.charts.items() if views}
     data = {"charts": charts} | {name: value for part in found for name, value in part.data.items()}
-    scripts = [get_plotlyjs(), *map(_asset, ["place.js", "charts.js", "evaluations.js"] + ["reload.js"] * reloads)]
+    own_scripts = ["place.js", "front.js", "charts.js", "evaluations.js"] + ["reload.js"] * reloads
+    scripts = [get_plotlyjs(), *map(_asset, own_scripts)]
     environment = Environment(
         loader=FunctionLoader(_asset), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -54,6 +55,7 @@ def _render(folder: RunFolder, history: History, state: str, reloads: bool) -> s
         )
         for part in found
     ]
+    leaders = run.front if len(run.front) else run.ranked[: bool(history.best)]
     return environment.get_template("page.html.j2").render(
         run=run,
         sections=markup,
@@ -64,7 +66,7 @@ def _render(folder: RunFolder, history: History, state: str, reloads: bool) -> s
         how_estimated=estimate and estimate_sentences(estimate).replace("+/-", "±"),
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC",
         best_digits=7 + shared_digits(run.objective.values),
-        best_is_outlier=history.best and not run.objective.ordinary[run.ranked[0]],
+        best_is_outlier=not all(output.ordinary[leaders].all() for output in run.objectives),
         constraints=sum(len(entries_of(history.best, name)) for name in run.constraints) if history.best else 0,
         style=_asset("style.css"),
         data=_script_safe(data),

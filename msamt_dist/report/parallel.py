@@ -14,7 +14,7 @@ _COLOURS = [[0, "#e4e8ec"], [0.5, "#b4cde6"], [0.85, "#4f94d8"], [1, "#0a2f5e"]]
 
 def parallel_coordinates(run: Run, columns: list[Column]) -> list[View]:
     """`columns` are the free variables, the most important first."""
-    outputs = [*run.limited_outputs[:2], run.objective]
+    outputs = [*run.limited_outputs[:2], *run.objectives]
     usable = run.ranked[np.all([output.ordinary[run.ranked] for output in outputs], axis=0)]
     if len(usable) < 2:
         return []

@@ -8,6 +8,7 @@ from msamt_dist.report.charts import Json, View
 from msamt_dist.report.convergence import convergence
 from msamt_dist.report.data import Run, shared_digits
 from msamt_dist.report.evaluations import evaluation_table
+from msamt_dist.report.front import front_views, hypervolume_views
 from msamt_dist.report.influence import FEWEST_SAMPLES, influences
 from msamt_dist.report.influence_charts import influence_views
 from msamt_dist.report.parallel import parallel_coordinates
@@ -15,6 +16,7 @@ from msamt_dist.report.truss import structure
 from msamt_dist.runs.findings import alternatives
 from msamt_dist.runs.fit_errors import fit_errors, fit_of
 from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.front import COMPROMISE_RULE
 from msamt_dist.runs.summary import differences_text
 
 
@@ -38,7 +40,8 @@ def sections(run: Run, folder: RunFolder) -> list[Section]:
     if not run.history.best:
         return [failures, _convergence(run), _search(run), *_workers(run), evaluations]
     designs = [*_fit(run), _design(run), *_alternatives(run)]
-    return [_convergence(run), *designs, _influence(run), _search(run), *_workers(run), failures, evaluations]
+    progress = _front(run) if run.history.has_several_objectives else _convergence(run)
+    return [progress, *designs, _influence(run), _search(run), *_workers(run), failures, evaluations]
 
 
 def _convergence(run: Run) -> Section:
@@ -54,15 +57,22 @@ def _fit(run: Run) -> list[Section]:
     return [Section("fit", facts, {"curves": curves.curves(fit, outputs)})]
 
 
+def _front(run: Run) -> Section:
+    charts = {"front": front_views(run), "hypervolume": hypervolume_views(run), "structure": structure(run)}
+    front = {"ids": run.ids[run.front].tolist(), "compromise": int(run.ids[run.ranked[0]]) if len(run.front) else None}
+    return Section("front", charts=charts, data={"front": front})
+
+
 def _design(run: Run) -> Section:
-    margins = design.margins(run)
+    margins, several = design.margins(run), run.history.has_several_objectives
     facts = {
         "settings": design.settings(run),
         "outputs": design.other_outputs(run),
         "rules": easing.binding_rules(run),
         "margins": margins,
         "active": design.ACTIVE,
-        "easing": easing.easing(run, margins),
+        "compromise_rule": COMPROMISE_RULE if several and len(run.front) else None,
+        "easing": easing.Easing() if several else easing.easing(run, margins),  # a gain is one objective's
         "eased_by": easing.EASED_BY,
     }
     return Section("design", facts)

@@ -21,12 +21,10 @@ class Front:
 
     def add(self, result: Result) -> None:
         """Also sets the result's `objectives`, since those of the study may have grown since it was recorded."""
-        numbers = [as_objective(result.outputs.get(name)) for name in self._objectives] if result.ok else [None]
-        if None not in numbers:
-            result.objectives = tuple(
-                sign * number for sign, number in zip(self._objectives.values(), numbers, strict=True)
-            )
-            result.value = result.objectives[0]
+        found = ((sign, as_objective(result.outputs.get(name))) for name, sign in self._objectives.items())
+        values = tuple(sign * number for sign, number in found if number is not None)
+        if result.ok and len(values) == len(self._objectives):
+            result.objectives, result.value = values, values[0]
             self._unranked.append(result)
         else:
             result.objectives = ()
@@ -47,11 +45,11 @@ class Front:
         if not new:
             return
         candidates = sorted([*self._designs, *new], key=lambda result: (result.objectives, result.id))
-        self._designs = [candidates[at] for at in non_dominated([result.objectives for result in candidates])]
-        self._compromise = self._designs[compromise([result.objectives for result in self._designs])]
+        self._designs = [candidates[at] for at in non_dominated([result.objectives or () for result in candidates])]
+        self._compromise = self._designs[compromise([result.objectives or () for result in self._designs])]
 
 
-def as_objective(output: Any) -> Any:
+def as_objective(output: Any) -> float | None:
     """None unless the output is one finite number."""
     value = output[0] if isinstance(output, list) and len(output) == 1 else output
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else None

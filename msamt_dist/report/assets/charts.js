@@ -5,6 +5,11 @@ const report = JSON.parse(document.getElementById("data").textContent);
 // The buttons are listed, so that none that uploads the figure can appear.
 const config = { responsive: true, displaylogo: false, scrollZoom: false, modeBarButtons: [["toImage"]] };
 
+function formatted(value) {
+  const isPlain = typeof value !== "number" || value === 0 || (Math.abs(value) >= 1e-4 && Math.abs(value) < 1e9);
+  return isPlain ? value : value.toExponential().replace("+", "");
+}
+
 function hasWebGl() {
   const context = document.createElement("canvas").getContext("webgl");
   return context !== null;
@@ -20,6 +25,7 @@ async function show(figure, view) {
   figure.querySelector("figcaption").textContent = view.caption;
   // Plotly writes zooms and filters into what it is given, and views share their parts.
   await Plotly.react(plot, structuredClone(view.data), structuredClone(view.layout), config);
+  figure.dispatchEvent(new Event("plotted", { bubbles: true }));
 }
 
 // One at a time, so that the top of the page can be read while the rest is drawn.

@@ -39,11 +39,6 @@ function evaluationTable(section, columns) {
     turnTo(0);
   }
 
-  function formatted(value) {
-    const isPlain = typeof value !== "number" || value === 0 || (Math.abs(value) >= 1e-4 && Math.abs(value) < 1e9);
-    return isPlain ? value : value.toExponential().replace("+", "");
-  }
-
   function turnTo(first) {
     start = first;
     body.replaceChildren();

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-import moocore
 import numpy as np
 
-from msamt_dist.ranking import REFERENCE, non_dominated
+from msamt_dist import ranking
+from msamt_dist.ranking import non_dominated
 from msamt_dist.search.adaptive import front_tuning as tuning
 from msamt_dist.search.archive import Samples
 from msamt_dist.surrogates.geometry import squared_distances
@@ -67,11 +67,8 @@ def front_rows(samples: Samples) -> np.ndarray:
 
 
 def added_volume(front: np.ndarray, point: np.ndarray) -> float:
-    """The hypervolume that a point would add to the front, both being scaled."""
-    if not (point < REFERENCE).all():
-        return 0.0
-    covered = moocore.hypervolume(np.maximum(front[_nearest(front, point)], point), ref=np.full(len(point), REFERENCE))
-    return max(float((REFERENCE - point).prod() - covered), 0.0)
+    """The hypervolume that a point would add to its neighbourhood of the front, both being scaled."""
+    return ranking.added_volume(front[_nearest(front, point)], point)
 
 
 def widest_gap(
