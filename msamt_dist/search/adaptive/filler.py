@@ -10,8 +10,10 @@ from msamt_dist.search.adaptive.gaps import Extent, Gap, added_volume, front_row
 from msamt_dist.search.adaptive.goal_models import DirectionModel
 from msamt_dist.search.adaptive.iteration import Iteration
 from msamt_dist.search.adaptive.local_models import LocalModels
+from msamt_dist.search.adaptive.moves import Shares
 from msamt_dist.search.adaptive.region import Region
 from msamt_dist.search.adaptive.steps import local_minimum
+from msamt_dist.search.method import Proposal
 from msamt_dist.search.objectives import Direction
 from msamt_dist.surrogates.geometry import squared_distances
 
@@ -27,16 +29,19 @@ class Aim:
     sides: list[float]
     volume: float
     expected: list[float]  # the point's objectives
+    promised: float = 0.0  # the volume that the models foresaw
 
 
 @dataclass
 class Filler(Region):
     extent: Extent = field(default_factory=Extent)
     aim: Aim | None = None  # the latest
+    across: int | None = None  # the design beyond its gap, unless a point has missed that gap before
     awaited: list[Aim] = field(default_factory=list)
     missed: list[Aim] = field(default_factory=list)
     success: float = 1.0  # the hypervolume that its points lately added, over what their gaps held
     least_radius: float = tuning.FILLING_RADIUS  # which lets it push the front on where the gaps are narrow
+    margin: float = tuning.FILLING_MARGIN  # wider than a descent's, whose next step mends an infeasible one
 
     @property
     def name(self) -> str:
@@ -64,36 +69,17 @@ class Filler(Region):
         sides = abs(samples.table[here] - samples.table[there]).tolist()
         self.aim = Aim(samples.next_id, middle, sides, gap.volume, middle)
         self.awaited = [*(aim for aim in self.awaited if aim.id < samples.next_id), self.aim]
+        self.centre, self.across = int(samples.ids[here]), int(samples.ids[there]) if gap.hope == 1 else None
         radius = tuning.GAP_RADIUS * float(np.linalg.norm(samples.x[here] - samples.x[there]))
-        self.centre, self.trust.misses = int(samples.ids[here]), 0
-        self.trust.radius = max(radius, self.least_radius, tuning.LEAST_RADIUS) * max(gap.hope, 1e-6) ** 0.5
+        self.trust.radius = max(radius, self.least_radius) * max(gap.hope, 1e-6) ** 0.5
+        self.trust.margin, self.trust.misses = self.margin, 0
         self.trail.restart(self.centre)
 
     def fit(self, iteration: Iteration) -> tuple[LocalModels, int]:
-        """The middle of two designs never widens a surface, so the models also try aims beside it."""
         models, new_results = super().fit(iteration)
-        samples, aim, count = iteration.samples, self.awaited[-1], len(self.extent.low)
-        if (tries := tuning.AIMS[count > 2]) == 1:
-            return models, new_results
-        outputs, at_centre = models.objective.outputs, samples.table[models.row]
-        known = np.vstack([samples.table[front_rows(samples)], *(other.expected for other in self.awaited[:-1])])
-        width = np.linalg.norm(np.array(aim.sides) / self.extent.span)
-        shifts = iteration.rng.standard_normal((tries - 1, count))
-        shifts -= shifts.mean(axis=1, keepdims=True)
-        shifts *= tuning.AIM_SHIFT * width / np.linalg.norm(shifts, axis=1, keepdims=True)
-        goals = [
-            self.goal(),
-            *(self._towards(aim.middle + shift * self.extent.span, np.ones(count)) for shift in shifts),
-        ]
-        outcomes = []
-        for goal in goals:
-            models.objective = DirectionModel(outputs, at_centre, goal)
-            step = local_minimum(models, np.zeros(len(models.centre)), models.problem.space.ordered, models.radius, 0)
-            f = at_centre + outputs.warp.restore(outputs.model(step[None]))[0]
-            outcomes.append((added_volume(self.extent.scaled(known), self.extent.scaled(f)), models.objective, f))
-        volume, models.objective, f = max(outcomes, key=lambda outcome: outcome[0])
-        if volume > 0:
-            aim.expected = f.tolist()
+        self._start_midway(models)
+        if len(self.extent.low) > 2:
+            self._aim_beside(models)
         return models, new_results
 
     def judge_aims(self, iteration: Iteration) -> None:
@@ -102,17 +88,60 @@ class Filler(Region):
         finished = [aim for aim in self.awaited if aim.id not in samples.pending_ids]
         self.awaited = [aim for aim in self.awaited if aim.id in samples.pending_ids]
         for aim in finished:
-            row, share = samples.row(aim.id), 0.0
-            others = np.flatnonzero((samples.violation == 0) & (samples.ids != aim.id))
-            if row is not None and samples.violation[row] == 0 and len(others):
-                rivals = samples.table[others]
-                rivals = rivals[non_dominated(rivals)]
-                share = added_volume(scaled(rivals), scaled(samples.table[row])) / (aim.volume + 1e-300)
+            row, added = samples.row(aim.id), 0.0
+            if row is not None:
+                is_feasible = bool(samples.violation[row] == 0)
+                self.margin = _within(self.margin * tuning.MARGIN_FACTORS[is_feasible], tuning.FILLING_MARGINS)
+                rivals = samples.table[(samples.violation == 0) & (samples.ids != aim.id)]
+                if is_feasible and len(rivals):
+                    added = added_volume(scaled(rivals[non_dominated(rivals)]), scaled(samples.table[row]))
+            share = added / (aim.volume + 1e-300)
             self.success += tuning.FILLING_RATE * (min(share, tuning.MOST_FILLING) - self.success)
-            least, most = tuning.FILLING_RADII
-            self.least_radius = min(max(self.least_radius * tuning.FILLING_GROWTH[share > 1], least), most)
+            verdict = 2 if share > tuning.AMPLE_FILLING else int(added > tuning.AS_FORESEEN * aim.promised)
+            self.least_radius = _within(self.least_radius * tuning.RADIUS_FACTORS[verdict], tuning.FILLING_RADII)
             if share < tuning.MISSED_GAP:
                 self.missed = [*self.missed[-_MOST_MISSES:], aim]
+
+    def _start_midway(self, models: LocalModels) -> None:
+        """Where the front is smooth, the mean of two designs lies near it, and a short step from there is accurate."""
+        if (there := models.samples.row(self.across)) is None:
+            return
+        way = models.z(np.where(models.problem.space.ordered, models.samples.x[there], models.centre))
+        if models.objective(way[None] / 2)[0] < 0:
+            radius = tuning.MIDWAY_RADII[len(self.extent.low) > 2] * float(np.linalg.norm(way))
+            models.start, models.radius = way / 2, max(radius, self.least_radius / models.unit)
+
+    def _aim_beside(self, models: LocalModels) -> None:
+        """The middle of two designs never widens a surface, so the models also try aims beside it."""
+        aim, count, known = self.awaited[-1], len(self.extent.low), self._known(models.iteration)
+        width = np.linalg.norm(np.array(aim.sides) / self.extent.span)
+        shifts = models.iteration.rng.standard_normal((tuning.AIMS_BESIDE, count))
+        shifts -= shifts.mean(axis=1, keepdims=True)
+        shifts *= tuning.AIM_SHIFT * width / np.linalg.norm(shifts, axis=1, keepdims=True)
+        beside = (self._towards(aim.middle + shift * self.extent.span, np.ones(count)) for shift in shifts)
+        outcomes = []
+        for goal in (self.goal(), *beside):
+            models.objective = DirectionModel(models.objective.outputs, models.samples.table[models.row], goal)
+            step = local_minimum(models, models.start, models.problem.space.ordered, models.radius, 0)
+            outcomes.append((added_volume(known, self.extent.scaled(_predicted(models, step))), models.objective))
+        models.objective = max(outcomes, key=lambda outcome: outcome[0])[1]
+
+    def _step(self, models: LocalModels, count: int) -> list[Proposal]:
+        proposals, aim = super()._step(models, count), self.awaited[-1]
+        if proposals:
+            f = _predicted(models, models.z(proposals[0].point))
+            aim.promised = added_volume(self._known(models.iteration), self.extent.scaled(f))
+            aim.expected = f.tolist() if aim.promised > 0 else aim.expected
+        return proposals
+
+    def _coordinate_slots(self, iteration: Iteration, count: int, shares: Shares) -> int:
+        """A long move of a real variable often lands in a gap, but behind the front, where it leaves a dent."""
+        return 0 if iteration.problem.space.continuous.all() else super()._coordinate_slots(iteration, count, shares)
+
+    def _known(self, iteration: Iteration) -> np.ndarray:
+        """The scaled front, with what the earlier running points should add."""
+        samples, expected = iteration.samples, (aim.expected for aim in self.awaited[:-1])
+        return self.extent.scaled(np.vstack([samples.table[front_rows(samples)], *expected]))
 
     def _towards(self, target: np.ndarray, sides: np.ndarray) -> Direction:
         weights = np.eye(len(sides)) + tuning.AUGMENTATION
@@ -126,3 +155,13 @@ class Filler(Region):
         sizes = np.linalg.norm(np.array([aim.sides for aim in self.missed]) / self.extent.span, axis=1)
         near = squared_distances(middles, places) < (tuning.SAME_GAP * np.minimum(widths[:, None], sizes)) ** 2
         return tuning.HOPE_AFTER_MISS ** near.sum(axis=1)
+
+
+def _predicted(models: LocalModels, z: np.ndarray) -> np.ndarray:
+    """The objectives at one point."""
+    outputs = models.objective.outputs
+    return models.samples.table[models.row] + outputs.warp.restore(outputs.model(z[None]))[0]
+
+
+def _within(value: float, limits: tuple[float, float]) -> float:
+    return min(max(value, limits[0]), limits[1])

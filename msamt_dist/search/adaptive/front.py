@@ -16,7 +16,7 @@ from msamt_dist.search.adaptive.filler import Filler
 from msamt_dist.search.adaptive.gaps import Extent, front_rows
 from msamt_dist.search.adaptive.iteration import Iteration
 from msamt_dist.search.adaptive.placement import Turn
-from msamt_dist.search.adaptive.region import Region
+from msamt_dist.search.adaptive.region import Region, Status
 from msamt_dist.search.adaptive.survey import reflect
 from msamt_dist.search.adaptive.trust_region import TrustRegion
 from msamt_dist.search.adaptive.walk import Walk
@@ -74,7 +74,7 @@ class Front:
         if self.filler is None or not len(front := front_rows(iteration.samples)):
             return self.middle.next_turn(self._along(_MIDDLE, iteration), count)
         left = min(iteration.left / (tuning.FILLING_SHARE * iteration.problem.budget), 1)
-        promises = np.array(self.paces) * np.r_[1, [tuning.END_WORTH] * len(self.ends)]
+        promises = np.array(self.paces)
         promises[_MIDDLE] += tuning.OTHER_BASINS * iteration.rng.random() ** 3
         running = np.bincount(list(self.directions.values()), minlength=len(promises))
         promises *= tuning.DESCENT_WORTH * left**2 / (1 + tuning.CROWDED_DESCENT * running)
@@ -104,9 +104,10 @@ class Front:
         return Findings(self.middle.findings(self._along(_MIDDLE, iteration)).converged)
 
     def _along(self, direction: int, iteration: Iteration) -> Iteration:
-        """The samples valued by a weighted sum. A survey would take the evaluations that the other regions need."""
+        """The samples valued by a weighted sum. A survey, or last digits, would take what the other regions need."""
         settings = iteration.settings
-        iteration = replace(iteration, settings=settings.model_copy(update={"without": [*settings.without, "survey"]}))
+        changes = {"without": [*settings.without, "survey"], "tolerance": settings.tolerance**0.5}
+        iteration = replace(iteration, settings=settings.model_copy(update=changes))
         if not (count := len(self.extent.low)):
             return iteration
         weights = np.ones(count) if direction == _MIDDLE else np.eye(count)[direction - 1] + tuning.END_WEIGHT
@@ -121,8 +122,8 @@ class Front:
         if len(samples) + len(samples.pending) < tuning.BEFORE_ENDS(iteration.dim):
             return
         numbers = range(1, len(self.extent.low) + 1)
-        self.ends = [End(number, TrustRegion(tuning.FIRST_RADIUS)) for number in numbers]
-        self.filler = Filler(len(numbers) + 1, TrustRegion(tuning.FIRST_RADIUS))
+        self.ends = [End(number, TrustRegion(tuning.END_RADIUS)) for number in numbers]
+        self.filler = Filler(len(numbers) + 1, TrustRegion(tuning.FILLING_RADIUS))
         for region in [*self.ends, self.filler]:
             region.learned, region.uses_all_samples = copy.deepcopy(leader.learned), True
         self.paces = [tuning.FIRST_PACE] * (len(numbers) + 1)
@@ -134,19 +135,26 @@ class Front:
         if end.centre != samples.ids[best]:
             end.move_to(view, best)
         if end.walk is None and end.trust.radius < tuning.END_WALK_RADIUS:
-            stride = view.rng.uniform(*tuning.END_PROBE)
+            stride = view.rng.uniform(*tuning.END_PROBE) * (1 + end.walks % 2)
             end.walk = Walk.plan(view, int(samples.ids[best]), samples.x[best], stride, twice=True)
-            end.trust.radius, end.walks = tuning.REGION_RADIUS, end.walks + 1
+            end.trust.radius, end.walks = tuning.END_RADIUS_AFTER_WALK, end.walks + 1
             self.paces[end.number] = max(self.paces[end.number], tuning.END_WALK_PACE / end.walks**2)
 
     def _judge_paces(self, iteration: Iteration) -> None:
         """Each finished point counts by what it gained on all others in its own direction."""
         samples = iteration.samples
-        rate = min(tuning.PACE_RATE / iteration.dim**0.5, 0.5)
         for trial in [trial for trial in self.directions if trial not in samples.pending_ids]:
             direction, row, gain = self.directions.pop(trial), samples.row(trial), 0.0
             others = (samples.violation == 0) & (samples.ids != trial)
             if row is not None and samples.violation[row] == 0 and others.any():
                 y = self._along(direction, iteration).samples.y
                 gain = float(np.clip(y[others].min() - y[row], 0, tuning.MOST_PACE))
-            self.paces[direction] += rate * (gain - self.paces[direction])
+            self.paces[direction] += self._pace_rate(direction, iteration) * (gain - self.paces[direction])
+
+    def _pace_rate(self, direction: int, iteration: Iteration) -> float:
+        """Many variables take many steps for a gain, unless the models see that none is left."""
+        regions = [self.ends[direction - 1]] if direction != _MIDDLE else self.middle.regions
+        gains = [None if r.is_opening else r.expected_gain for r in regions if r.status is Status.LIVE]
+        if all(gain is not None and gain < tuning.EXHAUSTED * self.paces[direction] for gain in gains):
+            return tuning.FASTEST_PACE_RATE
+        return float(min(tuning.PACE_RATE / iteration.dim**0.5, tuning.FASTEST_PACE_RATE))

@@ -113,5 +113,8 @@ def _neighbours(designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for side in (values[:, None] > values, values[:, None] < values):
             rows = np.flatnonzero(side.any(axis=1))
             paired[rows, np.where(side, distances, np.inf).argmin(axis=1)[rows]] = True
-    first, second = np.nonzero(np.triu(paired | paired.T))
+    paired |= paired.T
+    if designs.shape[1] == 2:  # the middle of a design's two neighbours shows whether it lags behind them
+        paired |= paired.astype("f4") @ paired.astype("f4") > 0
+    first, second = np.nonzero(np.triu(paired, 1))
     return first, second

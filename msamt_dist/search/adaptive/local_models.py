@@ -97,6 +97,7 @@ class LocalModels:
         self.unit = float(distances[near[3 * len(near) // 4]]) or 1.0
         self.to_z, self.to_u = root / self.unit, inverse * self.unit
         self.radius = radius / self.unit
+        self.start = np.zeros(dim)  # the middle of the trust region, in z
         self.kernel = Kernel(offsets[near] / self.unit, inverse * np.linalg.norm(root, axis=0))
 
         goal, outputs, at_centre = (

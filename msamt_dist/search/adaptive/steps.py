@@ -23,7 +23,7 @@ class Steps(NamedTuple):
 def trust_steps(models: LocalModels, trust: TrustRegion, count: int, pending: int) -> Steps:
     """Up to `count` points, while `pending` other steps are running."""
     space, rng, margin = models.problem.space, models.iteration.rng, trust.margin
-    start, free, radius = np.zeros(space.dim), space.ordered, models.radius
+    start, free, radius = models.start, space.ordered, models.radius
     step, face = descend(models, start, free, radius)
     blocked = _is_blocked(models, step)
     if not space.continuous.all():
@@ -32,7 +32,7 @@ def trust_steps(models: LocalModels, trust: TrustRegion, count: int, pending: in
         if not space.continuous.any():
             return _steps(models, _pick(Choice(models, rounded, []), count, tuning.BATCH_OPTIMISM), rounded[0])
         free = space.continuous
-        start = models.z(np.where(free, models.centre, rounded[0]))
+        start = models.z(np.where(free, models.relaxed_x(start) if start.any() else models.centre, rounded[0]))
         step, face = descend(models, start, free, radius)
         blocked = _is_blocked(models, step)
     if blocked:
