@@ -1,6 +1,10 @@
 """A real Slurm: a login node and two compute nodes, which share one folder but not /tmp or home. GPUs are counts."""
 
 import re
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
 
 CONFIG = """
 ClusterName=test
@@ -92,6 +96,14 @@ class Slurm:
         """The job's state and exit code, once it has ended."""
         job = self.job(number)
         return job["JobState"] not in ("PENDING", "RUNNING", "COMPLETING") and (job["JobState"], job["ExitCode"])
+
+    def folders_of_ranks(self):
+        """The names of the folders in which a rank or a launcher of ranks.c is alive."""
+        names = set()
+        for process, text in (self.nodes[0].processes() | self.nodes[1].processes()).items():
+            with suppress(psutil.NoSuchProcess):
+                names |= {Path(process.cwd()).name} if "./ranks " in text else set()
+        return names
 
     def log(self, number):
         return (self.project / f"slurm-{number}.out").read_text()

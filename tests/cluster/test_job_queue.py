@@ -1,6 +1,7 @@
 """`simulator.queue`: a Slurm job for each evaluation, whose MPI ranks span both nodes."""
 
 import json
+import os
 import shutil
 import time
 
@@ -76,7 +77,8 @@ def test_limits_fail_their_design_by_name_and_a_preempted_job_runs_again(slurm, 
     assert timed_out.error == "no result within the timeout of 15 s"
     assert well.ok and well.waited > 15 > well.seconds
     assert (hung.folder.kept_folder(1) / "answer.txt").exists()
-    assert not [text for node in slurm.nodes for text in node.processes().values() if "./ranks" in text]
+    assert not slurm.folders_of_ranks()
+    assert {len(rank.cores) for rank in hung.ranks()} == {len(os.sched_getaffinity(0))}, "not all on core 0"
 
 
 def test_a_resume_adopts_the_jobs_of_a_killed_driver_and_outlasts_a_silent_controller(
@@ -108,6 +110,30 @@ def test_a_resume_adopts_the_jobs_of_a_killed_driver_and_outlasts_a_silent_contr
     assert all(rank.folder.startswith(str(study.out)) for rank in study.ranks())
     assert not study.folder.spool.exists()
     assert_nothing_left(slurm.nodes, slurm.SERVICES, seconds=60)
+
+
+def test_jobs_that_others_end_run_again_and_a_stop_withdraws_those_that_wait(slurm, queued, start, wait_until):
+    study = queued("wing", "--cpus-per-task=2", workers=5)
+    study.order("hold")
+    driver = start(study, "run")
+    wait_until(lambda: len(study.ranks()) == 4 and len(slurm.jobs()) == 5)
+    requeued, cancelled = sorted({rank.id for rank in study.ranks()})
+    slurm.run("scontrol", "requeue", *study.jobs(requeued))
+    slurm.run("scancel", *study.jobs(cancelled))
+    wait_until(lambda: f"evaluation {cancelled} was lost" in said(study) and len(study.ranks()) == 8)
+    running = {rank.id for rank in study.ranks()[4:]}
+
+    slurm.run("msamt", "stop", study.out)
+    wait_until(lambda: not slurm.jobs("pending"))
+    finishing, cut_short = sorted(running)
+    study.order(f"hold-{cut_short}")
+    study.revoke("hold")
+    wait_until(study.results)
+    slurm.run("msamt", "stop", study.out, "--now")
+    assert driver.wait(timeout=120) == 130
+    assert [result.id for result in study.results()] == [finishing]
+    assert {requeued, cancelled, cut_short} <= study.folder.read().pending.keys()
+    wait_until(lambda: not slurm.jobs("pending,running,completing") and not slurm.folders_of_ranks())
 
 
 def test_200_jobs_pass_a_submit_limit_cost_little_and_are_cancelled_alone(slurm, queued, start, wait_until):

@@ -9,6 +9,7 @@ import pytest
 
 from msamt_dist import InputError
 from msamt_dist.simulators import memory
+from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.processes import processes_by_worker
 
 MODEL = """
@@ -104,3 +105,26 @@ def test_the_limit_covers_all_processes_and_counts_shared_pages_once(script_runn
 def test_a_limit_needs_an_amount(function_runner):
     with pytest.raises(InputError, match="no `memory` to make a limit of"):
         function_runner("def evaluate(v): return 1", resources={"limit_memory": True})
+
+
+@pytest.mark.parametrize("version", ["", "memory"])
+def test_a_jobs_control_group_is_the_limit_and_its_cached_files_do_not_count(monkeypatch, tmp_path, version):
+    _, limit, usage, prefix = memory._GROUP_FILES[version]
+    monkeypatch.setattr(memory, "_GROUP_FILES", dict.fromkeys(memory._GROUP_FILES, (tmp_path, limit, usage, prefix)))
+    monkeypatch.setattr(memory, "LOOK_SECONDS", 0)
+    monkeypatch.setattr(memory, "processes_by_worker", dict)
+    monkeypatch.setattr(memory, "_resident", lambda _: 800e6)
+    monkeypatch.setenv(memory.RAYS_MONITOR_VARIABLE, "0")
+
+    def use(megabytes, cached):
+        (tmp_path / usage).write_text(f"{megabytes}000000\n")
+        (tmp_path / "memory.stat").write_text(f"{prefix}inactive_file {cached}000000\n{prefix}active_file 0\n")
+
+    (tmp_path / limit).write_text("1000000000\n")
+    use(100, cached=0)
+    watch = memory.MemoryWatch("worker", None, minds_node=True)
+    use(990, cached=90)
+    watch.look(psutil.Process())
+    use(990, cached=10)
+    with pytest.raises(Failure, match="it took 800 MB"):
+        watch.look(psutil.Process())

@@ -1,5 +1,6 @@
 """What a job runs: `python -m ...evaluation_job TICKET`. It ends with status 0 once it has handed in a receipt."""
 
+import os
 import signal
 import socket
 import sys
@@ -13,6 +14,7 @@ from msamt_dist.execution.queue.slurm import SlurmAllocation
 from msamt_dist.execution.queue.ticket import LATE_FILES_SECONDS, Assignment, Receipt, Ticket, simulator_folder
 from msamt_dist.simulators import scratch
 from msamt_dist.simulators.bundle import Bundle
+from msamt_dist.simulators.mpi import UNBOUND
 from msamt_dist.simulators.outcome import Outcome
 from msamt_dist.simulators.processes import adopt_orphans
 from msamt_dist.simulators.runner import THREAD_VARIABLES, Runner
@@ -38,9 +40,8 @@ def main(ticket: Ticket, allocation: Allocation) -> None:
         deadline = time.monotonic() + _VERDICT_SECONDS
         while not told_to_end.is_set() and time.monotonic() < deadline and not allocation.nodes_answer():
             told_to_end.wait(_PROBE_PAUSE_SECONDS)
-    if (
-        told_to_end.is_set()
-    ):  # also if it looks well: a solver may answer the signal with the results that it has so far
+    # Also if it looks well: a solver may answer the signal with the results that it has so far.
+    if told_to_end.is_set():
         outcome = replace(outcome, status="failed", kind="lost", error="it was sent SIGTERM", outputs={})
     ticket.hand_in(Receipt(outcome, socket.gethostname()))
 
@@ -65,6 +66,8 @@ def _evaluate(ticket: Ticket, assignment: Assignment, allocation: Allocation) ->
         retries=0,  # each attempt is a job, with the whole time limit
         late_files_seconds=_LATE_OUTPUTS_SECONDS if allocation.nodes > 1 else 0,
     )
+    if allocation.shares_a_node:  # without control groups, every job on the node would bind its first rank to core 0
+        os.environ.update(UNBOUND | os.environ)
     scratch.remove(ticket.worker_folder)  # of this job before it was requeued
     ticket.worker_folder.mkdir(parents=True)
     folders = simulator_folder(ticket.folder.parent, assignment.fingerprint), ticket.worker_folder

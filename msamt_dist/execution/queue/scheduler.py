@@ -75,5 +75,6 @@ class Allocation(Protocol):
     cpus: int
     threads: int | None
     """For each task, if the options say."""
+    shares_a_node: bool
 
     def nodes_answer(self) -> bool: ...

@@ -112,10 +112,9 @@ class Slurm:
 class SlurmAllocation:
     def __init__(self) -> None:
         self.id, self.nodes = os.environ["SLURM_JOB_ID"], int(os.environ.get("SLURM_JOB_NUM_NODES", 1))
-        per_node = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_TASKS_PER_NODE", "1"))  # 4(x2),3
-        tasks = sum(int(count) * int(repeats or 1) for count, repeats in per_node)
         per_task = int(os.environ.get("SLURM_CPUS_PER_TASK", 0))
-        self.cpus, self.threads = tasks * (per_task or 1), per_task or None
+        self.cpus, self.threads = sum(_for_each_node("SLURM_TASKS_PER_NODE")) * (per_task or 1), per_task or None
+        self.shares_a_node = min(_for_each_node("SLURM_JOB_CPUS_PER_NODE")) < (os.cpu_count() or 1)
 
     def nodes_answer(self) -> bool:
         probe = ["srun", "--overlap", f"--nodes={self.nodes}", f"--ntasks={self.nodes}", "--ntasks-per-node=1", "true"]
@@ -126,6 +125,11 @@ class SlurmAllocation:
         except OSError:
             return True
         return not re.search(rf"{_NO_ANSWER}|Node failure|No route", done.stderr.decode(errors="replace"))
+
+
+def _for_each_node(variable: str) -> list[int]:
+    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get(variable, "1"))  # 4(x2),3
+    return [int(count) for count, repeats in runs for _ in range(int(repeats or 1))]
 
 
 def _asking_for(resources: "Resources", given: Sequence[str]) -> list[str]:
