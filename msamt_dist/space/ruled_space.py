@@ -55,6 +55,26 @@ class RuledSpace(Space):
         table = before.copy()
         for rule, columns in self._switches:
             self._switch_off(rule, columns, table, self.operands(values))
+        return self._moved(snapped, before, table)
+
+    @property
+    def has_counts(self) -> bool:
+        return bool(self._switches)
+
+    def swaps(self, point: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        points = np.tile(point, (count, 1))
+        before = self._table(self.values(points), count)
+        table, low, high = before.copy(), self.equalities.low, self.equalities.high
+        for row in table if self._switches else ():
+            columns = self._switches[rng.integers(len(self._switches))][1]
+            used = row[columns] != 0
+            if used.any() and not used.all():
+                giver, taker = rng.choice(columns[used]), rng.choice(columns[~used])
+                row[giver], row[taker] = 0.0, np.clip(row[giver], low[taker], high[taker])
+        return self.snap(self._moved(points, before, table)[(table != before).any(axis=1)])
+
+    def _moved(self, snapped: np.ndarray, before: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """The points, whose entries were `before`, with those of `table` instead, and back on the equalities."""
         rows = np.flatnonzero((table != before).any(axis=1))
         if self.equalities.solved and len(rows):
             table[rows] = self._rebalanced(table[rows])

@@ -182,6 +182,15 @@ class Space:
             snapped[:, block.span] = block.scale.position(block.scale.level(snapped[:, block.span]))
         return snapped
 
+    @property
+    def has_counts(self) -> bool:
+        """Whether a rule counts the entries that are not 0."""
+        return False
+
+    def swaps(self, point: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Up to `count` points in which a counted entry has handed its value to one that was 0."""
+        return np.empty((0, self.dim))
+
     def ratios(self) -> np.ndarray:
         """high / low of each coordinate that is real, linear and positive; 1 for the others."""
         ratios = np.ones(self.dim)

@@ -162,8 +162,11 @@ def test_imported_results_replace_the_opening():
 
 @pytest.mark.slow
 def test_each_part_that_is_left_out_changes_the_run():
+    def rugged(x):
+        return (abs(np.log(x / 3)) ** 0.7 + 0.1 * np.sin(60 * x)).sum()
+
     def history(without):
-        _, trials = run(lambda x: np.log(x / 3) @ np.log(x / 3), [(0.1, 10)] * 2, 150, method={"without": without})
+        _, trials = run(rugged, [(0.1, 10)] * 3, 250, method={"without": without})
         return tuple(trial.x.tobytes() for trial in trials)
 
     histories = Counter(history(without) for without in [[], *([part] for part in ADAPTIVE_PARTS)])

@@ -1,6 +1,7 @@
 """The regions of a single objective: one for each basin. The leader is the one whose centre is the best design."""
 
 import copy
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,17 +59,19 @@ class Basins:
         self._forget_retired(iteration)
 
     def next_turn(self, iteration: Iteration, count: int) -> Turn:
-        """The most promising region that can employ another worker; else a new one; else the least busy."""
+        """The most promising region that can employ another worker; else a new one; else one that gains."""
         live = sorted(self._live(), key=lambda region: self._promise(region, iteration))
         for region in live:
             if (room := self._workers_for(region, iteration) - len(region.running)) > 0:
-                return Turn(region, min(count, room) if self._can_afford(iteration, len(live) + 1) else count)
+                has_rivals = len(live) > 1 or self._can_afford(iteration, 2)
+                return Turn(region, min(count, room) if has_rivals else count)
         if self._can_afford(iteration, len(live) + 1):
             if (new := self._open_next(iteration)) is not None:
                 return Turn(new, min(count, self._workers_for(new, iteration)))
             return Turn(None, min(count, tuning.SCOUTS(iteration.dim)))
         if live:
-            return Turn(min(live, key=lambda region: len(region.running)), -(-count // len(live)))
+            gaining = (region for region in live if not endings.is_closing_in(region, iteration))
+            return Turn(next(gaining, live[0]), count)
         # Too few evaluations are left for another descent, so a gain must come in one move.
         leader = self._leader()
         explores = leader is None or leader.status is Status.FLAT or iteration.rng.random() < tuning.LAST_EXPLORING
@@ -91,10 +94,13 @@ class Basins:
         best = int(samples.order[0])
         converged = leader.status is Status.CONVERGED and iteration.gain(centre, best) <= iteration.least_gain(centre)
         ended = (Status.CONVERGED, Status.SETTLED, Status.OUTCLASSED)
-        rows = [region.best_row(iteration) for region in self.regions if region.status in ended]
+        regions = {region.best_row(iteration): region for region in self.regions if region.status in ended}
         distinct = [best]
-        for row in sorted((row for row in rows if row is not None), key=samples.rank.__getitem__):
-            apart = abs(samples.x[distinct] - samples.x[row]).max(axis=1).min() > tuning.DISTINCT
+        for row in sorted((row for row in regions if row is not None), key=samples.rank.__getitem__):
+            offsets = samples.x[distinct] - samples.x[row]
+            # One that was given up within reach of a better design was only on its way there.
+            reach = 1.5 * regions[row].trust.radius * (regions[row].status is Status.OUTCLASSED)
+            apart = abs(offsets).max(axis=1).min() > tuning.DISTINCT and np.linalg.norm(offsets, axis=1).min() > reach
             if apart and samples.violation[row] == 0:
                 distinct.append(row)
         return Findings(converged and bool(samples.violation[best] == 0), tuple(samples.ids[distinct[1:]].tolist()))
@@ -113,12 +119,14 @@ class Basins:
     def _workers_for(self, region: Region, iteration: Iteration) -> int:
         if region.survey is not None:
             return iteration.workers
-        return max(tuning.REGION_WORKERS(iteration.dim), round(iteration.workers * tuning.WORKER_SHARE))
+        if region.leads and endings.is_closing_in(region, iteration):  # enough to finish with the budget
+            return math.ceil(tuning.POLISH(iteration.dim) / 2 * iteration.workers / iteration.left)
+        employed = tuning.LEADER_WORKERS if region.leads else tuning.CHALLENGER_WORKERS
+        return max(employed(iteration.dim), round(iteration.workers * tuning.WORKER_SHARE))
 
     def _reserve(self, iteration: Iteration) -> float:
-        """Evaluations that the best design's last digits need."""
-        pace = max(iteration.workers / tuning.REGION_WORKERS(iteration.dim), 1)
-        return max(tuning.POLISH(iteration.dim) * pace, tuning.POLISH_SHARE * iteration.problem.budget)
+        """Evaluations that the best design's last digits need. Side by side, they need more."""
+        return tuning.POLISH(iteration.dim) * max(iteration.workers / (2 * tuning.LEADER_WORKERS(iteration.dim)), 1)
 
     def _is_closing(self, iteration: Iteration) -> bool:
         return iteration.left <= self._reserve(iteration)
@@ -127,10 +135,12 @@ class Basins:
         """Whether that many regions can be live, with evaluations enough for each."""
         if not iteration.uses("regions"):
             return False
-        leader = self._leader()
-        reserve = 0 if leader is None or leader.status in (Status.CONVERGED, Status.FLAT) else self._reserve(iteration)
-        cost = tuning.DESCENT_COST(iteration.dim)
-        return iteration.left >= reserve + cost + (descents - 1) * tuning.PARALLEL_COST * cost
+        leader, reserve = self._leader(), self._reserve(iteration)
+        if leader is None or leader.status in (Status.CONVERGED, Status.FLAT):
+            reserve = 0
+        elif descents > 1 and leader.status is Status.LIVE and endings.is_closing_in(leader, iteration):
+            descents, reserve = descents - 1, reserve / 2
+        return iteration.left >= reserve + descents * tuning.DESCENT_COST(iteration.dim)
 
     def _follow_best_design(self, iteration: Iteration) -> Region:
         """Mark the leader. The best design may come from outside the regions: from the user, a survey or exploring."""
@@ -148,7 +158,7 @@ class Basins:
                     holder.status = Status.PAUSED
         for region in self.regions:
             region.leads = region is holder
-        holder.uses_all_samples |= tuning.LEADER_ALL
+        holder.uses_all_samples = True
         return holder
 
     def _judge_leader(self, leader: Region, iteration: Iteration) -> Status:
@@ -163,8 +173,6 @@ class Basins:
         may_survey = self.opened == 1 and iteration.uses("survey")
         if may_survey and self.ruggedness.calls_for_survey(iteration, leader.trust.radius):
             return Status.PAUSED if self._open_next(iteration) else Status.LIVE
-        if tuning.RUGGED_COORD and self.ruggedness.is_rugged(iteration.dim):
-            leader.long_moves = tuning.RUGGED_COORD
         can_wait = iteration.left > tuning.SETTLED_ROOM * leader.trail.results and iteration.problem.target is None
         if endings.has_stalled(leader, iteration) or (can_wait and endings.has_settled(leader, iteration)):
             return Status.SETTLED
@@ -223,7 +231,7 @@ class Basins:
         samples, leader = iteration.samples, self._leader()
         if leader is None or not len(samples):
             return None
-        kinds = tuning.RUGGED_OPENINGS if self.ruggedness.is_rugged(iteration.dim) else tuning.SMOOTH_OPENINGS
+        kinds = tuning.RUGGED_OPENINGS if self.ruggedness.is_rugged(iteration.dim) else ("far",)
         kind, best = kinds[self.restarts % len(kinds)], samples.x[samples.order[0]]
         if leader.status is Status.FLAT or not iteration.uses("survey" if kind == "survey" else "restarts"):
             kind = "far"
@@ -257,7 +265,7 @@ class Basins:
     def _open(self, iteration: Iteration, radius: float) -> Region:
         self.opened += 1
         region = Region(self.opened, TrustRegion(radius))
-        if (leader := self._leader()) is not None and tuning.INHERIT:
+        if (leader := self._leader()) is not None:
             region.learned = copy.deepcopy(leader.learned)
         self.regions.append(region)
         return region
@@ -265,6 +273,6 @@ class Basins:
     def _plan_walk(self, iteration: Iteration, origin: int, start: np.ndarray, asks_origin: bool = False) -> Walk:
         if self.opened == 1:
             return Walk.plan(iteration, origin, start, tuning.PROBE, iteration.problem.budget >= 3 * iteration.dim)
-        walk = Walk.plan(iteration, origin, start, iteration.rng.uniform(*tuning.REGION_PROBE), tuning.REGION_TWICE)
+        walk = Walk.plan(iteration, origin, start, tuning.REGION_PROBE, twice=False)
         walk.unasked_start = start.tolist() if asks_origin else None
         return walk

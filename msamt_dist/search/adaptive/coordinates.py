@@ -18,7 +18,10 @@ def coordinate_move(
     space = models.problem.space
     real = np.flatnonzero(space.continuous)
     discrete = len(real) < len(space.axes) and (not len(real) or rng.random() < tuning.DISCRETE_MOVES)
-    if discrete:
+    may_swap = space.has_counts and rng.random() < tuning.DISCRETE_MOVES
+    if may_swap and len(swaps := space.swaps(models.centre, _CANDIDATES, rng)):
+        candidates = swaps
+    elif discrete:
         candidates = neighbours(space, models.centre, _DISCRETE_CANDIDATES, rng)
     else:
         # One length for all candidates, or the model would always pick the shortest.

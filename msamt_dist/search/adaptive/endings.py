@@ -1,5 +1,6 @@
 """Tests of whether a region's descent is over. Each takes a region whose opening is done and that has a centre."""
 
+from msamt_dist.ranking import least_gain
 from msamt_dist.search.adaptive import tuning
 from msamt_dist.search.adaptive.iteration import Iteration
 from msamt_dist.search.adaptive.region import Region
@@ -40,40 +41,43 @@ def has_stalled(region: Region, iteration: Iteration) -> bool:
 
 def has_settled(region: Region, iteration: Iteration) -> bool:
     """It closes in on a minimum so fast that only the last digits are missing, which can wait for the end."""
-    if iteration.problem.may_end_early:
-        return False
-    samples = iteration.samples
-    if tuning.QUICK:
-        now, then = _centres(region, iteration, max(tuning.QUICK_WINDOW(iteration.dim), region.batch), 2)
-        if now is None or then is None or samples.violation[then] > 0 or region.expected_gain is None:
-            return False
-        return max(iteration.gain(then, now), region.expected_gain) < tuning.QUICK * objective_size(iteration, now)
     now, then, first = _centres(region, iteration, _window(region, tuning.SHORT_WINDOW(iteration.dim)), 3)
-    if now is None or then is None or first is None or samples.violation[first] > 0:
+    if iteration.problem.may_end_early or now is None or then is None or first is None:
         return False
-    gain, size = iteration.gain(then, now), objective_size(iteration, now)
-    return 0 < gain < tuning.SETTLED * size and gain < tuning.SETTLED_FADING * iteration.gain(first, then)
+    gain = iteration.gain(then, now)
+    fading = iteration.samples.violation[first] == 0 and gain < tuning.SETTLED_FADING * iteration.gain(first, then)
+    return bool(fading and 0 < gain < tuning.SETTLED * _objective_size(iteration, now))
 
 
-def objective_size(iteration: Iteration, row: int) -> float:
-    from msamt_dist.ranking import least_gain
-
-    y = iteration.samples.y
-    return least_gain(float(y[row]), y[:100].tolist(), tuning.SIZE_FLOOR) / tuning.SIZE_FLOOR
+def is_closing_in(region: Region, iteration: Iteration) -> bool:
+    """Its gains are small and fade, so that steps side by side would only find the same digits."""
+    samples, window = iteration.samples, max(tuning.PACE_WINDOW(iteration.dim), region.batch)
+    now, then = _centres(region, iteration, window, 2)
+    if now is None or then is None or samples.violation[then] > 0 or region.expected_gain is None:
+        return False
+    first = region.trail.row_before(samples, min(3 * window, region.trail.length))
+    before = max(0 if first is None else iteration.gain(first, then), 100 * iteration.least_gain(now))
+    gain = max(iteration.gain(then, now), region.expected_gain)
+    return gain <= tuning.CLOSING_FADING * before and gain < tuning.CLOSING * _objective_size(iteration, now)
 
 
 def is_outclassed(region: Region, iteration: Iteration) -> bool:
-    """At its present pace, it will not pass the best design."""
-    samples = iteration.samples
-    now, then = _centres(region, iteration, _window(region, tuning.HOPE_WINDOW(iteration.dim)), 2)
+    """At its present pace, it will not pass the best design. Less is forgiven if its models promise no more."""
+    now, then = _centres(region, iteration, max(tuning.PACE_WINDOW(iteration.dim), 2 * region.batch), 2)
     if now is None or then is None:
         return False
-    return iteration.gain(then, now) < tuning.HOPE * iteration.gain(now, int(samples.order[0]))
+    gain, way = iteration.gain(then, now), iteration.gain(now, int(iteration.samples.order[0]))
+    return gain < tuning.HOPE * way or max(gain, region.expected_gain or 0) < tuning.MODELS_HOPE * way
+
+
+def _objective_size(iteration: Iteration, row: int) -> float:
+    y = iteration.samples.y
+    return least_gain(float(y[row]), y[:100].tolist(), tuning.LEAST_SIZE) / tuning.LEAST_SIZE
 
 
 def _window(region: Region, alone: int) -> int:
     """Results that come side by side show less of the pace."""
-    return alone + round(tuning.WINDOW_PER_WORKER * (region.batch - 1) * alone / 45)
+    return round(alone * (1 + tuning.WINDOW_PER_WORKER * (region.batch - 1)))
 
 
 def _centres(region: Region, iteration: Iteration, window: int, count: int) -> list[int | None]:

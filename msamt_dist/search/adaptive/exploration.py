@@ -25,7 +25,7 @@ def far_points(iteration: Iteration, count: int) -> np.ndarray:
     gaps = squared_distances(candidates, samples.visited[-_MOST_VISITED:]).min(axis=1, initial=np.inf)
     # A bound counts as a mirror, or the farthest points would all lie on the faces of the box.
     to_bound = 0.5 - abs(candidates[:, problem.space.continuous] - 0.5).max(axis=1, initial=-np.inf)
-    gaps = np.minimum(gaps, (tuning.EDGE * to_bound) ** 2 * problem.space.dim)
+    gaps = np.minimum(gaps, (2 * to_bound) ** 2 * problem.space.dim)
     chosen = []
     for _ in range(count):
         kind = len(feasible) > 0 and iteration.rng.random() < tuning.FEASIBLE_EXPLORING
@@ -69,7 +69,7 @@ def basin_start(iteration: Iteration, explored: list[int]) -> int | None:
     squared = squared_distances(samples.x[rows], samples.x)
     to_better = np.sqrt(np.where(samples.rank < samples.rank[rows, None], squared, np.inf).min(axis=1))
     dim = iteration.dim
-    crowding = (tuning.SCOUTS(dim) / max(len(explored), tuning.SCOUTS(dim))) ** (tuning.RADIUS_DECAY / dim)
+    crowding = (tuning.SCOUTS(dim) / max(len(explored), tuning.SCOUTS(dim))) ** (1 / dim)
     to_earlier = np.sqrt(np.where(np.arange(len(samples)) < rows[:, None], squared, np.inf).min(axis=1))
-    rows = rows[to_better > np.minimum(tuning.BASIN_RADIUS * dim**0.5 * crowding, tuning.GAP * to_earlier)]
+    rows = rows[to_better > np.minimum(tuning.BASIN_RADIUS * dim**0.5 * crowding, tuning.BASIN_GAP * to_earlier)]
     return int(rows[samples.rank[rows].argmin()]) if len(rows) else None

@@ -3,14 +3,15 @@
 import numpy as np
 
 from msamt_dist.search import tasks
+from msamt_dist.search.adaptive import tuning
 from msamt_dist.search.adaptive.goal_models import Fit
 from msamt_dist.search.adaptive.iteration import Iteration
-from msamt_dist.search.adaptive.local_models import LocalModels
+from msamt_dist.search.adaptive.local_models import Axes, LocalModels
 from msamt_dist.search.adaptive.moves import Kind, Move
 from msamt_dist.search.adaptive.region import Region
 from msamt_dist.search.archive import Samples
 from msamt_dist.search.gmfea import Task, evolve, initial_population
-from msamt_dist.search.method import Proposal
+from msamt_dist.search.method import Problem, Proposal
 from msamt_dist.search.settings import EvolutionSettings
 from msamt_dist.surrogates import ensemble
 from msamt_dist.surrogates.members import CubicRbf, Fitter, Model, Quadratic
@@ -60,8 +61,8 @@ def _local_task(models: LocalModels, rng: np.random.Generator) -> tuple[Task, st
     members: dict[str, Model] = {name: _MEMBERS[name](z, y) if name in _MEMBERS else kriging for name in names}
     model = ensemble.Ensemble(members, z, errors[chosen])
 
-    better_half = models.rows[np.argsort(models.samples.rank[models.rows])[: len(z) // 2 + 1]]
-    box = tasks.bounding_box(models.problem, models.samples.x[np.append(better_half, models.row)])
+    radii = tuning.LOCAL_REACH * models.radius * np.linalg.norm(models.to_u, axis=0)
+    box = _box_around(models.centre, radii, models.axes, models.problem)
     limits = [lambda x: models.violation(models.z(x)), *_crowding(models.samples, box, 0.2 * _CROWDING)]
     return tasks.make_task(models.problem, lambda x: model(models.z(x)), box, limits), model.name
 
@@ -69,15 +70,23 @@ def _local_task(models: LocalModels, rng: np.random.Generator) -> tuple[Task, st
 def _regional_task(region: Region, iteration: Iteration) -> Task:
     """An RBF of the region's samples, which sees farther than its trust region."""
     problem, samples, rows = iteration.problem, iteration.samples, region.model_rows(iteration)
-    distances = np.linalg.norm(samples.x[rows] - samples.x[samples.row(region.centre)], axis=1)
+    centre = samples.x[samples.row(region.centre)]
+    distances = np.linalg.norm(samples.x[rows] - centre, axis=1)
     rows = rows[np.argsort(distances, kind="stable")[:_MOST_SAMPLES]]
-    box = tasks.bounding_box(problem, samples.x[rows])
+    radii = np.full(len(centre), tuning.REGIONAL_REACH * region.trust.radius)
+    box = _box_around(centre, radii, Axes(problem, region.learned.log_axes), problem)
     limits = [
         *tasks.constraint_limit(samples, rows),
         *tasks.failure_limit(samples, samples.x[rows].mean(axis=0)),
         *_crowding(samples, box, _CROWDING),
     ]
     return tasks.make_task(problem, CubicRbf(samples.x[rows], tasks.tamed(samples.y[rows]), 1e-6), box, limits)
+
+
+def _box_around(centre: np.ndarray, radii: np.ndarray, axes: Axes, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The box whose corners are that far away. Beyond it, a model's minimum is mostly an error of extrapolation."""
+    reach = np.where(problem.space.continuous, np.maximum(radii / len(centre) ** 0.5, 10 * tuning.RESOLUTION), 1)
+    return axes.back(axes.forward(centre) - reach), axes.back(axes.forward(centre) + reach)
 
 
 def _crowding(samples: Samples, box: tuple[np.ndarray, np.ndarray], share: float) -> list[tasks.Limit]:

@@ -15,6 +15,7 @@ from msamt_dist.search.adaptive.survey import Survey
 from msamt_dist.search.adaptive.trail import Trail
 from msamt_dist.search.adaptive.trust_region import TrustRegion, weight_of_miss
 from msamt_dist.search.adaptive.walk import Walk
+from msamt_dist.search.archive import Samples
 from msamt_dist.search.method import Proposal
 
 _MOST_TRIALS = 600  # more than any model uses
@@ -47,8 +48,7 @@ class Region:
     running: list[Move] = field(default_factory=list)
     trail: Trail = field(default_factory=Trail)
     batch: int = 1  # points that it lately had running at once
-    long_moves: float = 0.0
-    expected_gain: float | None = None  # at the models' minimum, if that lies within the trust region
+    expected_gain: float | None = None  # the most that its models last promised within the trust region
     idle_steps: float = 0.0  # in a row, that neither promised nor gave a gain that matters
 
     @property
@@ -98,7 +98,8 @@ class Region:
         if best != old:
             self.move_to(iteration, best, next((move for move in finished if move.id == samples.ids[best]), None))
         elif steps:
-            self.trust.after_misses(steps, samples.x.shape[1])
+            overshoots = [step for step in steps if _overshoots(step, samples, best)]
+            self.trust.after_misses(steps, overshoots, samples.x.shape[1])
         self.trust.keep_within_cube(samples.x.shape[1])
 
     def move_to(self, iteration: Iteration, row: int, move: Move | None = None) -> None:
@@ -122,7 +123,7 @@ class Region:
 
     def reopen(self) -> None:
         self.status, self.idle_steps = Status.LIVE, 0.0
-        self.trust.radius = max(self.trust.radius, tuning.SAME_PLACE)
+        self.trust.radius = max(self.trust.radius, tuning.REOPENED_RADIUS)
         self.trail.restart(self.centre)
 
     def propose(self, iteration: Iteration, count: int, shares: Shares) -> list[Proposal]:
@@ -175,8 +176,9 @@ class Region:
     def _coordinate_slots(self, iteration: Iteration, count: int, shares: Shares) -> int:
         if not iteration.uses("coordinate"):
             return 0
-        discrete = 1 - iteration.problem.space.continuous.sum() / iteration.dim
-        shares.coordinate.earn(count, self.long_moves + tuning.COORDINATE_SHARE + tuning.DISCRETE_SHARE * discrete)
+        space = iteration.problem.space
+        discrete = max(1 - space.continuous.sum() / iteration.dim, space.has_counts / 2)
+        shares.coordinate.earn(count, tuning.COORDINATE_SHARE + tuning.DISCRETE_SHARE * discrete)
         return shares.coordinate.spend(count)
 
     def _step(self, models: LocalModels, count: int) -> list[Proposal]:
@@ -214,3 +216,10 @@ class Region:
             shares.coordinate.note(row is not None and bool(samples.rank[row] < samples.rank[base]))
         elif move.kind is Kind.MULTITASK:  # an old centre is easily beaten, and the steps beside it do that too
             shares.multitask.note(row == best)
+
+
+def _overshoots(step: Move, samples: Samples, centre: int) -> bool:
+    """Whether it gained as foreseen, but broke a constraint."""
+    if (row := samples.row(step.id)) is None or not samples.violation[centre] == 0 < samples.violation[row]:
+        return False
+    return bool(samples.y[centre] - samples.y[row] > tuning.GOOD_RATIO * step.predicted_gain > 0)

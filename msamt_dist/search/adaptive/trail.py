@@ -12,6 +12,11 @@ class Trail:
     results: int = 0  # that the region has had
     centres: list[tuple[int, int]] = field(default_factory=list)  # the number of results and the new centre's id
 
+    @property
+    def length(self) -> int:
+        """In results."""
+        return self.results - self.centres[0][0] if self.centres else 0
+
     def note(self, centre: int) -> None:
         self.centres = [*self.centres[-_LONGEST:], (self.results, centre)]
 

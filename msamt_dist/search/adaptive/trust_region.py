@@ -24,8 +24,11 @@ class TrustRegion:
         """Something other than a step has moved the centre."""
         self.radius = max(self.radius, min(tuning.RADIUS_AFTER_JUMP * distance, tuning.FIRST_RADIUS))
 
-    def after_misses(self, steps: list[Move], dim: int) -> None:
+    def after_misses(self, steps: list[Move], overshoots: list[Move], dim: int) -> None:
+        """A step along a curved constraint often ends just outside it. The next corrects that, at the same radius."""
         self.misses += 1
+        if self.misses <= tuning.FORGIVEN_OVERSHOOTS:
+            steps = [step for step in steps if step not in overshoots]
         times = min(1 + tuning.SHRINKAGE_RISE * self.misses / dim, tuning.MOST_SHRINKAGES)
         self.radius *= tuning.SHRINKAGE ** (times * sum(map(weight_of_miss, steps)))
 

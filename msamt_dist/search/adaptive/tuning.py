@@ -15,6 +15,7 @@ class PerVariable(NamedTuple):
 
 # The trust region.
 FIRST_RADIUS, LEAST_RADIUS = 0.27, 1e-10
+REOPENED_RADIUS = 0.01  # at least, when a resumed run asks more of a converged descent
 GOOD_RATIO = 0.5  # of the gain to the predicted gain, from which the radius grows
 GROWTH, MOST_GROWTH = 1.8, 4.0  # the radius after such a step: times its length, and at most times the radius
 MOST_POOR_GROWTH = 2.0  # the same limit after a smaller gain
@@ -24,6 +25,7 @@ SHRINKAGE_RISE, MOST_SHRINKAGES = 2.0, 5.0  # it is applied this many more times
 RADIUS_AFTER_JUMP = 0.2  # of the distance that another kind of move takes the centre
 # Steps that run side by side count for less than one each. Most of a large batch come back to a centre that has moved.
 FULL_BATCH, MISS_BATCH_POWER, GAIN_BATCH_POWER = 8, -0.35, 0.8
+FORGIVEN_OVERSHOOTS = 3  # misses in a row, among which a good but infeasible step leaves the radius as it is
 MARGIN_RANGE = (0.1, 2.0)  # standard deviations by which steps keep off the constraints
 MARGIN_GROWTH, MARGIN_SHRINKAGE = 1.3, 0.8  # after an infeasible step, and a feasible one
 
@@ -61,39 +63,38 @@ MOST_SHARE = 0.5
 COORDINATE_LENGTHS = (0.04, 0.4)
 COORDINATE_OPTIMISM = 2.0
 DISCRETE_MOVES = 0.85  # of the coordinate moves, where there are both kinds of variable
+LOCAL_REACH, REGIONAL_REACH = 1.2, 2.4  # trust radii within which G-MFEA searches each kind of task
 
-# The end of a descent.
+# The end of a descent. Its gains are compared over windows, which are numbers of results.
 RESOLUTION = 1e-4  # a design this near an earlier one all but repeats it
 IDLE_STEPS = PerVariable(0.5, 3)  # in a row, that neither promise nor give a gain that matters
-SHORT_WINDOW, LONG_WINDOW = PerVariable(1, 4), PerVariable(3, 15)  # results over which gains are compared
-WINDOW_PER_WORKER = 4
-STILL = 2e-3  # a centre that moves less than this in a long window has all but stopped
+PACE_WINDOW, SHORT_WINDOW, LONG_WINDOW = PerVariable(1, 2), PerVariable(1, 4), PerVariable(3, 15)
+WINDOW_PER_WORKER = 0.09  # the share by which the last two grow
+STILL, STILL_RADIUS = 2e-3, 0.06  # a centre has all but stopped: its way in a long window, and its trust radius
 FADING = 0.05  # a window's gain over that of the one before
-SETTLED = 1e-3  # a short window's fading gain over the objective's size, at which the last digits can wait
-SETTLED_FADING = 0.3
-SETTLED_ROOM = 1.5
-HOPE = 0.1  # a window's gain over the way to the best design
+CLOSING, CLOSING_FADING = 0.05, 0.2  # a gain over the objective's size and over the gain before: few workers will do
+SETTLED, SETTLED_FADING = 1e-3, 0.3  # the same, at which the last digits can wait
+SETTLED_ROOM = 1.5  # times the evaluations that it took must be left, for them to wait
+LEAST_SIZE = 0.01  # of an objective near 0, as a share of its spread
+HOPE, MODELS_HOPE = 0.1, 0.25  # a window's gain, and the predicted one, over the way to the best design
 LEAST_MENDING = 0.01  # of the violation, in a long window
 
 # The regions.
-PROBE = 0.25  # the first walk's stride
-REGION_PROBE = (0.1, 0.1)
-REGION_TWICE = False
+PROBE, REGION_PROBE = 0.25, 0.1  # the stride of the first walk, and of later ones
 REGION_RADIUS = 0.2
 SCOUTS = PerVariable(1, 2)  # exploring points for each region that opens at one of them
+FEASIBLE_EXPLORING = 0.7  # the share of them that keep to where the constraints seem to hold
 BASIN_RADIUS = 0.22  # times sqrt(D): a region opens only where no better sample is this near
+BASIN_GAP = 1.2  # if that is less: times the point's distance from the earlier samples
 KICK = 0.15  # spread of a restart near the best design
-MERGING = 0.25  # of its first distance from a better region's centre
+RUGGED_OPENINGS = ("survey", "near", "survey", "far")  # in turn; a smooth objective has only the last
+MERGING, SAME_PLACE = 0.25, 0.01  # from a better region's centre: a share of the first distance, or this distance
 DISTINCT = 0.05  # in some variable, for a design to be an alternative to a better one
-DESCENT_COST = PerVariable(4, 4)  # evaluations that must be left for a region to open
+DESCENT_COST = PerVariable(4, 4)  # evaluations that must be left for each live region
 POLISH = PerVariable(3, 4)  # evaluations that are kept for the last digits of the best design
-POLISH_SHARE = 0.0
-REGION_WORKERS = PerVariable(0.8, 1)  # that one region keeps well employed
-RUGGED_OPENINGS = ("survey", "near", "survey", "far")
-SMOOTH_OPENINGS = ("far",)
-INHERIT = True
-LEADER_ALL = True
-EDGE = 2.0
+LAST_EXPLORING = 0.3  # the share of exploring points, when too few evaluations are left for a descent
+LEADER_WORKERS, CHALLENGER_WORKERS = PerVariable(0.5, 1), PerVariable(0.4, 1)  # that a region keeps well employed
+WORKER_SHARE = 0.3  # of all workers, if that is more
 
 # Surveys of rugged objectives.
 RIPPLE_RADII = (0.025, 0.08)  # trust radii between which ruggedness is judged
@@ -102,15 +103,3 @@ TRENDLESS_EXPONENT = 0.35  # below it, a survey would find no trend to follow
 SURVEY_SIZE, SURVEY_SHARE = PerVariable(15, 0), 0.42  # at most; the share is of the evaluations that are left
 SURVEY_SPREADS = (0.13, 0.06)  # at its start and its end
 RADIUS_AFTER_SURVEY = 0.06
-STILL_RADIUS = 0.06
-SIZE_FLOOR = 1e-2
-HOPE_WINDOW = PerVariable(1, 3)
-RADIUS_DECAY = 1.0
-LAST_EXPLORING = 0.3
-WORKER_SHARE = 0.3
-PARALLEL_COST = 3
-SAME_PLACE = 0.01
-FEASIBLE_EXPLORING = 0.7
-GAP = 1.2
-RUGGED_COORD = 0.0
-QUICK, QUICK_WINDOW = 0.0, PerVariable(1, 2)
