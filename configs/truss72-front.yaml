@@ -7,6 +7,6 @@ derived:
   largest_displacement: max(displacement)
 objective: {minimize: [weight, largest_displacement]}
 constraints:
-  stress: {max: 25}
+  displacement: null    # the built-in's limit on it goes; that on stress stays
 budget: {evaluations: 400}
 seed: 1
