@@ -16,7 +16,7 @@ def diverged_as_failed(samples: Samples) -> Samples:
     sizes = abs(values[:first])
     usual = np.sort(sizes, axis=0)[(len(sizes) - 1) // 2]
     limits = np.where(usual > 0, _DIVERGED * usual, np.inf)
-    wild = (values > limits).any(axis=1)
+    wild = np.asarray((values > limits).any(axis=1))
     if not wild.any() or (wild[samples.order[0]] and (wild.all() or not isinstance(samples.goal, Objectives))):
         return samples
     return samples.with_failures(wild)
