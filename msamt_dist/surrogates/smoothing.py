@@ -35,6 +35,7 @@ class Smoother:
             if round_ < _ROUNDS - 1:
                 usual, kernel.noise_shares, self._share = _noise_shares(model, y, usual)
         self.kriging = Kriging(kernel, weights).fit(y)
+        self.log_likelihoods = self.kriging.log_likelihood(y)
         self.level = self._middle + _OFFSET * self.kriging.alpha.sum(axis=0)
         """The means at the origin."""
         self.noise = self.kriging.scale * (weights[NOISE] * self._share) ** 0.5

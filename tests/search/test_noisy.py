@@ -151,3 +151,12 @@ def test_a_pass_or_fail_may_repeat_itself_by_chance_so_it_is_checked_more_often(
     optimizer = Optimizer(BOX, 100, seed=1, noisy=True)
     trials = drive(optimizer, lambda x, rng: float(bowl(x) > 0.5), 100)
     assert sum("choice" in trial.info for trial in trials) >= 16 and optimizer.best.value == 0
+
+
+@pytest.mark.parametrize(
+    ("mean", "least"), [(lambda x: (x / 0.5 + 0.5 / x - 2).mean(), 0.01), (lambda x: ((x - 7) ** 2).mean() / 6, 0.004)]
+)
+def test_wide_positive_variables_get_the_scale_that_suits_them(mean, least):
+    optimizer = Optimizer([(0.1, 10)] * 4, 100, seed=1, noisy=True)
+    drive(optimizer, lambda x, rng: mean(x) + rng.normal(0, 0.05), 100)
+    assert mean(optimizer.best.x) < least

@@ -8,11 +8,12 @@ import numpy as np
 from msamt_dist.search.adaptive import noise_tuning as tuning
 from msamt_dist.search.adaptive.discrete import neighbours, ranked, round_well
 from msamt_dist.search.adaptive.iteration import Iteration
-from msamt_dist.search.adaptive.local_models import Hyperparameters
+from msamt_dist.search.adaptive.local_models import Axes, Hyperparameters
 from msamt_dist.search.adaptive.repeats import Scatter
 from msamt_dist.search.adaptive.smooth_models import SmoothModels
 from msamt_dist.search.adaptive.steps import finish, local_minimum
 from msamt_dist.search.adaptive.survey import Survey, reflect
+from msamt_dist.search.adaptive.tuning import LOG_RETRIAL
 
 _PROBES = 64
 _NEIGHBOURS, _FINISHED = 64, 3
@@ -39,8 +40,9 @@ class NoisySurvey(Survey):
     def follow_model(self, iteration: Iteration, among_samples: bool = False) -> None:
         """Move the middle to the least mean that the models see within the cloud, and size the cloud."""
         radius, scatter = tuning.NOISY_REACH * self.spread * iteration.dim**0.5, Scatter.of(iteration.samples)
+        self._choose_axes(iteration, scatter.noise > 0)
         rows, middle = self._rows(iteration), np.array(self.middle)
-        models = SmoothModels(iteration, rows, middle, radius, self.learned, scatter.noise[1:] > 0)
+        models = SmoothModels(iteration, rows, middle, radius, self.learned, scatter.noise > 0)
         lowest = ranked(models, iteration.samples.x[rows])[0] if among_samples else _lowest(models)
         if len(iteration.samples) > self.fitted:
             self._resize(models, scatter)
@@ -50,21 +52,37 @@ class NoisySurvey(Survey):
         outlook = {"means": models.means(z), "errors": models.errors(z), "noise": models.noise}
         self.outlook = {name: values.tolist() for name, values in outlook.items()}
 
+    def _choose_axes(self, iteration: Iteration, is_noisy: np.ndarray) -> None:
+        """Wide positive variables go on a log scale, in the models and the cloud, if the results are likelier so."""
+        count, rows, middle = len(iteration.samples), self._rows(iteration), np.array(self.middle)
+        may_log = iteration.uses("log_axes") and len(Axes(iteration.problem, True).logged) > 0
+        if not may_log or count < LOG_RETRIAL * self.learned.axes_chosen_at:
+            return
+        plain, logged = (
+            SmoothModels(iteration, rows, middle, 0.0, Hyperparameters(log_axes=log), is_noisy).log_likelihood()
+            for log in (False, True)
+        )
+        if (use_logs := logged > plain) != self.learned.log_axes:
+            self.learned = Hyperparameters(log_axes=use_logs)
+        self.learned.axes_chosen_at = count
+
     def _rows(self, iteration: Iteration) -> np.ndarray:
         """The latest samples near the cloud."""
         space, samples = iteration.problem.space, iteration.samples
-        distances = np.linalg.norm((samples.x - self.middle)[:, space.continuous], axis=1)
+        axes = Axes(iteration.problem, self.learned.log_axes)
+        offsets = axes.forward(samples.x) - axes.forward(np.array(self.middle))
+        distances = np.linalg.norm(offsets[:, space.continuous], axis=1)
         fewest = min(tuning.NOISY_FEWEST(iteration.dim), len(samples))
         reach = max(tuning.NOISY_WINDOW * self.spread * iteration.dim**0.5, np.sort(distances)[fewest - 1])
         return np.flatnonzero(distances <= reach)[-tuning.NOISY_MOST_SAMPLES :]
 
     def _resize(self, models: SmoothModels, scatter: Scatter) -> None:
         """By the curvature of the objective, or of the Lagrangian where constraints bind."""
-        iteration, middle = models.iteration, np.array(self.middle)
+        iteration = models.iteration
         if not iteration.problem.space.ordered.any():
             return
         offsets = self._shaped(iteration, _PROBES) * iteration.problem.space.ordered
-        z = models.z(1 - abs(1 - abs(middle + np.vstack([offsets, -offsets]))))
+        z = models.z(self._moved(iteration, np.vstack([offsets, -offsets])))
         # The models take their own misfit for noise too, and that calls for a smaller cloud, not a larger one.
         deviations = np.minimum(models.noise, tuning.NOISY_CAP * scatter.noise)
         rises, noise = models.objective(z), deviations[0]
@@ -81,10 +99,15 @@ class NoisySurvey(Survey):
         spreads = np.minimum(self.spread * np.exp(-(logs - logs.mean()) / 2), tuning.NOISY_SPREADS[1])
         return iteration.rng.standard_normal((count, dim)) * spreads @ turn.T
 
+    def _moved(self, iteration: Iteration, offsets: np.ndarray) -> np.ndarray:
+        """The middle plus each offset along the models' axes, mirrored at the bounds."""
+        axes = Axes(iteration.problem, self.learned.log_axes)
+        return axes.back(1 - abs(1 - abs(axes.forward(np.array(self.middle)) + offsets)))
+
     def _offsets(self, iteration: Iteration, count: int) -> np.ndarray:
         """However narrow the cloud is, it tries other levels of the discrete variables."""
         space, middle, rng = iteration.problem.space, np.array(self.middle), iteration.rng
-        offsets = self._shaped(iteration, count) * space.ordered
+        offsets = self._moved(iteration, self._shaped(iteration, count) * space.ordered) - middle
         if space.continuous.all():
             return offsets
         share = tuning.NOISY_NEIGHBOURS[int(not space.continuous.any())]

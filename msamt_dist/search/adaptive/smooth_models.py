@@ -26,7 +26,7 @@ class SmoothModels(LocalModels):
         learned: Hyperparameters,
         is_noisy: np.ndarray,
     ) -> None:
-        """`is_noisy` has an entry for each constraint."""
+        """`is_noisy` has an entry for the objective, and then for each constraint."""
         samples = iteration.samples
         # The frame's origin is a sample, and results at that very point are left out. So it is a copy, nudged aside.
         taken = np.append(rows, rows[0])
@@ -37,10 +37,10 @@ class SmoothModels(LocalModels):
         self.centre, self._repeats = middle, confirming_repeats(iteration.problem.budget)
         goal = Smoother(self.kernel, self.samples.y[self.rows, None])
         self.objective.kriging = goal.kriging
-        self._parts = [goal]
+        self._parts, self._is_noisy = [goal], is_noisy
         self._order = np.zeros(1, int)
         if self.constraints is not None:
-            groups = [columns for columns in (np.flatnonzero(is_noisy), np.flatnonzero(~is_noisy)) if len(columns)]
+            groups = [np.flatnonzero(kind) for kind in (is_noisy[1:], ~is_noisy[1:]) if kind.any()]
             self._parts += [Smoother(self.kernel, self.samples.g[self.rows][:, columns]) for columns in groups]
             self._order = np.r_[0, 1 + np.argsort(np.concatenate(groups))]
             self.constraints.model = _Together(self._parts[1:], groups)  # type: ignore[assignment]
@@ -56,6 +56,11 @@ class SmoothModels(LocalModels):
 
     def errors(self, point: np.ndarray) -> np.ndarray:
         return np.concatenate([part.errors(point) for part in self._parts])[self._order]
+
+    def log_likelihood(self) -> float:
+        """Of the noisy results, for each sample. An exact output, such as a linear cost, would outvote them all."""
+        scores = np.concatenate([part.log_likelihoods for part in self._parts])[self._order]
+        return float(scores[self._is_noisy].sum())
 
     def keep_margin(self, point: np.ndarray) -> None:
         """Size the constraints' margins by how unsure the models are at this point."""

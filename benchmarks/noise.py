@@ -1,0 +1,93 @@
+"""What `noisy` gains, what it costs without noise, and whether its errors hold: `python -m benchmarks.noise [SEEDS]`.
+
+Every design is judged by its true mean, which the search never sees.
+"""
+
+import itertools
+import sys
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import ioh
+import numpy as np
+from scipy.stats import gmean
+
+from msamt_dist import Optimizer
+from msamt_dist.search.optimizer import Best
+
+Noise = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+NOISES: dict[str, Noise] = {
+    "even": lambda means, rng: rng.normal(0, 0.05, len(means)),
+    "growing": lambda means, rng: rng.normal(0, 0.01 + 0.2 * abs(means)),
+    "outliers": lambda means, rng: rng.normal(0, 0.02 + 0.4 * (rng.random(len(means)) < 0.05)),
+}
+_FLOOR = 1e-3
+_RUN_SEEDS = itertools.count()  # runs that shared their random numbers would share their misses
+
+
+class Case(NamedTuple):
+    dim: int
+    means: Callable[[np.ndarray], np.ndarray]  # the regret, then the constraints
+
+
+def bbob(function: int, dim: int, seed: int, is_scaled: bool = True) -> Case:
+    problem = ioh.get_problem(function, seed, dim)
+    size = problem(np.zeros(dim)) - problem.optimum.y if is_scaled else 1.0
+    return Case(dim, lambda x: np.array([(problem(x) - problem.optimum.y) / size]))
+
+
+def constrained(dim: int, count: int, seed: int) -> Case:
+    """A tilted bowl, whose slope at the optimum is balanced by `count` curved constraints."""
+    rng = np.random.default_rng(seed)
+    optimum, normals = rng.uniform(-2, 2, dim), np.linalg.qr(rng.standard_normal((dim, dim)))[0][:count]
+
+    def means(x: np.ndarray) -> np.ndarray:
+        step = (x - optimum) / 10
+        return np.r_[2 * step @ step - (normals @ step).mean(), normals @ step + 0.3 * step @ step]
+
+    return Case(dim, means)
+
+
+def search(case: Case, noise: Noise | None, budget: int, seed: int, noisy: bool) -> Iterator[Best]:
+    """The best design half-way, and at the end."""
+    optimizer, rng = Optimizer([(-5, 5)] * case.dim, budget, seed, noisy=noisy), np.random.default_rng(seed)
+    for count in range(1, budget + 1):
+        [trial] = optimizer.ask()
+        means = case.means(trial.x)
+        value, *constraints = means + noise(means, rng) if noise else means
+        optimizer.tell(trial, value, constraints)
+        if count in (budget // 2, budget):
+            yield optimizer.best
+
+
+def report(name: str, cases: list[Case], noise: Noise) -> None:
+    misses, found = [], {True: [], False: []}
+    for case, seed in zip(cases, _RUN_SEEDS, strict=False):
+        for noisy in found:
+            bests = list(search(case, noise, max(20 * case.dim, 100), seed, noisy))
+            found[noisy].append(case.means(bests[-1].x))
+            if noisy:
+                misses.append([abs(best.value - case.means(best.x)[0]) / best.error for best in bests])
+    (early_one, one), (early_two, two) = (np.mean(np.array(misses) <= errors, axis=0) for errors in (1, 2))
+    print(f"{name}, {len(cases)} runs: within one and two errors {one:.0%}, {two:.0%}", end="; ")
+    print(f"half-way {early_one:.0%}, {early_two:.0%}")
+    for noisy, means in found.items():
+        regret, feasible = gmean([max(one[0], _FLOOR) for one in means]), np.mean([all(m[1:] <= 0) for m in means])
+        print(f"  noisy={noisy}: regret {regret:.2g}, feasible {feasible:.0%}", flush=True)
+
+
+def main(seeds: range) -> None:
+    for name, noise in NOISES.items():
+        functions = ((1, 10), (3, 5), (6, 10), (8, 10), (10, 5), (14, 5), (17, 10), (21, 3))
+        report(name, [bbob(function, dim, seed) for function, dim in functions for seed in seeds], noise)
+    sizes = ((2, 1), (3, 1), (3, 2), (5, 1), (5, 2), (5, 3), (8, 1), (10, 2))
+    report("constrained", [constrained(dim, count, seed) for dim, count in sizes for seed in seeds], NOISES["even"])
+    ratios = []
+    for case in (bbob(function, 10, seed, is_scaled=False) for function in range(1, 25) for seed in seeds[:2]):
+        ours, usual = (max([*search(case, None, 110, 1, noisy)][-1].value, _FLOOR) for noisy in (True, False))
+        ratios.append(np.clip(ours / usual, 0.01, 100))
+    print(f"no noise, {len(ratios)} runs: {gmean(ratios):.2f} times the regret of noisy=False")
+
+
+if __name__ == "__main__":
+    main(range(1, 1 + int(sys.argv[1] if sys.argv[1:] else 5)))
