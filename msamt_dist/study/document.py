@@ -215,7 +215,8 @@ def plain_data(node: Node, path: KeyPath = (), as_choice: bool = False) -> Any:
         return text
     if path[0] == "variables" and path[2:3] in ((), ("value",)) and text in ("true", "false"):
         return text == "true"
-    if text.lower() in ("true", "false") and (path[0] == "method" or path[1:2] == ("builtin",)):
+    is_switch = path[0] in ("method", "noisy") or path[1:2] == ("builtin",) or path[1:] == ("resources", "limit_memory")
+    if text.lower() in ("true", "false") and is_switch:
         return text.lower() == "true"
     return _number(text)
 
