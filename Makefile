@@ -2,10 +2,6 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 FLOORS := .venv/floors
-# Those in which a library's release matters most. `make test-floors FLOOR_TESTS=tests` runs all the quick ones.
-FLOOR_TESTS ?= tests/cli/test_commands.py tests/cli/test_evaluate.py tests/execution/test_ray_connection.py \
-  tests/execution/test_api_page.py tests/integrations/test_optuna.py tests/integrations/test_scipy.py \
-  tests/report/test_contents.py tests/search/test_optimizer.py tests/study/test_load.py tests/surrogates tests/tables
 WHEELS := .venv/wheels/.gathered
 # Each process starts a Ray of its own, so more than a few gain nothing.
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -43,8 +39,12 @@ $(FLOORS)/.installed: pyproject.toml .ci/floors | install
 	  hypothesis jsonschema markdown-it-py pandas pillow playwright pytest pytest-xdist
 	touch $@
 
+# The benchmark's problems come from a package that needs a newer NumPy. The environment is installed without bytecode,
+# so Python must be free to write it, or every process would compile its imports again.
+test-floors: export PYTHONDONTWRITEBYTECODE =
 test-floors: install-floors
-	$(FLOORS)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not slow' $(FLOOR_TESTS)
+	$(FLOORS)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not slow' \
+	  --ignore tests/benchmarks/test_comparison.py $(ARGS)
 	$(FLOORS)/bin/msamt run configs/truss72.yaml
 
 # Real clusters of several nodes, made of namespaces. Needs root, and installs Debian's sshd, Slurm and Open MPI.

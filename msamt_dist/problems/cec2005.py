@@ -70,7 +70,8 @@ def _composition(formulas: Sequence[Formula], centres: np.ndarray, matrices: np.
     widths, levels = 2 * dimension * np.array(data.sigmas) ** 2, np.array(data.biases)
 
     def heights(offsets: np.ndarray) -> np.ndarray:
-        return np.array([formula(z) for formula, z in zip(formulas, np.vecmat(offsets, stretched), strict=True)])
+        rotated = (offsets[:, None] @ stretched)[:, 0]
+        return np.array([formula(z) for formula, z in zip(formulas, rotated, strict=True)])
 
     scales = 2000 / abs(heights(np.full_like(centres, 5)))
 

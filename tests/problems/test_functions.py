@@ -61,7 +61,7 @@ def test_drawn_rotations_keep_the_optimum_and_follow_the_seed(name, dimension):
 
 @pytest.mark.parametrize("condition", [1, 2, 300])
 def test_a_drawn_rotation_has_its_condition_number(condition):
-    stretches = np.linalg.svdvals(draw_rotation(20, condition, np.random.default_rng(0)))
+    stretches = np.linalg.svd(draw_rotation(20, condition, np.random.default_rng(0)), compute_uv=False)
     assert (stretches.min(), stretches.max()) == pytest.approx((1, condition))
 
 

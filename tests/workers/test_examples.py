@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
+from scipy.integrate import quad, trapezoid
 from scipy.optimize import brentq
 
 from msamt_dist import Optimizer, run_study
@@ -43,7 +43,7 @@ def test_the_calculix_arm_follows_beam_theory():
         return np.interp(x, np.linspace(0, length, 4), heights)
 
     bending = quad(lambda x: 12 * load * (length - x) ** 2 / (210e3 * thickness * height(x) ** 3), 0, length)[0]
-    assert outputs["mass"] == pytest.approx(7.85e-9 * thickness * np.trapezoid(heights, dx=length / 3), rel=1e-5)
+    assert outputs["mass"] == pytest.approx(7.85e-9 * thickness * trapezoid(heights, dx=length / 3), rel=1e-5)
     assert outputs["deflection"] == pytest.approx(bending, rel=0.03)
     assert outputs["stress"] == pytest.approx(6 * load * length / (thickness * heights[0] ** 2), rel=0.05)
 

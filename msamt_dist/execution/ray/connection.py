@@ -37,6 +37,8 @@ OBJECT_STORE_BYTES = 512 * 2**20
 _CONNECT_SECONDS = 20
 _START_ATTEMPTS = 3
 _Started = TypeVar("_Started")
+# A worker that asks for no GPU keeps its node's CUDA_VISIBLE_DEVICES. Older releases clear it, and warn about that.
+_GPU_SETTINGS = {"RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0"}
 _LOCAL_SETTINGS = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: loopback only, on every system
     "RAY_AUTH_MODE": "token",  # older releases would serve any user of this machine
@@ -79,6 +81,7 @@ def ray_connection(address: str | None = None) -> Iterator[bool]:
 def node_settings() -> dict[str, str]:
     """The environment of every node of Ray that we start."""
     settings = {
+        **_GPU_SETTINGS,
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_worker_niceness": "0",  # simulators would run at nice 15
         RAYS_MONITOR_VARIABLE: "0",  # it kills every worker of a node, where ours ends the one greedy evaluation
@@ -166,6 +169,7 @@ def _start_private(folder: Path) -> None:
 def _init(address: str, **options: object) -> None:
     with (
         environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", "")}),  # Ray sets it
+        environment(_GPU_SETTINGS),
         internals.with_import_settings(),
         internals.without_error_printing(),
     ):
