@@ -12,6 +12,7 @@ import numpy as np
 
 from msamt_dist.search.adaptive import front_tuning as tuning
 from msamt_dist.search.adaptive.basins import Basins
+from msamt_dist.search.adaptive.end import End
 from msamt_dist.search.adaptive.filler import Filler
 from msamt_dist.search.adaptive.gaps import Extent, front_rows
 from msamt_dist.search.adaptive.iteration import Iteration
@@ -19,20 +20,10 @@ from msamt_dist.search.adaptive.placement import Turn
 from msamt_dist.search.adaptive.region import Region, Status
 from msamt_dist.search.adaptive.survey import reflect
 from msamt_dist.search.adaptive.trust_region import TrustRegion
-from msamt_dist.search.adaptive.walk import Walk
 from msamt_dist.search.method import Findings, Proposal
 from msamt_dist.search.objectives import Direction
 
 _MIDDLE = 0  # among the directions; each end has its objective's number
-
-
-@dataclass
-class End(Region):
-    walks: int = 0
-
-    @property
-    def name(self) -> str:
-        return f"end {self.number}"
 
 
 @dataclass
@@ -56,18 +47,19 @@ class Front:
 
     def review(self, iteration: Iteration) -> None:
         samples = iteration.samples
+        front = front_rows(samples) if self.ends else np.empty(0, int)
         if len(samples):
             if self.filler is not None:
                 self.filler.judge_aims(iteration)
                 self._judge_paces(iteration)
-            self.extent = Extent.of(samples, front_rows(samples) if self.ends else np.empty(0, int))
+            self.extent = Extent.of(samples, front)
         self.middle.review(self._along(_MIDDLE, iteration))
         if not self.ends:
             self._open_ends(iteration)
         if self.filler is not None:
             self.filler.extent = self.extent
         for end in self.ends if len(samples) else ():
-            self._review_end(end, self.view(end, iteration))
+            self.paces[end.number] = max(self.paces[end.number], end.review(self.view(end, iteration), front))
 
     def next_turn(self, iteration: Iteration, count: int) -> Turn:
         """A descent's gain moves a whole part of the front, but only if evaluations are left to follow it up."""
@@ -128,17 +120,6 @@ class Front:
             region.learned, region.uses_all_samples = copy.deepcopy(leader.learned), True
         self.paces = [tuning.FIRST_PACE] * (len(numbers) + 1)
         self.extent = Extent.of(samples, front_rows(samples))
-
-    def _review_end(self, end: End, view: Iteration) -> None:
-        """It follows the best sample in its direction. When its steps have become short, a walk looks farther."""
-        samples, best = view.samples, int(view.samples.order[0])
-        if end.centre != samples.ids[best]:
-            end.move_to(view, best)
-        if end.walk is None and end.trust.radius < tuning.END_WALK_RADIUS:
-            stride = view.rng.uniform(*tuning.END_PROBE) * (1 + end.walks % 2)
-            end.walk = Walk.plan(view, int(samples.ids[best]), samples.x[best], stride, twice=True)
-            end.trust.radius, end.walks = tuning.END_RADIUS_AFTER_WALK, end.walks + 1
-            self.paces[end.number] = max(self.paces[end.number], tuning.END_WALK_PACE / end.walks**2)
 
     def _judge_paces(self, iteration: Iteration) -> None:
         """Each finished point counts by what it gained on all others in its own direction."""

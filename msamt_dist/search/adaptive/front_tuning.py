@@ -5,8 +5,10 @@ from msamt_dist.search.adaptive.tuning import PerVariable
 # The descents: the middle and the ends. A pace is a descent's recent gain for one evaluation.
 BEFORE_ENDS = PerVariable(3, 0)  # samples, until which the middle of the front is searched alone
 END_WEIGHT = 0.02  # of the other objectives at an end
-END_RADIUS, END_RADIUS_AFTER_WALK = 0.27, 0.2
-END_WALK_RADIUS, END_PROBE, END_WALK_PACE = 0.05, (0.1, 0.3), 0.02  # when an end walks; its stride; its pace then
+END_RADIUS, END_RESTING_RADIUS = 0.27, 0.05  # at first, and when an end looks farther
+FARTHER_PACE = 0.02  # that it is granted for that
+EXTENSIONS, EXTENSION_LENGTHS, RADIUS_AFTER_EXTENSION = 4, (0.1, 0.8), 0.08
+END_PROBE, RADIUS_AFTER_WALK = (0.1, 0.3), 0.2  # the stride is doubled in every other walk
 FIRST_PACE, MOST_PACE = 0.05, 0.1
 PACE_RATE, FASTEST_PACE_RATE = 0.63, 0.5  # how fast a pace is learned: this over sqrt(D), and at most
 EXHAUSTED = 0.05  # of the pace: if the models promise less, it is learned at the fastest rate
