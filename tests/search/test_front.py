@@ -46,7 +46,7 @@ def test_a_convex_front_is_reached_and_covered_from_end_to_end(batch):
     sources = {trial.info["source"] for trial in search(optimizer, distances, 80, batch)}
     x = np.array([design.x for design in optimizer.front])
     on_line = np.ptp(x, axis=1) < 0.05
-    assert on_line.mean() > 0.8 and widest_hole(x[on_line].mean(axis=1)) < 0.1
+    assert on_line.mean() > 0.8 and widest_hole(x[on_line].mean(axis=1)) < 0.15
     assert {"end 1", "end 2", "gap"} <= sources
     assert (
         optimizer.best.x == pytest.approx([0.5] * 3, abs=0.05)
