@@ -38,8 +38,10 @@ def converged_since(history: History) -> Result | None:
 
 
 def convergence_sentence(history: History) -> str | None:
-    """None if the run makes no claim: it has no feasible design, or its method does not judge convergence."""
+    """None if the run makes no claim: it has no feasible design, or its method or the noise allows no judgement."""
     if history.findings is None or history.best is None or not history.best.feasible:
+        return None
+    if history.estimate and any(history.estimate.errors):
         return None
     last = history.gains.last
     assert last is not None

@@ -26,7 +26,7 @@ def test_it_shows_the_estimate_and_its_band_among_the_single_results(tmp_path, o
     assert float(page.inner_text(".margins td:nth-child(2)")) == pytest.approx(*result.outputs["constraints"], rel=1e-5)
     first_rows = page.locator("#evaluations td:nth-child(1)").all_text_contents()[:8]
     assert list(map(int, first_rows)) == result.estimate["evaluations"]
-    assert "new bests" not in page.inner_text("#search")
+    assert "new bests" not in page.inner_text("#search") and "converged" not in page.inner_text("header")
 
     chart = page.locator("[data-chart=convergence]")
     assert chart.locator(".scatterlayer .point").count() == 60
