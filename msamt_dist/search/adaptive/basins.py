@@ -15,6 +15,7 @@ from msamt_dist.search.adaptive.region import Region, Status
 from msamt_dist.search.adaptive.survey import Ruggedness, Survey, reflect
 from msamt_dist.search.adaptive.trust_region import TrustRegion
 from msamt_dist.search.adaptive.walk import Walk
+from msamt_dist.search.goals import SumOfSquares
 from msamt_dist.search.method import Findings, Proposal
 
 _MOST_EXPLORED = 500
@@ -271,7 +272,8 @@ class Basins:
         return region
 
     def _plan_walk(self, iteration: Iteration, origin: int, start: np.ndarray, asks_origin: bool = False) -> Walk:
-        if self.opened == 1:
+        # A probe shows the slope of every residual, so a fit gains more from steps than from a long walk.
+        if self.opened == 1 and not isinstance(iteration.samples.goal, SumOfSquares):
             return Walk.plan(iteration, origin, start, tuning.PROBE, iteration.problem.budget >= 3 * iteration.dim)
         walk = Walk.plan(iteration, origin, start, tuning.REGION_PROBE, twice=False)
         walk.unasked_start = start.tolist() if asks_origin else None

@@ -102,13 +102,21 @@ class SquaresModel(GoalModel):
         return ((2 * self._at_centre + change) * change).sum(axis=1)
 
     def tangent(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        change, slopes = self.kriging.tangent(point)
-        change = change * self._units
-        gradient = (2 * (self._at_centre + change) * self._units) @ slopes
-        return np.array([(2 * self._at_centre + change) @ change]), gradient[None]
+        change, jacobian = self._changes(point)
+        return np.array([(2 * self._at_centre + change) @ change]), 2 * (self._at_centre + change)[None] @ jacobian
+
+    def residuals(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At one point, with their Jacobian."""
+        change, jacobian = self._changes(point)
+        return self._at_centre + change, jacobian
+
+    @property
+    def residual_scales(self) -> np.ndarray:
+        """Turn the Kriging model's standard deviations into those of each residual."""
+        return self._units * self.kriging.scale
 
     def hessian(self, multipliers: np.ndarray | None = None) -> np.ndarray:
-        jacobian = self._units[:, None] * self.kriging.tangent(np.zeros(self.kriging.kernel.z.shape[1]))[1]
+        jacobian = self._changes(np.zeros(self.kriging.kernel.z.shape[1]))[1]
         return 2 * jacobian.T @ jacobian + self.kriging.hessian(2 * self._at_centre * self._units)
 
     def gain(self, z: np.ndarray) -> np.ndarray:
@@ -116,7 +124,11 @@ class SquaresModel(GoalModel):
 
     @cached_property
     def scale(self) -> float:
-        return float(np.linalg.norm(2 * self._at_centre * self._units * self.kriging.scale)) + 1e-300
+        return float(np.linalg.norm(2 * self._at_centre * self.residual_scales)) + 1e-300
+
+    def _changes(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        change, slopes = self.kriging.tangent(point)
+        return change * self._units, self._units[:, None] * slopes
 
 
 class DirectionModel(GoalModel):
@@ -229,10 +241,10 @@ def fit_goal(
 
 def _fewest_columns(changes: np.ndarray, at_centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The residuals along their principal axes. Sums of squares stay the same, and n samples span at most n axes."""
-    rows = np.vstack([changes, at_centre])
-    if rows.shape[1] <= len(rows):
+    if len(at_centre) <= len(changes) + 1:
         return changes, at_centre
-    products = rows @ rows.T
+    across = (changes @ at_centre)[:, None]
+    products = np.block([[changes @ changes.T, across], [across.T, at_centre @ at_centre]])
     sizes = np.sqrt(products.diagonal()) + 1e-150  # so that the nearest samples keep their digits
     squares, axes = np.linalg.eigh(products / np.outer(sizes, sizes))
     kept = squares >= 1e-14 * squares[-1]

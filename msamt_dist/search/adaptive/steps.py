@@ -8,11 +8,13 @@ from msamt_dist.search.adaptive import tuning
 from msamt_dist.search.adaptive.choice import Choice
 from msamt_dist.search.adaptive.constrained import ConstrainedStep
 from msamt_dist.search.adaptive.discrete import round_well
+from msamt_dist.search.adaptive.goal_models import SquaresModel
 from msamt_dist.search.adaptive.local_models import LocalModels
-from msamt_dist.search.adaptive.subproblem import Face, descend
+from msamt_dist.search.adaptive.subproblem import Face, descend, gauss_newton
 from msamt_dist.search.adaptive.trust_region import TrustRegion
 
 _SIDE_CANDIDATES = 8
+_MOST_JACOBIANS = 16
 
 
 class Steps(NamedTuple):
@@ -40,7 +42,10 @@ def trust_steps(models: LocalModels, trust: TrustRegion, count: int, pending: in
 
     alone = count + pending == 1
     candidates = [step[None]]
-    if not alone:
+    if not alone and isinstance(models.objective, SquaresModel):
+        candidates.append(_companions_in_valley(models, models.objective, start, free, count))
+        candidates.append(step + tuning.SIDE_STEP * radius * _unsure_directions(models, face, count, rng))
+    elif not alone:
         candidates.append(_companions(models, face, step, count, rng))
     if (missing := (tuning.SHORT_STEP * radius) ** 2 - ((step - start) ** 2).sum()) > 0:
         candidates.append(step + missing**0.5 * _unsure_directions(models, face, _SIDE_CANDIDATES, rng))
@@ -125,6 +130,18 @@ def _companions(models: LocalModels, face: Face, step: np.ndarray, count: int, r
             step + tuning.SIDE_STEP * models.radius * _unsure_directions(models, face, draws // 2, rng),
         ]
     )
+
+
+def _companions_in_valley(
+    models: LocalModels, model: SquaresModel, start: np.ndarray, free: np.ndarray, count: int
+) -> np.ndarray:
+    """For a sum of squares: steps of other lengths, and steps for other Jacobians that the samples allow."""
+    rng, scales = models.iteration.rng, model.residual_scales
+    steps = [gauss_newton(models, model, start, free, share * models.radius)[0] for share in tuning.BATCH_RADII]
+    for _ in range(min(count, _MOST_JACOBIANS)):
+        tilt = scales[:, None] * _slope_errors(model.kriging.slope_covariance, len(scales), rng)
+        steps.append(gauss_newton(models, model, start, free, models.radius * 2 ** rng.uniform(-0.5, 0.5), tilt)[0])
+    return np.array(steps)
 
 
 def _blocked_steps(

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from msamt_dist.search.adaptive.goal_models import SquaresModel
 from msamt_dist.search.adaptive.local_models import LocalModels
 
 _BOUND_ROUNDS = 5
 _REFINEMENTS = 3
+_GAUSS_NEWTON_STEPS, _BACKTRACK = 10, 0.4
 
 
 def ball_minima(curvatures: np.ndarray, slopes: np.ndarray, radii: np.ndarray) -> np.ndarray:
@@ -32,43 +34,32 @@ def free_basis(models: LocalModels, free: np.ndarray) -> np.ndarray:
 
 
 class Face:
-    """The points `anchor + directions @ s`, along which the model's Hessian is diagonal."""
+    """The points `anchor + directions @ s`, along which the Hessian is diagonal."""
 
-    def __init__(self, models: LocalModels, anchor: np.ndarray, free: np.ndarray) -> None:
-        self._models, self.anchor = models, anchor
-        if free.all():
+    def __init__(self, models: LocalModels, anchor: np.ndarray, free: np.ndarray, hessian: np.ndarray) -> None:
+        self._hessian, self.anchor = hessian, anchor
+        if free.all() and hessian is models.hessian:
             self.curvatures, self.directions = models.curvatures
         else:
             basis = free_basis(models, free)
-            self.curvatures, turn = np.linalg.eigh(basis.T @ models.hessian @ basis)
+            self.curvatures, turn = np.linalg.eigh(basis.T @ hessian @ basis)
             self.directions = basis @ turn
 
     def minima(self, slopes: np.ndarray, radii: np.ndarray) -> np.ndarray:
-        """Of quadratics with the model's Hessian, and these gradients at the origin."""
+        """Of quadratics with that Hessian, and these gradients at the origin."""
         if not len(self.curvatures):
             return np.tile(self.anchor, (len(radii), 1))
-        along = (slopes + self._models.hessian @ self.anchor) @ self.directions
+        along = (slopes + self._hessian @ self.anchor) @ self.directions
         return self.anchor + ball_minima(self.curvatures, along, radii) @ self.directions.T
 
 
 def descend(models: LocalModels, start: np.ndarray, free: np.ndarray, radius: float) -> tuple[np.ndarray, Face]:
     """The model's minimum within `radius` of `start`, moving the `free` coordinates, and the face that it is on."""
     model = models.objective
+    if isinstance(model, SquaresModel):
+        return gauss_newton(models, model, start, free, radius)
     value, gradient = (part[0] for part in model.tangent(start))
-    slope, u = gradient - models.hessian @ start, models.origin + start @ models.to_u
-    rising = models.to_z @ gradient
-    free = free & ~((u <= 1e-12) & (rising > 0)) & ~((u >= 1 - 1e-12) & (rising < 0))
-    anchor, room = start, np.array([radius])
-    for _ in range(_BOUND_ROUNDS):
-        face = Face(models, anchor, free)
-        u = models.origin + face.minima(slope[None], room)[0] @ models.to_u
-        point = (np.clip(u, 0, 1) - models.origin) @ models.to_z
-        if not (crossed := free & (abs(u - 0.5) > 0.5)).any():
-            break
-        free = free & ~crossed
-        basis = free_basis(models, free)
-        anchor = point - basis @ (basis.T @ (point - start))
-        room = np.sqrt([max(radius**2 - ((anchor - start) ** 2).sum(), 0.01 * radius**2)])
+    point, face, room = _quadratic_minimum(models, start, free, radius, start, gradient, models.hessian)
 
     # The model is more than a quadratic: correct the slope to the one at the point reached.
     best, lowest = start, value + np.inf
@@ -83,3 +74,59 @@ def descend(models: LocalModels, start: np.ndarray, free: np.ndarray, radius: fl
         if ((point - best) ** 2).sum() < 1e-4 * ((best - start) ** 2).sum():
             break
     return best, face
+
+
+def gauss_newton(
+    models: LocalModels,
+    model: SquaresModel,
+    start: np.ndarray,
+    free: np.ndarray,
+    radius: float,
+    tilt: np.ndarray | float = 0.0,
+) -> tuple[np.ndarray, Face]:
+    """`descend` for a sum of squares, whose narrow valley bends: so each step takes its Hessian afresh.
+
+    `tilt` adds to the residuals' Jacobian.
+    """
+    tilt = np.broadcast_to(tilt, (len(model.residual_scales), len(start)))
+    best, point, lowest = start, start, np.inf
+    for attempt in range(_GAUSS_NEWTON_STEPS + 1):
+        residuals, jacobian = model.residuals(point)
+        residuals, jacobian = residuals + tilt @ point, jacobian + tilt
+        if attempt and not residuals @ residuals < lowest:
+            point = best + _BACKTRACK * (point - best)
+            continue
+        best, lowest = point, residuals @ residuals
+        gradient, hessian = 2 * residuals @ jacobian, 2 * jacobian.T @ jacobian
+        point, face, _ = _quadratic_minimum(models, start, free, radius, best, gradient, hessian)
+        if ((point - best) ** 2).sum() <= 1e-5 * ((best - start) ** 2).sum():
+            break
+    return best, face
+
+
+def _quadratic_minimum(
+    models: LocalModels,
+    start: np.ndarray,
+    free: np.ndarray,
+    radius: float,
+    point: np.ndarray,
+    gradient: np.ndarray,
+    hessian: np.ndarray,
+) -> tuple[np.ndarray, Face, np.ndarray]:
+    """Of the quadratic with that gradient at `point`. Also its face, and what that leaves of the radius."""
+    slope, u = gradient - hessian @ point, models.origin + point @ models.to_u
+    rising = models.to_z @ gradient
+    free = free & ~((u <= 1e-12) & (rising > 0)) & ~((u >= 1 - 1e-12) & (rising < 0))
+    for _ in range(_BOUND_ROUNDS):
+        anchor = start
+        if point is not start:
+            basis = free_basis(models, free)
+            anchor = point - basis @ (basis.T @ (point - start))
+        room = np.sqrt([max(radius**2 - ((anchor - start) ** 2).sum(), 0.01 * radius**2)])
+        face = Face(models, anchor, free, hessian)
+        u = models.origin + face.minima(slope[None], room)[0] @ models.to_u
+        point = (np.clip(u, 0, 1) - models.origin) @ models.to_z
+        if not (crossed := free & (abs(u - 0.5) > 0.5)).any():
+            break
+        free = free & ~crossed
+    return point, face, room
