@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import quad, trapezoid
-from scipy.optimize import brentq
+from scipy.optimize import brentq, curve_fit
+from scipy.special import wrightomega
 
 from msamt_dist import Optimizer, run_study
 from msamt_dist.execution.packing import pack_simulator
@@ -19,6 +20,7 @@ from msamt_dist.study.load import load_study
 WORKERS = Path(__file__).parents[2] / "workers"
 SOLVERS = {
     "calculix": ("ccx", "calculix-ccx"),
+    "diode": ("ngspice", "ngspice"),
     "ngspice": ("ngspice", "ngspice"),
     "openfoam": ("simpleFoam", "openfoam"),
 }
@@ -65,6 +67,23 @@ def test_the_ngspice_filter_follows_its_transfer_function():
 def test_ngspice_fails_where_it_finds_no_cutoff_though_it_exits_with_0():
     with example("ngspice") as (_, runner):
         assert runner.evaluate(0, {"r1": 1.0, "r2": 1.0, "c1": 4.7e-9, "c2": 4.7e-9}).kind == "unfinished"
+
+
+def test_the_diode_fit_recovers_its_parameters_with_the_errors_of_shockleys_equation(shared_ray, tmp_path):
+    def current(voltage, saturation, emission, resistance):
+        thermal, drop = emission * 0.025865, saturation * resistance
+        omega = wrightomega(np.log(drop / thermal) + (voltage + drop) / thermal)
+        return 1000 * (thermal / resistance * omega - saturation)
+
+    known = [2.5e-9, 1.75, 0.6]
+    voltage, measured, sigma = np.loadtxt(WORKERS / "diode" / "measured.csv", delimiter=",", skiprows=3).T
+    best, covariance = curve_fit(current, voltage, measured, known, sigma, absolute_sigma=True)
+    with example("diode"):
+        result = run_study(WORKERS / "diode" / "study.yaml", tmp_path / "run", workers=1)
+    found, errors = (np.array(list(part.values())) for part in (result.x, result.errors))
+    assert (abs(found - known) < 2 * errors).all() and (abs(found - best) < 0.2 * errors).all()
+    np.testing.assert_allclose(errors, np.sqrt(covariance.diagonal()), rtol=0.1)
+    assert [pair[:2] for pair in result.correlated] == [["saturation", "emission"]]
 
 
 def test_the_openfoam_duct_loses_the_pressure_of_a_straight_channel():

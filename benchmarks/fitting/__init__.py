@@ -1,0 +1,1 @@
+"""Fits and peaks: the figures of docs/fitting.md."""

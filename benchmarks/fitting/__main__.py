@@ -1,0 +1,149 @@
+"""python -m benchmarks.fitting [peers] [errors] [peaks] [cost]
+
+peers   the misfit against DFO-LS's, and against this search when it is told only the sum of squares
+errors  standard errors against those from SciPy's finite differences
+peaks   the 72-bar truss of 500 lb with the least worst share of a limit, from its entries and from their maximum
+cost    the time and memory of one `ask`, by the number of residuals
+"""
+
+import sys
+import time
+import tracemalloc
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import scipy.optimize
+from threadpoolctl import threadpool_limits
+
+from benchmarks.fitting.calibrations import CALIBRATIONS
+from msamt_dist import Optimizer, least_squares, minimize
+from msamt_dist.execution.search_goal import SearchGoal
+from msamt_dist.problems import get_problem
+from msamt_dist.runs.records import Result
+from msamt_dist.search.resumable import ResumableOptimizer
+from msamt_dist.study.schema import Study
+
+SEEDS = (1, 2, 3)
+NEAR = 1.01  # times the least misfit that any solver found
+
+
+def misfits_of_ours(problem, seed, batch=1, residuals=True):
+    optimizer = Optimizer([(0, 1)] * problem.dim, problem.budget, seed, x0=[0.5] * problem.dim, residuals=residuals)
+    misfits = []
+    while len(misfits) < problem.budget:
+        for trial in optimizer.ask(min(batch, problem.budget - len(misfits))):
+            misses = problem(trial.x)
+            misfits.append(misses @ misses)
+            optimizer.tell(trial, misses if residuals else misfits[-1])
+    return misfits
+
+
+def misfits_of_dfo_ls(problem, seed):
+    import dfols
+
+    def noted(unit):
+        misses = problem(unit)
+        misfits.append(misses @ misses)
+        return misses
+
+    misfits, start, rng = [], np.full(problem.dim, 0.5), np.random.default_rng(seed)
+    box = np.zeros(problem.dim), np.ones(problem.dim)
+    while len(misfits) < problem.budget:
+        with suppress(np.linalg.LinAlgError):
+            dfols.solve(noted, start, bounds=box, rhobeg=0.1, maxfun=problem.budget, do_logging=False)
+        start = rng.random(problem.dim)
+    return misfits[: problem.budget]
+
+
+def peers():
+    """The median number of evaluations to come near the least misfit; `inf` if most runs never do."""
+    solvers = {
+        "ours": misfits_of_ours,
+        "ours, in batches of 8": lambda problem, seed: misfits_of_ours(problem, seed, batch=8),
+        "DFO-LS": misfits_of_dfo_ls,
+        "ours, told only the sum": lambda problem, seed: misfits_of_ours(problem, seed, residuals=False),
+    }
+    print("model | variables | budget |", " | ".join(solvers))
+    for name, problem in CALIBRATIONS.items():
+        runs = np.array(
+            [[solve(replace(problem, instance=seed), seed) for solve in solvers.values()] for seed in SEEDS]
+        )
+        is_near = runs <= NEAR * runs.min(axis=(1, 2), keepdims=True)
+        needed = np.median(np.where(is_near.any(axis=2), is_near.argmax(axis=2) + 1, np.inf), axis=0)
+        print(name, problem.dim, problem.budget, *(f"{count:.0f}" for count in needed), sep=" | ", flush=True)
+
+
+def errors():
+    """For each variable whose error by SciPy is under a tenth of its range, how far ours is from that."""
+    for workers, batch in (("one at a time", 1), ("batches of 8", 8)):
+        deviations = []
+        for name, seed in ((name, seed) for name in CALIBRATIONS for seed in SEEDS):
+            problem = replace(CALIBRATIONS[name], instance=seed)
+            found = least_squares(problem, [(0, 1)] * problem.dim, problem.budget, seed, schedule="sync", batch=batch)
+            jacobian = scipy.optimize.approx_fprime(found.x, problem, 1e-7)
+            variance = found.fun / (len(jacobian) - problem.dim)
+            theirs = np.sqrt(variance * np.linalg.inv(jacobian.T @ jacobian).diagonal())
+            deviations += abs(found.errors / theirs - 1)[theirs < 0.1].tolist()
+        within = np.mean(np.array(deviations) <= 0.1)
+        print(f"{workers}: {within:.0%} of {len(deviations)} within 10%, median {np.median(deviations):.1%} off")
+
+
+def peaks():
+    truss, seeds = get_problem("truss72"), range(1, 11)
+    study = Study.model_validate(
+        {
+            "variables": truss.variables,
+            "simulator": {"builtin": "truss72"},
+            "objective": {"minimize": "max(max(abs(stress)) / 25, max(abs(displacement)) / 0.25)"},
+            "constraints": {"weight": {"max": 500}},
+        }
+    )
+
+    def outputs(x):
+        return study.with_derived(x, truss.evaluate(x))
+
+    def from_entries(seed):
+        optimizer = ResumableOptimizer(study.space(), 120, seed)
+        goal = SearchGoal(study, optimizer)
+        for _ in range(120):
+            (trial,) = optimizer.ask()
+            goal.tell(trial, Result(id=trial.id, x=trial.x, info={}, time=0, status="ok", outputs=outputs(trial.x)))
+        return optimizer.best.value if optimizer.best.feasible else np.inf
+
+    def from_maximum(seed):
+        found = minimize(lambda x: study.score(outputs(x)), truss.variables, 120, seed)
+        return found.fun if found.feasible else np.inf
+
+    for search in (from_entries, from_maximum):
+        print(search.__name__, *(f"{value:.4f}" for value in sorted(map(search, seeds))), flush=True)
+
+
+def cost():
+    """At D = 20, after 500 samples."""
+    for count in (100, 10_000):
+        rng = np.random.default_rng(1)
+        weights, measured = rng.normal(0, 0.5, (count, 20)), rng.normal(0, 0.3, count)
+        tracemalloc.start()
+        optimizer = Optimizer([(-1, 1)] * 20, 1000, seed=1, residuals=True)
+        for x in rng.uniform(-1, 1, (500, 20)):
+            optimizer.add(x, np.tanh(weights @ x) - measured)
+        seconds = []
+        for step in range(12):
+            if step == 2:  # tracing takes time
+                peak = tracemalloc.get_traced_memory()[1]
+                tracemalloc.stop()
+            start = time.process_time()
+            (trial,) = optimizer.ask()
+            seconds.append(time.process_time() - start)
+            optimizer.tell(trial, np.tanh(weights @ trial.x) - measured)
+        print(f"{count:,} residuals: {1000 * np.mean(seconds[2:]):.0f} ms, at most {peak / 1e6:.0f} MB")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (peers, errors, peaks, cost)}
+    if not set(sys.argv[1:]) <= parts.keys():
+        sys.exit(__doc__)
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or parts:
+            parts[name]()
