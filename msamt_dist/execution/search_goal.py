@@ -1,13 +1,15 @@
 """What the search minimises for a study, and what it is told of each result.
 
 A formula such as `max(stress)` has kinks where its sources have none. So the search models a fit's residuals
-and a derived objective's sources, and has one constraint for each smooth branch of a derived one.
+and a derived objective's sources, and has one constraint for each smooth branch of a derived one. Of several
+objectives, it models such branches too.
 """
 
 import numpy as np
 
 from msamt_dist.runs.records import IMPORTED, Result
 from msamt_dist.search.goals import Formula, SumOfSquares
+from msamt_dist.search.objectives import Objectives
 from msamt_dist.search.optimizer import Trial
 from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.simulators.outcome import Failure
@@ -19,6 +21,7 @@ from msamt_dist.study.fit import Fit, residuals
 from msamt_dist.study.schema import Study
 
 _MOST_ENTRIES = 1000  # that are modelled for one formula; beyond it, neighbouring branches are joined
+_MOST_BRANCHES = 100  # the same for one of several objectives
 _AGREEMENT = 1e-4  # of an imported value with what its sources give, which a table may have rounded
 
 
@@ -27,11 +30,14 @@ class SearchGoal:
 
     def __init__(self, study: Study, optimizer: ResumableOptimizer) -> None:
         self._study, self._optimizer = study, optimizer
-        self._objective: _Residuals | _DerivedObjective | None = None
+        self._objective: _Residuals | _DerivedObjective | _SeveralObjectives | None = None
         if study.objective.fit:
             self._objective = _Residuals(study.objective.fit)
             optimizer.pursue(SumOfSquares())
-        elif len(study.objective.signs) == 1 and _is_worth_splitting(study, study.objective.output):
+        elif len(study.objective.signs) > 1:
+            self._objective = _SeveralObjectives(study)
+            optimizer.pursue(self._objective.goal)
+        elif _is_worth_splitting(study, study.objective.output):
             self._objective = _DerivedObjective(study, optimizer.space)
             optimizer.pursue(Formula(self._objective.terms))
         self._limits = {
@@ -48,7 +54,7 @@ class SearchGoal:
         if self._limits:
             g = [excess for name in self._study.constraints for excess in self._excesses(name, result)]
         if self._objective is None:
-            optimizer.tell(trial, result.objectives or value, g)
+            optimizer.tell(trial, value, g)
         elif (outputs := self._objective.outputs(result, value)) is None:
             optimizer.tell_value(trial, value, g)
         else:
@@ -106,6 +112,36 @@ class _Derived:
         known = operands | self._formulas.calculate(self._trees, operands, count)
         return sign * branches(self._trees[self._name], known, self._trees, count, sign > 0)
 
+    def below_largest(self, result: Result, sign: float) -> np.ndarray:
+        """(entries, terms): each branch less the largest, or a single 0 if the sources do not give the output."""
+        values = np.array(numbers(self._name, result.outputs[self._name]))[:, None]
+        operands = self._operands(result)
+        if operands is not None and len(terms := self._terms(operands, 1, sign)[0]) == len(values):
+            largest = terms.max(axis=1, keepdims=True)
+            if np.isfinite(terms).all() and np.allclose(largest, sign * values, rtol=_AGREEMENT, atol=0):
+                return np.asarray(terms - largest)
+        return np.zeros(values.shape)
+
+
+class _SeveralObjectives:
+    """The first result fixes how many branches stand for each."""
+
+    def __init__(self, study: Study) -> None:
+        self._signs = study.objective.signs
+        self._derived = {name: _Derived(study, name) for name in self._signs if _is_worth_splitting(study, name)}
+        self.goal = Objectives([1] * len(self._signs))
+        self._is_first = True
+
+    def outputs(self, result: Result, value: float) -> np.ndarray:
+        below = [
+            self._derived[name].below_largest(result, sign)[0] if name in self._derived else np.zeros(1)
+            for name, sign in self._signs.items()
+        ]
+        if self._is_first:
+            self.goal.widths, self._is_first = [min(len(terms), _MOST_BRANCHES) for terms in below], False
+        parts = zip(result.objectives or (), below, self.goal.widths, strict=True)
+        return np.concatenate([objective + _largest_of_parts(terms, width) for objective, terms, width in parts])
+
 
 class _DerivedObjective(_Derived):
     """The first result with all sources fixes their lengths. Of one that differs, the search gets only the value."""
@@ -159,17 +195,11 @@ class _DerivedLimit(_Derived):
 
     def excesses(self, result: Result, whole: list[float]) -> list[float]:
         """`whole` are those of the output itself. The largest of an entry's branches has the very same."""
-        operands = self._operands(result)
-        values = np.array(numbers(self._name, result.outputs[self._name]))[:, None]
         sides = self._constraint.sides
         found = []
         for (sign, _, sizes), excess in zip(sides, np.array(whole).reshape(len(sides), -1, 1), strict=True):
-            below: np.ndarray = np.zeros(values.shape)
-            if operands is not None and len(terms := self._terms(operands, 1, sign)[0]) == len(values):
-                largest = terms.max(axis=1, keepdims=True)
-                if np.isfinite(terms).all() and np.allclose(largest, sign * values, rtol=_AGREEMENT, atol=0):
-                    below = (terms - largest) / np.array(sizes)[:, None]
-            count = self._counts.setdefault(sign, min(below.shape[1], max(_MOST_ENTRIES // len(values), 1)))
+            below = self.below_largest(result, sign) / np.array(sizes)[:, None]
+            count = self._counts.setdefault(sign, min(below.shape[1], max(_MOST_ENTRIES // len(below), 1)))
             found += (excess + _largest_of_parts(below, count)).ravel().tolist()
         return found
 

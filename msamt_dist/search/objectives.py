@@ -8,26 +8,63 @@ import numpy as np
 
 from msamt_dist.errors import InputError
 from msamt_dist.ranking import MOST_OBJECTIVES
+from msamt_dist.search.archive import Samples
 from msamt_dist.search.arguments import whole_number
 from msamt_dist.search.goals import Goal
 
 
+@dataclass(eq=False)
 class Objectives(Goal):
-    """The outputs are the objectives. Its value is the first of them, but each region has a direction of its own."""
+    """Its value is the first objective, but each region has a direction of its own.
+
+    An objective is one output, or the largest of several in a row: the smooth branches of a formula with kinks.
+    """
+
+    widths: list[int]  # how many outputs each objective has
+
+    def of(self, outputs: np.ndarray) -> np.ndarray:
+        """The objectives, along the last axis."""
+        if outputs.shape[-1] == len(self.widths):
+            return outputs
+        return np.maximum.reduceat(outputs, np.cumsum([0, *self.widths[:-1]]), axis=-1)
 
     def terms(self, outputs: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return outputs[:, :1]
+        return self.of(outputs)[:, :1]
 
 
-@dataclass(frozen=True, eq=False)
-class Direction(Goal):
+@dataclass(eq=False)
+class Direction(Objectives):
     """The largest of one or more weighted sums of the objectives, each measured from `origin`."""
 
     origin: np.ndarray  # (objectives,)
-    weights: np.ndarray  # (objectives, terms)
+    weights: np.ndarray  # (objectives, terms), none below 0
 
     def terms(self, outputs: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return (outputs - self.origin) @ self.weights
+        return (self.of(outputs) - self.origin) @ self.weights
+
+    def linear_near(self, outputs: np.ndarray) -> "Direction":
+        """The same goal on the branches themselves, which is exact while at most one objective changes its branch."""
+        if len(outputs) == len(self.widths):
+            return self
+        parts = np.split(np.arange(len(outputs)), np.cumsum(self.widths)[:-1])
+        largest = np.array([part[outputs[part].argmax()] for part in parts])
+        choices = [largest]
+        for at, part in enumerate(parts):
+            choices += [np.r_[largest[:at], other, largest[at + 1 :]] for other in part if other != largest[at]]
+        weights = np.zeros((len(outputs), len(choices), self.weights.shape[1]))
+        for at, choice in enumerate(choices):
+            weights[choice, at] = self.weights
+        return Direction([1] * len(outputs), np.repeat(self.origin, self.widths), weights.reshape(len(outputs), -1))
+
+
+def goal_of(samples: Samples) -> Objectives:
+    assert isinstance(samples.goal, Objectives)
+    return samples.goal
+
+
+def values_of(samples: Samples) -> np.ndarray:
+    """(samples, objectives)"""
+    return goal_of(samples).of(samples.table)
 
 
 def checked_objectives(count: Any, *, residuals: bool = False, method: str = "adaptive", target: Any = None) -> int:

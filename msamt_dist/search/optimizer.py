@@ -98,7 +98,8 @@ class Optimizer:
         self._objectives = checked_objectives(
             objectives, residuals=residuals, method=self._settings.name, target=target
         )
-        self._goal: Goal = Objectives() if self._objectives > 1 else SumOfSquares() if residuals else SingleOutput()
+        single = SumOfSquares() if residuals else SingleOutput()
+        self._goal: Goal = Objectives([1] * self._objectives) if self._objectives > 1 else single
         self._noisy = checked_noisy(noisy, self._goal, self._settings)
         self._draws: list[Draw] = []
         budget = default_budget(len(space.axes)) if max_evals is None else whole_number("max_evals", max_evals, 1)
@@ -298,8 +299,12 @@ class Optimizer:
         entry = self._archive.entries[trial_id]
         assert entry.value is not None and entry.constraints is not None
         feasible = violation(entry.constraints) == 0
-        value = self._as_told(entry.outputs) if self._objectives > 1 else entry.value
+        value = self._objectives_in(entry.outputs) or entry.value
         return Best(trial_id, self._for_user(entry.x), value, list(entry.constraints), feasible)
+
+    def _objectives_in(self, outputs: np.ndarray | None) -> list[float]:
+        """Empty unless there are several."""
+        return self._goal.of(outputs).tolist() if isinstance(self._goal, Objectives) and outputs is not None else []
 
     def _as_told(self, outputs: np.ndarray | None) -> Any:
         if outputs is None:
@@ -343,7 +348,7 @@ class Optimizer:
             candidate = (rank_key(value, constraints), trial_id)
             self._best = min(self._best or candidate, candidate)
             if self._objectives > 1 and violation(constraints) == 0:
-                self._contenders[trial_id] = self._as_told(outputs)
+                self._contenders[trial_id] = self._objectives_in(outputs)
             if self._noisy:
                 draw = Draw(trial_id, design_key(entry.x), [value, *constraints], entry.info)
                 insort(self._draws, draw, key=attrgetter("id"))
@@ -365,8 +370,8 @@ class Optimizer:
         return int(trial_id)
 
     def _checked_result(self, value: Any, constraints: Any) -> tuple[np.ndarray | None, list[float]]:
-        if self._objectives > 1:
-            value = checked_values(value, self._objectives)
+        if isinstance(self._goal, Objectives):
+            value = checked_values(value, sum(self._goal.widths))
         counts = self._archive.output_count, self._archive.constraint_count
         return checked_result(value, constraints, isinstance(self._goal, SingleOutput), *counts)
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from msamt_dist.execution.search_goal import SearchGoal
 from msamt_dist.problems import get_problem
+from msamt_dist.runs.front import Front
 from msamt_dist.runs.records import Result
 from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.study.schema import Study
@@ -21,19 +23,28 @@ def quartic(x):
 
 
 def search(simulate, budget, imported=(), **sections):
+    return searched(simulate, budget, imported, **sections).best
+
+
+def searched(simulate, budget, imported=(), **sections):
     study = Study.model_validate({"variables": COEFFICIENTS, "simulator": {"function": "model.py:run"}} | sections)
-    optimizer = ResumableOptimizer(study.space(), budget, seed=1, rules=study.rules)
-    goal = SearchGoal(study, optimizer)
+    optimizer = ResumableOptimizer(
+        study.space(), budget, seed=1, rules=study.rules, objectives=len(study.objective.signs)
+    )
+    goal, front = SearchGoal(study, optimizer), Front(study.objective.signs)
 
     def tell(trial, outputs):
-        goal.tell(trial, Result(id=trial.id, x=trial.x, info={}, time=0, status="ok", outputs=outputs))
+        result = Result(id=trial.id, x=trial.x, info={}, time=0, status="ok", outputs=outputs)
+        if len(study.objective.signs) > 1:
+            front.add(result)
+        goal.tell(trial, result)
 
     for number, (x, outputs) in enumerate(imported):
         tell(optimizer.adopt(number, x, {"source": "imported"}), outputs)
     for _ in range(budget):
         (trial,) = optimizer.ask()
         tell(trial, study.with_derived(trial.x, simulate(trial.x)))
-    return optimizer.best
+    return optimizer
 
 
 @pytest.mark.parametrize(
@@ -109,3 +120,25 @@ def test_a_field_of_many_entries_is_searched_on_its_parts():
         objective={"minimize": "max(abs(miss))"},
     )
     assert best.value == pytest.approx(LEAST_PEAK, rel=1e-2)
+
+
+def least_peak(at_zero):
+    """Of the quartic whose constant is given: a linear programme."""
+    powers, ones = np.vander(NODES, 4), np.ones((len(NODES), 1))
+    bounds = [(-2, 1.7)] * 3 + [(at_zero, at_zero), (0, None)]
+    return linprog(
+        [0, 0, 0, 0, 1], np.block([[powers, -ones], [-powers, -ones]]), np.r_[-(NODES**4), NODES**4], bounds=bounds
+    ).fun
+
+
+@pytest.mark.parametrize(
+    "imported", [[], [({"c": [1, 1, 1, 0.0]}, {"peak": 4, "constant": 0})]], ids=["", "no sources"]
+)
+def test_a_front_follows_the_kinks_of_a_peak(imported):
+    first = ({"c": [0, 0, 0, 0.0]}, quartic({"c": [0, 0, 0, 0]}) | {"peak": 1, "constant": 0})
+    sections = {"derived": {"peak": "max(abs(miss))", "constant": "c[3]"}}
+    objective = {"maximize": "constant", "minimize": "peak"}
+    front = searched(quartic, 60, [first, *imported], objective=objective, **sections).front
+    constants, peaks = (np.array([design.value for design in front]) * [-1, 1]).T
+    assert constants.max() == 1.7 and peaks.min() == pytest.approx(LEAST_PEAK, rel=0.01) and len(front) > 15
+    assert np.median(peaks / list(map(least_peak, constants))) < 1.001

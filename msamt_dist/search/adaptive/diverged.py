@@ -3,7 +3,7 @@
 import numpy as np
 
 from msamt_dist.search.archive import Samples
-from msamt_dist.search.objectives import Objectives
+from msamt_dist.search.objectives import Objectives, values_of
 
 _DIVERGED = 1e12  # times an output's usual size among the first samples
 
@@ -12,7 +12,7 @@ def diverged_as_failed(samples: Samples) -> Samples:
     if not len(samples):
         return samples
     first = 2 * samples.x.shape[1] + 10
-    values = np.column_stack([samples.table if isinstance(samples.goal, Objectives) else samples.y, samples.g])
+    values = np.column_stack([values_of(samples) if isinstance(samples.goal, Objectives) else samples.y, samples.g])
     sizes = abs(values[:first])
     usual = np.sort(sizes, axis=0)[(len(sizes) - 1) // 2]
     limits = np.where(usual > 0, _DIVERGED * usual, np.inf)

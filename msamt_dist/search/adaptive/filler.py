@@ -14,7 +14,7 @@ from msamt_dist.search.adaptive.moves import Shares
 from msamt_dist.search.adaptive.region import Region
 from msamt_dist.search.adaptive.steps import local_minimum
 from msamt_dist.search.method import Proposal
-from msamt_dist.search.objectives import Direction
+from msamt_dist.search.objectives import Direction, goal_of, values_of
 from msamt_dist.surrogates.geometry import squared_distances
 
 _MOST_MISSES = 100
@@ -47,17 +47,17 @@ class Filler(Region):
     def name(self) -> str:
         return "gap"
 
-    def goal(self) -> Direction:
+    def goal(self, iteration: Iteration) -> Direction:
         """Chebyshev's: the largest shortfall from the gap's middle, each as a share of the gap's side."""
         assert self.aim is not None
         sides = np.array(self.aim.sides) / self.extent.span
-        return self._towards(np.array(self.aim.middle), sides / sides.max() + tuning.LEAST_SIDE)
+        return self._towards(iteration, np.array(self.aim.middle), sides / sides.max() + tuning.LEAST_SIDE)
 
     def find_gap(self, iteration: Iteration, front: np.ndarray) -> Gap | None:
         """Among the rows `front`."""
         expected = np.reshape([aim.expected for aim in self.awaited], (-1, len(self.extent.low)))
         scaled = self.extent.scaled
-        return widest_gap(scaled(iteration.samples.table[front]), scaled(expected), self._hope, iteration.rng)
+        return widest_gap(scaled(values_of(iteration.samples)[front]), scaled(expected), self._hope, iteration.rng)
 
     def promise(self, gap: Gap) -> float:
         return gap.volume * gap.hope * max(self.success, tuning.MISSED_GAP)
@@ -66,7 +66,7 @@ class Filler(Region):
         samples = iteration.samples
         here, there = front[iteration.rng.permutation(gap.ends)]
         middle = (self.extent.low + gap.middle * self.extent.span).tolist()
-        sides = abs(samples.table[here] - samples.table[there]).tolist()
+        sides = np.ptp(values_of(samples)[[here, there]], axis=0).tolist()
         self.aim = Aim(samples.next_id, middle, sides, gap.volume, middle)
         self.awaited = [*(aim for aim in self.awaited if aim.id < samples.next_id), self.aim]
         self.centre, self.across = int(samples.ids[here]), int(samples.ids[there]) if gap.hope == 1 else None
@@ -92,9 +92,10 @@ class Filler(Region):
             if row is not None:
                 is_feasible = bool(samples.violation[row] == 0)
                 self.margin = _within(self.margin * tuning.MARGIN_FACTORS[is_feasible], tuning.FILLING_MARGINS)
-                rivals = samples.table[(samples.violation == 0) & (samples.ids != aim.id)]
+                f = values_of(samples)
+                rivals = f[(samples.violation == 0) & (samples.ids != aim.id)]
                 if is_feasible and len(rivals):
-                    added = added_volume(scaled(rivals[non_dominated(rivals)]), scaled(samples.table[row]))
+                    added = added_volume(scaled(rivals[non_dominated(rivals)]), scaled(f[row]))
             share = added / (aim.volume + 1e-300)
             self.success += tuning.FILLING_RATE * (min(share, tuning.MOST_FILLING) - self.success)
             verdict = 2 if share > tuning.AMPLE_FILLING else int(added > tuning.AS_FORESEEN * aim.promised)
@@ -113,14 +114,15 @@ class Filler(Region):
 
     def _aim_beside(self, models: LocalModels) -> None:
         """The middle of two designs never widens a surface, so the models also try aims beside it."""
-        aim, count, known = self.awaited[-1], len(self.extent.low), self._known(models.iteration)
+        iteration = models.iteration
+        aim, count, known = self.awaited[-1], len(self.extent.low), self._known(iteration)
         width = np.linalg.norm(np.array(aim.sides) / self.extent.span)
-        shifts = models.iteration.rng.standard_normal((tuning.AIMS_BESIDE, count))
+        shifts = iteration.rng.standard_normal((tuning.AIMS_BESIDE, count))
         shifts -= shifts.mean(axis=1, keepdims=True)
         shifts *= tuning.AIM_SHIFT * width / np.linalg.norm(shifts, axis=1, keepdims=True)
-        beside = (self._towards(aim.middle + shift * self.extent.span, np.ones(count)) for shift in shifts)
+        beside = (self._towards(iteration, aim.middle + shift * self.extent.span, np.ones(count)) for shift in shifts)
         outcomes = []
-        for goal in (self.goal(), *beside):
+        for goal in (self.goal(iteration), *beside):
             models.objective = DirectionModel(models.objective.outputs, models.samples.table[models.row], goal)
             step = local_minimum(models, models.start, models.problem.space.ordered, models.radius, 0)
             outcomes.append((added_volume(known, self.extent.scaled(_predicted(models, step))), models.objective))
@@ -141,11 +143,11 @@ class Filler(Region):
     def _known(self, iteration: Iteration) -> np.ndarray:
         """The scaled front, with what the earlier running points should add."""
         samples, expected = iteration.samples, (aim.expected for aim in self.awaited[:-1])
-        return self.extent.scaled(np.vstack([samples.table[front_rows(samples)], *expected]))
+        return self.extent.scaled(np.vstack([values_of(samples)[front_rows(samples)], *expected]))
 
-    def _towards(self, target: np.ndarray, sides: np.ndarray) -> Direction:
+    def _towards(self, iteration: Iteration, target: np.ndarray, sides: np.ndarray) -> Direction:
         weights = np.eye(len(sides)) + tuning.AUGMENTATION
-        return Direction(target, weights / (sides * self.extent.span)[:, None])
+        return Direction(goal_of(iteration.samples).widths, target, weights / (sides * self.extent.span)[:, None])
 
     def _hope(self, middles: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """It falls with each miss at that place, since a front may have a true hole there."""
@@ -159,8 +161,8 @@ class Filler(Region):
 
 def _predicted(models: LocalModels, z: np.ndarray) -> np.ndarray:
     """The objectives at one point."""
-    outputs = models.objective.outputs
-    return models.samples.table[models.row] + outputs.warp.restore(outputs.model(z[None]))[0]
+    samples, outputs = models.samples, models.objective.outputs
+    return goal_of(samples).of(samples.table[models.row] + outputs.warp.restore(outputs.model(z[None]))[0])
 
 
 def _within(value: float, limits: tuple[float, float]) -> float:

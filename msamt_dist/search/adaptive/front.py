@@ -6,6 +6,7 @@ the filler   a region that moves from gap to gap
 """
 
 import copy
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,7 +22,7 @@ from msamt_dist.search.adaptive.region import Region, Status
 from msamt_dist.search.adaptive.survey import reflect
 from msamt_dist.search.adaptive.trust_region import TrustRegion
 from msamt_dist.search.method import Findings, Proposal
-from msamt_dist.search.objectives import Direction
+from msamt_dist.search.objectives import Direction, goal_of
 
 _MIDDLE = 0  # among the directions; each end has its objective's number
 
@@ -42,7 +43,7 @@ class Front:
 
     def view(self, region: Region, iteration: Iteration) -> Iteration:
         if isinstance(region, Filler) and region.aim is not None:
-            return iteration.under(region.goal())
+            return self._part_of(iteration).under(region.goal(iteration))
         return self._along(region.number if isinstance(region, End) else _MIDDLE, iteration)
 
     def review(self, iteration: Iteration) -> None:
@@ -95,17 +96,25 @@ class Front:
             return Findings()
         return Findings(self.middle.findings(self._along(_MIDDLE, iteration)).converged)
 
+    def _part_of(self, iteration: Iteration) -> Iteration:
+        """What one part of the front may spend: its share of the workers, and nothing on surveys or last digits.
+
+        Once a design is feasible, other basins wait until the ends are open.
+        """
+        settings, ends_are_due = iteration.settings, not self.ends and (iteration.samples.violation == 0).any()
+        without = [*settings.without, "survey", *["regions"] * bool(ends_are_due)]
+        settings = settings.model_copy(update={"without": without, "tolerance": settings.tolerance**0.5})
+        parts = len(self.ends) + 2 if self.ends else 1
+        return replace(iteration, settings=settings, workers=math.ceil(iteration.workers / parts))
+
     def _along(self, direction: int, iteration: Iteration) -> Iteration:
-        """The samples valued by a weighted sum. A survey, or last digits, would take what the other regions need."""
-        settings = iteration.settings
-        changes = {"without": [*settings.without, "survey"], "tolerance": settings.tolerance**0.5}
-        iteration = replace(iteration, settings=settings.model_copy(update=changes))
+        """The samples valued by a weighted sum."""
+        iteration = self._part_of(iteration)
         if not (count := len(self.extent.low)):
             return iteration
         weights = np.ones(count) if direction == _MIDDLE else np.eye(count)[direction - 1] + tuning.END_WEIGHT
-        return iteration.under(
-            Direction(np.array(self.extent.low), (weights / weights.sum() / self.extent.span)[:, None])
-        )
+        weights = (weights / weights.sum() / self.extent.span)[:, None]
+        return iteration.under(Direction(goal_of(iteration.samples).widths, np.array(self.extent.low), weights))
 
     def _open_ends(self, iteration: Iteration) -> None:
         samples, leader = iteration.samples, next((region for region in self.middle.regions if region.leads), None)

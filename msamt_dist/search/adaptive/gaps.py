@@ -14,6 +14,7 @@ from msamt_dist import ranking
 from msamt_dist.ranking import non_dominated
 from msamt_dist.search.adaptive import front_tuning as tuning
 from msamt_dist.search.archive import Samples
+from msamt_dist.search.objectives import values_of
 from msamt_dist.surrogates.geometry import squared_distances
 
 _MOST_DESIGNS = 200  # of a larger front, one neighbourhood is looked at
@@ -31,7 +32,7 @@ class Extent:
     @classmethod
     def of(cls, samples: Samples, front: np.ndarray) -> Self:
         """Of the rows `front`. Where those do not differ, the spread of the first samples serves."""
-        f = samples.table
+        f = values_of(samples)
         first = f[:_FIRST_SAMPLES]
         spread = abs(first - np.median(first, axis=0)).mean(axis=0)
         spread = np.where(spread > 0, spread, np.where(f[0] != 0, abs(f[0]), 1))
@@ -56,13 +57,16 @@ class Gap(NamedTuple):
 def front_rows(samples: Samples) -> np.ndarray:
     """The front, less the designs that pay for next to nothing in one objective with very much in another."""
     rows = np.flatnonzero(samples.violation == 0)
-    rows = rows[non_dominated(samples.table[rows])] if len(rows) else rows
+    if not len(rows):
+        return rows
+    f = values_of(samples)
+    rows = rows[non_dominated(f[rows])]
     if len(rows) < 6:
         return rows
-    low, high = np.quantile(samples.table[rows], [0.2, 0.8], axis=0)
+    low, high = np.quantile(f[rows], [0.2, 0.8], axis=0)
     if not (high > low).all():
         return rows
-    scaled = (samples.table[rows] - low) / (high - low)
+    scaled = (f[rows] - low) / (high - low)
     return rows[non_dominated(scaled + tuning.LEAST_TRADE_OFF * scaled.sum(axis=1, keepdims=True))]
 
 

@@ -136,6 +136,7 @@ class DirectionModel(GoalModel):
 
     def __init__(self, outputs: Outputs, at_centre: np.ndarray, goal: Direction) -> None:
         super().__init__(outputs)
+        goal = goal.linear_near(at_centre)
         terms = (at_centre - goal.origin) @ goal.weights
         self._weights, self._at_centre, self._largest = goal.weights, terms - terms.max(), terms.argmax()
         self.is_quadratic = len(terms) == 1

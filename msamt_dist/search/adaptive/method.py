@@ -87,7 +87,8 @@ class AdaptiveMethod:
         unpaid, self._shares.paid_until = min(asked_until - self._shares.paid_until, count), asked_until
         if all(region.is_opening for region, _ in views):
             return []
-        spare = min(tuning.MULTITASK_SHARE_PER_WORKER * (iteration.workers - 1), tuning.MOST_MULTITASK_FOR_WORKERS)
+        workers = max(view.workers for _, view in views)
+        spare = min(tuning.MULTITASK_SHARE_PER_WORKER * (workers - 1), tuning.MOST_MULTITASK_FOR_WORKERS)
         share.earn(max(unpaid, 0), tuning.MULTITASK_SHARE + spare)
         wanted = min(count, len(views) + 1)
         if share.credit < wanted or unpaid <= 0:
