@@ -4,7 +4,7 @@ import numpy as np
 
 from msamt_dist.search.adaptive import tuning
 from msamt_dist.search.adaptive.choice import Choice
-from msamt_dist.search.adaptive.discrete import neighbours
+from msamt_dist.search.adaptive.discrete import least_tried, neighbours
 from msamt_dist.search.adaptive.local_models import LocalModels
 from msamt_dist.search.adaptive.steps import finish
 
@@ -22,7 +22,9 @@ def coordinate_move(
     if may_swap and len(swaps := space.swaps(models.centre, _CANDIDATES, rng)):
         candidates = swaps
     elif discrete:
-        candidates = neighbours(space, models.centre, _DISCRETE_CANDIDATES, rng)
+        candidates = least_tried(
+            space, neighbours(space, models.centre, _DISCRETE_CANDIDATES, rng), models.samples.visited
+        )
     else:
         # One length for all candidates, or the model would always pick the shortest.
         shortest, longest = tuning.COORDINATE_LENGTHS
@@ -30,7 +32,20 @@ def coordinate_move(
         u = np.tile(models.origin, (_CANDIDATES, 1))
         u[np.arange(_CANDIDATES), rng.choice(real, _CANDIDATES)] += length * rng.choice([-1, 1], _CANDIDATES)
         candidates = models.axes.back(1 - abs(1 - abs(u)))
+    if (point := _most_promising(models, candidates, chosen)) is not None and discrete and len(real):
+        finished = [finish(models, start, margin) for start in (point, *_held_back(models, candidates))]
+        point = _most_promising(models, np.array(finished), chosen)
+    return point if point is not None and models.samples.is_new(point, chosen, tuning.RESOLUTION) else None
+
+
+def _most_promising(models: LocalModels, candidates: np.ndarray, chosen: list[np.ndarray]) -> np.ndarray | None:
     choice = Choice(models, candidates, chosen)
-    if (index := choice.best(tuning.COORDINATE_OPTIMISM)) is None:
-        return None
-    return finish(models, choice.x[index], margin) if discrete and len(real) else choice.x[index]
+    index = choice.best(tuning.COORDINATE_OPTIMISM)
+    return None if index is None else choice.x[index]
+
+
+def _held_back(models: LocalModels, candidates: np.ndarray) -> np.ndarray:
+    """The best few that seem to break a constraint, which their real variables may yet mend."""
+    candidates = np.unique(candidates, axis=0)
+    order = np.argsort(models.objective(z := models.z(candidates)))
+    return candidates[order[models.violation(z)[order] > 0][: tuning.MENDED_NEIGHBOURS]]

@@ -4,9 +4,12 @@ import numpy as np
 
 from msamt_dist.search.adaptive.local_models import LocalModels
 from msamt_dist.space import Space
+from msamt_dist.surrogates.geometry import squared_distances
 
 _CANDIDATES = 48
 _ROUNDS = 4
+_TRIES = 3
+_MOST_VISITED = 1000
 
 
 def neighbours(space: Space, point: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -28,6 +31,13 @@ def neighbours(space: Space, point: np.ndarray, count: int, rng: np.random.Gener
             levels = np.where(levels == level, level - 1, levels)
         points[rows, span] = scale.position(levels)
     return points
+
+
+def least_tried(space: Space, points: np.ndarray, visited: np.ndarray) -> np.ndarray:
+    """The points whose levels have been tried least. Fitting the real variables to new levels takes a few tries."""
+    discrete = ~space.continuous
+    tries = (squared_distances(points[:, discrete], visited[-_MOST_VISITED:, discrete]) < 1e-12).sum(axis=1) // _TRIES
+    return points[tries == tries.min()]
 
 
 def round_well(models: LocalModels, relaxed: np.ndarray, rng: np.random.Generator) -> np.ndarray:

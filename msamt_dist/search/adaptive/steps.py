@@ -63,7 +63,8 @@ def trust_steps(models: LocalModels, trust: TrustRegion, count: int, pending: in
 def finish(models: LocalModels, point: np.ndarray, margin: float) -> np.ndarray:
     """The point, with its real variables fitted to its discrete ones."""
     start, free = models.z(point), models.problem.space.continuous
-    radius = max(models.radius, 0.5 * float(np.linalg.norm(start)))
+    reach = tuning.MENDING_REACH if models.violation(start[None])[0] > 0 else tuning.FITTING_REACH
+    radius = max(models.radius, reach * float(np.linalg.norm(start)))
     return models.x(local_minimum(models, start, free, radius, margin)[None])[0]
 
 

@@ -63,6 +63,8 @@ MOST_SHARE = 0.5
 COORDINATE_LENGTHS = (0.04, 0.4)
 COORDINATE_OPTIMISM = 2.0
 DISCRETE_MOVES = 0.85  # of the coordinate moves, where there are both kinds of variable
+MENDED_NEIGHBOURS = 4  # of a discrete move's candidates, whose real variables are solved for before one is chosen
+FITTING_REACH, MENDING_REACH = 0.5, 2.0  # times the discrete move's length; the second where it breaks a constraint
 LOCAL_REACH, REGIONAL_REACH = 1.2, 2.4  # trust radii within which G-MFEA searches each kind of task
 
 # The end of a descent. Its gains are compared over windows, which are numbers of results.
