@@ -106,20 +106,31 @@ def search(optimizer, rounds):
     return trials
 
 
-def test_the_example_surrogate_joins_the_ensemble(monkeypatch):
+def test_the_example_goal_finds_the_line_with_the_least_largest_miss(monkeypatch):
     scope = {}
     exec(fenced(ARCHITECTURE, "python")[0], scope)
+    monkeypatch.setattr("msamt_dist.search.optimizer.SumOfSquares", scope["LargestMiss"])
+    optimizer, times = Optimizer([(-2, 3)] * 2, 25, seed=1, residuals=True), np.linspace(0, 1, 11)
+    for _ in range(25):
+        [trial] = optimizer.ask()
+        optimizer.tell(trial, np.polyval(trial.x, times) - times**2)
+    assert optimizer.best.x == pytest.approx([1, -1 / 8], abs=1e-4)  # Chebyshev's
+
+
+def test_the_example_surrogate_joins_the_ensemble(monkeypatch):
+    scope = {}
+    exec(fenced(ARCHITECTURE, "python")[1], scope)
     x, y = np.eye(3), np.arange(3.0)
     assert scope["InverseDistance"](x, y)(x) == pytest.approx(y)
     fitted = []
     monkeypatch.setitem(multitask._MEMBERS, "new", lambda x, y: fitted.append(x) or scope["InverseDistance"](x, y))
-    trials = search(Optimizer([(0, 1)] * 3, seed=1), 12)
+    trials = search(Optimizer([(0, 1)] * 3, seed=1), 25)
     assert fitted and any("ensemble" in trial.info for trial in trials)
 
 
 def test_the_example_method_searches(monkeypatch):
     scope = {}
-    exec(fenced(ARCHITECTURE, "python")[1], scope)
+    exec(fenced(ARCHITECTURE, "python")[2], scope)
     monkeypatch.setattr("msamt_dist.search.optimizer.AdaptiveMethod", scope["Jitter"])
     optimizer = Optimizer([(0, 1)] * 2, seed=1)
     assert search(optimizer, 60)[-1].info == {"source": "jitter"} and optimizer.best.value < 0.05
