@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from msamt_dist.errors import InputError
+from msamt_dist.sheets.workbook import worksheets
 from msamt_dist.simulators.columns import ColumnReader
 from msamt_dist.simulators.json_results import read_results
 from msamt_dist.simulators.outcome import Failure, Notes
@@ -17,7 +18,6 @@ from msamt_dist.simulators.recipe import RESULTS_FILE, Recipe
 from msamt_dist.simulators.scanner import Scanner
 from msamt_dist.simulators.selection import BadReading
 from msamt_dist.simulators.written import STREAMS, WrittenFiles
-from msamt_dist.tables.workbook import worksheets
 
 Reader = PatternReader | ColumnReader
 _MOST_WORKBOOK_BYTES = 100_000_000

@@ -4,11 +4,11 @@ import math
 from pathlib import Path
 
 from msamt_dist.errors import InputError
+from msamt_dist.sheets.measurements import read_measurements
 from msamt_dist.study.files import require_file
 from msamt_dist.study.fit import Measured, Series
 from msamt_dist.study.schema import Study
 from msamt_dist.study.section import KeyFault
-from msamt_dist.tables.measurements import read_measurements
 
 
 def with_measurements(study: Study) -> Study:

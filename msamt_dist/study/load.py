@@ -13,7 +13,7 @@ from msamt_dist.simulators.recipe import Function
 from msamt_dist.space import Rules
 from msamt_dist.study.document import MAX_STUDY_BYTES, DocumentError, Node, parse_document, plain_data
 from msamt_dist.study.faults import faults_of
-from msamt_dist.study.files import read_limited, require_file
+from msamt_dist.study.files import require_file
 from msamt_dist.study.fit_data import with_measurements
 from msamt_dist.study.imports import module_files
 from msamt_dist.study.returned_outputs import returned_outputs
@@ -21,6 +21,7 @@ from msamt_dist.study.schema import Study, vector_objective
 from msamt_dist.study.section import KeyFault, unknown_key
 from msamt_dist.study.simulator import Simulator
 from msamt_dist.study.simulator_files import SimulatorFiles
+from msamt_dist.user_files import read_limited
 
 _MOST_FAULTS = 5
 

@@ -1,1 +1,1 @@
-"""Tables that people and other programs write, and the table of a run's evaluations."""
+"""Tables of a study's designs: those that it imports or evaluates, and the export of a run."""

@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from msamt_dist.errors import InputError
+from msamt_dist.sheets.formulas import unguard_text
+from msamt_dist.sheets.header import name_key
+from msamt_dist.sheets.numbers import Numbers
+from msamt_dist.sheets.sheet import BLANKS, FAILURES
 from msamt_dist.simulators.numerals import read_number
 from msamt_dist.simulators.outcome import Outputs
 from msamt_dist.space import Rules, Variable
 from msamt_dist.study.files import locate
 from msamt_dist.study.goals import MAX_EVALUATIONS, WarmStart
 from msamt_dist.study.schema import Study
-from msamt_dist.tables.formulas import unguard_text
-from msamt_dist.tables.header import name_key
 from msamt_dist.tables.matching import Matching, Place, indices, spelling
-from msamt_dist.tables.numbers import Numbers
-from msamt_dist.tables.sheet import BLANKS, FAILURES
 
 # The value of such a trial, if it has one, is only an intermediate one.
 _UNFINISHED = {"pruned", "running", "waiting"}

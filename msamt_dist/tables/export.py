@@ -9,8 +9,8 @@ from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_fields
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import objective_value, space_of
+from msamt_dist.sheets.formulas import guard_text
 from msamt_dist.space import Space
-from msamt_dist.tables.formulas import guard_text
 
 _LAST_COLUMNS = ("eval_feasible", "eval_source", "eval_node", "eval_start", "eval_seconds", "eval_error")
 Columns = Mapping[str, Mapping[int, Any]]  # by title, then by the evaluation's id

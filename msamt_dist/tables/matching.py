@@ -9,11 +9,11 @@ from itertools import count, islice, takewhile
 from pathlib import Path
 
 from msamt_dist.errors import InputError, suggest
+from msamt_dist.sheets.header import name_key, readings
+from msamt_dist.sheets.sheet import Sheet
 from msamt_dist.simulators.outputs import RESERVED_PREFIX
 from msamt_dist.study.goals import WarmStart
 from msamt_dist.study.schema import Study
-from msamt_dist.tables.header import name_key, readings
-from msamt_dist.tables.sheet import Sheet
 
 Place = int | list[int]
 """A column, or a vector's columns."""

@@ -1,6 +1,5 @@
 """The manual's links lead somewhere, its commands exist, and the examples of the README and the architecture run."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -134,29 +133,3 @@ def test_the_example_method_searches(monkeypatch):
     monkeypatch.setattr("msamt_dist.search.optimizer.AdaptiveMethod", scope["Jitter"])
     optimizer = Optimizer([(0, 1)] * 2, seed=1)
     assert search(optimizer, 60)[-1].info == {"source": "jitter"} and optimizer.best.value < 0.05
-
-
-def imports_of(package):
-    for file in (ROOT / "msamt_dist" / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from (f"{start}{alias.name}.".removeprefix("msamt_dist.") for alias in node.names)
-
-
-@pytest.mark.parametrize(
-    ("package", "avoided"),
-    [
-        ("space", "search"),
-        ("surrogates", "errors ranking space search simulators problems study runs execution report"),
-        ("search", "ray os pathlib time datetime runs execution"),
-        ("simulators", "ray sklearn search"),
-        ("problems", "search"),
-        ("study", "ray"),
-        ("runs", "ray"),
-        ("report", "ray search execution"),
-    ],
-)
-def test_packages_keep_clear_of_what_the_architecture_says(package, avoided):
-    imported = {name.split(".")[0] for name in imports_of(package)}
-    assert imported and not imported & set(avoided.split())

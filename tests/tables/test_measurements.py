@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from msamt_dist.errors import InputError
-from msamt_dist.tables.measurements import read_measurements
+from msamt_dist.sheets.measurements import read_measurements
 
 LAB = "Zugversuch;Probe 3\nDatum;1.3.\n\nZeit;Weg;Kraft (kN);Bemerkung\ns;mm;;\n0;0,5;1.200,5;ok\n1;1,25;;\n;;;Ende\n"
 

@@ -4,8 +4,8 @@ import math
 import re
 import unicodedata
 
-from msamt_dist.tables.sheet import Sheet
-from msamt_dist.tables.workbook import StoredNumber
+from msamt_dist.sheets.sheet import Sheet
+from msamt_dist.sheets.workbook import StoredNumber
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,'\u2019 ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?")

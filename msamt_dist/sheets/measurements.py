@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from msamt_dist.tables.numbers import Numbers
-from msamt_dist.tables.sheet import BLANKS, Sheet
+from msamt_dist.sheets.numbers import Numbers
+from msamt_dist.sheets.sheet import BLANKS, Sheet
 
 
 class Measurements(NamedTuple):

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from msamt_dist.errors import InputError, suggest
-from msamt_dist.study.files import read_limited
-from msamt_dist.tables.delimited import Delimited, text_layouts
-from msamt_dist.tables.formulas import unguard_text
-from msamt_dist.tables.header import Header, name_and_unit, name_key, readings
-from msamt_dist.tables.workbook import SIGNATURES, Worksheet, worksheets
+from msamt_dist.sheets.delimited import Delimited, text_layouts
+from msamt_dist.sheets.formulas import unguard_text
+from msamt_dist.sheets.header import Header, name_and_unit, name_key, readings
+from msamt_dist.sheets.workbook import SIGNATURES, Worksheet, worksheets
+from msamt_dist.user_files import read_limited
 
 MAX_TABLE_BYTES = 500_000_000
 BLANKS = {"", "-", "na", "n/a", "#n/a", "none", "null", "\N{EN DASH}", "\N{EM DASH}"}

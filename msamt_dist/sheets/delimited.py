@@ -8,7 +8,7 @@ from pathlib import Path
 
 from msamt_dist.encoding import BYTE_ORDER_MARK, WINDOWS_WESTERN, decode_unicode, unicode_encoding
 from msamt_dist.errors import InputError
-from msamt_dist.tables.header import name_key
+from msamt_dist.sheets.header import name_key
 
 _HEAD_BYTES = 1_000_000
 # A table of one column has no separator. The semicolon then wins, which leaves decimal commas in their cells.

@@ -1,0 +1,1 @@
+"""The cells of CSV files and workbooks, however people and other programs have saved them."""
