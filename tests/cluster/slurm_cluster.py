@@ -71,6 +71,7 @@ class Slurm:
                 process.kill()
         self.run("scancel", "--user=root")
         for node in self.nodes:
+            node.run("rm", "-f", "begun", "hold", "seconds")
             node.plug_in()
             self.run("scontrol", "update", f"nodename={node.name}", "state=resume", status=None)
 

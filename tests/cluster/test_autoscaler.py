@@ -49,7 +49,7 @@ def test_the_pool_asks_for_the_node_that_it_lacks_and_gives_it_back(make_host, w
 
     study, run = write_study(head.home, resources={"licence": 1}, workers=3), watch(head.home / "run")
     driver = head.start("msamt", "run", study, "--out", "run", "--address", "auto", log="run.log")
-    wait_until(lambda: driver.poll() is not None or len({result.worker for result in run.results()}) == 3, seconds=60)
+    wait_until(lambda: driver.poll() is not None or len({result.worker for result in run.results()}) == 3)
     log = (head.disk / "run.log").read_text()
     assert "Only 1 of 3 workers fit: an evaluation needs 1 of the resource 'licence'" in log
     assert "There is room for 3 worker(s)" in log
