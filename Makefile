@@ -48,12 +48,11 @@ test-floors: install-floors
 	$(FLOORS)/bin/msamt run configs/truss72.yaml
 
 # Real clusters of several nodes, made of namespaces. Needs root, and installs Debian's sshd, Slurm and Open MPI.
-# They mostly wait for timers, so modules run side by side. In their natural order, the two shortest share a process.
+# They mostly wait for timers, so three modules run side by side. With more, Ray times out as it starts.
 test-cluster: install $(WHEELS)
 	.ci/debian-packages gcc iproute2 libc6-dev libopenmpi-dev libpmix-dev munge openmpi-bin openssh-client openssh-server rsync \
 	  slurm-client slurmctld slurmd util-linux
-	.ci/loopback-only $(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder \
-	  tests/cluster $(ARGS)
+	.ci/loopback-only $(BIN)/python -m pytest --numprocesses 3 --dist loadfile tests/cluster $(ARGS)
 
 # What the nodes of `ray up` install from, as they have no network.
 $(WHEELS): pyproject.toml | install
