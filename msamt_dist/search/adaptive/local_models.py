@@ -14,13 +14,14 @@ import numpy as np
 from msamt_dist.search.adaptive import tuning
 from msamt_dist.search.adaptive.goal_models import Fit, Outputs, fit_goal
 from msamt_dist.search.adaptive.iteration import Iteration
-from msamt_dist.search.goals import SingleOutput
+from msamt_dist.search.goals import SingleOutput, SumOfSquares
 from msamt_dist.search.method import Problem
 from msamt_dist.surrogates import warps
 from msamt_dist.surrogates.border import fit_border
 from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, Kernel
 
 _BORDER_SAMPLES = 60
+_WILD_SLOPE = 30  # times the median
 
 
 @dataclass
@@ -93,6 +94,8 @@ class LocalModels:
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         size = min(fit.size or _sample_count(dim), max((distances > 0).sum(), 1))
         near = np.argsort(np.where(distances > 0, distances, np.inf))[:size]
+        if by_outputs and isinstance(samples.goal, SumOfSquares) and len(near) > dim + 2:
+            near = near[_is_tame(samples.output_rows[rows[near]], samples.output_rows[centre], distances[near])]
         self.rows = rows[near]
         self.unit = float(distances[near[3 * len(near) // 4]]) or 1.0
         self.to_z, self.to_u = root / self.unit, inverse * self.unit
@@ -203,6 +206,12 @@ def fit_and_learn(
     models.keep_weights(learned)
     learned.learned_at = count
     return models, new_results
+
+
+def _is_tame(residuals: np.ndarray, at_centre: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """Residuals have no warp, so one sample far up an exponential would spoil the model of all the others."""
+    slopes = np.array([np.linalg.norm(row - at_centre) for row in residuals]) / distances
+    return slopes <= (_WILD_SLOPE * np.median(slopes) or np.inf)
 
 
 def _sample_count(dim: int) -> int:
