@@ -199,6 +199,3 @@ class WarmStart(Section):
     @classmethod
     def expand(cls, given: Any) -> Any:
         return {"file": given} if isinstance(given, str) else given
-
-    def __str__(self) -> str:
-        return self.file

@@ -178,3 +178,12 @@ def test_a_result_of_the_wrong_shape_is_refused_and_can_be_told_again(value):
         optimizer.tell(trial, value)
     optimizer.tell(trial, (1, 2))
     assert [design.value for design in optimizer.front] == [[1, 2]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_objectives_that_saturate_over_most_of_the_box_break_no_model():
+    optimizer = Optimizer([(1, 100)], 44, seed=1, objectives=2)
+    for _ in range(11):
+        for trial in optimizer.ask(4):
+            optimizer.tell(trial, np.exp(np.minimum((trial.x - [1, 2]) ** 2, 60)))
+    assert optimizer.front and all(design.x[0] < 2.5 for design in optimizer.front)
