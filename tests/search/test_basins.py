@@ -16,14 +16,18 @@ def three_wells(x):
     return (np.array([3, 2, 1]) + 25 * ((x - WELLS) ** 2).sum(axis=1)).min()
 
 
-def run(function, bounds=SQUARE, budget=100, batch=1, seed=1, **options):
+def run(function, bounds=SQUARE, budget=100, batch=1, seed=1, stop=None, **options):
     optimizer, trials = Optimizer(bounds, budget, seed, **options), []
-    while len(trials) < budget:
+    while len(trials) < (stop or budget):
         for trial in optimizer.ask(min(batch, budget - len(trials))):
             result = function(trial.x)
             optimizer.tell(trial, *(result if isinstance(result, tuple) else (result,)))
             trials.append(trial)
     return optimizer, trials
+
+
+def regions_of(optimizer):
+    return optimizer.state()["memory"]["kept"].get("placement", {"regions": []})["regions"]
 
 
 def near_repeats(points):
@@ -60,9 +64,9 @@ def test_a_large_batch_holds_each_live_region_and_the_local_task():
     optimizer = Optimizer([(0, 1)] * 4, 2000, seed=1)
     shared = 0
     for _ in range(8):
-        before = optimizer.state()["memory"]["kept"].get("placement", {"regions": []})["regions"]
+        before = regions_of(optimizer)
         trials = optimizer.ask(48)
-        after = optimizer.state()["memory"]["kept"]["placement"]["regions"]
+        after = regions_of(optimizer)
         live = set.intersection(*({r["number"] for r in at if r["status"] == "live"} for at in (before, after)))
         assert live <= {trial.info.get("region") for trial in trials}
         sources = {trial.info["source"] for trial in trials}
@@ -76,6 +80,33 @@ def test_a_region_that_closes_in_leaves_the_workers_to_others():
     _, trials = run(lambda x: 1 + np.cosh(x - 0.4).sum(), [(0, 1)] * 6, budget=400, batch=8)
     late = Counter(trial.info["source"] for trial in trials[120:320])
     assert late["local step"] < 50 < late["exploration"] + sum(late[f"region {number}"] for number in range(2, 20))
+
+
+def test_a_retired_region_goes_on_if_a_late_result_of_it_is_the_best():
+    def bowl(x):
+        return 1 + np.cosh(3 * (x - 0.3)).sum()
+
+    optimizer, late, retired = Optimizer([(0, 1)] * 3, 1000, seed=1), {}, set()
+    for _ in range(100):
+        for trial in optimizer.ask(4):
+            if trial.info["source"] == f"region {trial.info.get('region')}" and trial.id % 7 == 0:
+                late.setdefault(trial.info["region"], []).append(trial)
+            else:
+                optimizer.tell(trial, bowl(trial.x))
+        retired = {region["number"] for region in regions_of(optimizer) if region["status"] in ("merged", "outclassed")}
+        if retired & late.keys():
+            break
+    number = min(retired & late.keys())
+    optimizer.tell(late[number][0], 0)
+    optimizer.ask()
+    assert [(region["number"], region["status"]) for region in regions_of(optimizer) if region["leads"]] == [
+        (number, "live")
+    ]
+
+
+def test_the_leader_gets_most_of_many_workers_while_it_gains():
+    _, trials = run(lambda x: np.cosh(4 * (x - 0.3)) @ np.arange(1, 17), [(0, 1)] * 16, budget=1000, batch=32, stop=128)
+    assert max(Counter(trial.info.get("region") for trial in trials[64:]).values()) > 40
 
 
 def beam(design):

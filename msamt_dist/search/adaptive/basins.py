@@ -51,10 +51,7 @@ class Basins:
                 judge = self._judge_leader if region is leader else self._judge_challenger
                 region.status = judge(region, iteration)
         waits = leader.status is Status.PAUSED and not self._live()
-        if waits or (
-            leader.status in (Status.PAUSED, Status.SETTLED, Status.OUTCLASSED, Status.MERGED)
-            and self._is_closing(iteration)
-        ):
+        if waits or (leader.status in (Status.PAUSED, Status.SETTLED) and self._is_closing(iteration)):
             leader.status = Status.LIVE
             leader.trail.restart(leader.centre)
         self._forget_retired(iteration)
@@ -118,12 +115,18 @@ class Basins:
         return len(iteration.samples) if row is None else int(iteration.samples.rank[row])
 
     def _workers_for(self, region: Region, iteration: Iteration) -> int:
+        """Workers beyond a full batch go to the leader first, or adding workers would not hasten the best design."""
+        dim, workers = iteration.dim, iteration.workers
         if region.survey is not None:
-            return iteration.workers
-        if region.leads and endings.is_closing_in(region, iteration):  # enough to finish with the budget
-            return math.ceil(tuning.POLISH(iteration.dim) / 2 * iteration.workers / iteration.left)
-        employed = tuning.LEADER_WORKERS if region.leads else tuning.CHALLENGER_WORKERS
-        return max(employed(iteration.dim), round(iteration.workers * tuning.WORKER_SHARE))
+            return workers
+        share, spare = round(workers * tuning.WORKER_SHARE), max(workers - tuning.FULL_BATCH, 0)
+        if not region.leads:
+            return max(tuning.CHALLENGER_WORKERS(dim), share)
+        employed = tuning.LEADER_WORKERS(dim)
+        if endings.is_closing_in(region, iteration):
+            to_finish_in_time = math.ceil(tuning.POLISH(dim) / 2 * workers / iteration.left)
+            return max(to_finish_in_time, min(spare, employed))
+        return max(employed, min(employed + spare, tuning.MOST_LEADER_WORKERS(dim)), share)
 
     def _reserve(self, iteration: Iteration) -> float:
         """Evaluations that the best design's last digits need. Side by side, they need more."""
@@ -159,6 +162,9 @@ class Basins:
                     holder.status = Status.PAUSED
         for region in self.regions:
             region.leads = region is holder
+        if holder.status in (Status.MERGED, Status.OUTCLASSED):  # by a result that came after it had retired
+            holder.status = Status.LIVE
+            holder.trail.restart(holder.centre)
         holder.uses_all_samples = True
         return holder
 

@@ -99,7 +99,9 @@ class Region:
             self.move_to(iteration, best, next((move for move in finished if move.id == samples.ids[best]), None))
         elif steps:
             overshoots = [step for step in steps if _overshoots(step, samples, best)]
-            self.trust.after_misses(steps, overshoots, samples.x.shape[1])
+            # Of many workers' results, each says little. Counted in full, they would soon shrink the radius to nothing.
+            rounds = min(len(finished) * tuning.FULL_BATCH / self.batch, 1)
+            self.trust.after_misses(steps, overshoots, samples.x.shape[1], rounds)
         self.trust.keep_within_cube(samples.x.shape[1])
 
     def move_to(self, iteration: Iteration, row: int, move: Move | None = None) -> None:

@@ -151,7 +151,7 @@ def _blocked_steps(
     """Each step solves the constrained problem. All but the first vary its radius, margin and gradient."""
     points: list[np.ndarray] = []
     rng, minimum = models.iteration.rng, models.centre
-    is_due = (trust.misses + 1) % tuning.SLOPE_ERROR_EVERY == 0
+    is_due = int(trust.misses + 1) % tuning.SLOPE_ERROR_EVERY == 0
     for attempt in range(count + 3):
         radius, own_margin, tilt = models.radius, trust.margin, None
         if attempt:

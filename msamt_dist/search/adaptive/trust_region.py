@@ -10,7 +10,7 @@ from msamt_dist.search.adaptive.moves import Move
 class TrustRegion:
     radius: float
     margin: float = 1.0  # standard deviations by which steps keep off the constraints
-    misses: int = 0  # rounds of steps since the last gain
+    misses: float = 0  # rounds of steps since the last gain
 
     def after_gain(self, step: Move, gain: float) -> None:
         if gain >= tuning.GOOD_RATIO * step.predicted_gain:
@@ -24,9 +24,9 @@ class TrustRegion:
         """Something other than a step has moved the centre."""
         self.radius = max(self.radius, min(tuning.RADIUS_AFTER_JUMP * distance, tuning.FIRST_RADIUS))
 
-    def after_misses(self, steps: list[Move], overshoots: list[Move], dim: int) -> None:
+    def after_misses(self, steps: list[Move], overshoots: list[Move], dim: int, rounds: float) -> None:
         """A step along a curved constraint often ends just outside it. The next corrects that, at the same radius."""
-        self.misses += 1
+        self.misses += rounds
         if self.misses <= tuning.FORGIVEN_OVERSHOOTS:
             steps = [step for step in steps if step not in overshoots]
         times = min(1 + tuning.SHRINKAGE_RISE * self.misses / dim, tuning.MOST_SHRINKAGES)

@@ -96,6 +96,7 @@ DESCENT_COST = PerVariable(4, 4)  # evaluations that must be left for each live 
 POLISH = PerVariable(3, 4)  # evaluations that are kept for the last digits of the best design
 LAST_EXPLORING = 0.3  # the share of exploring points, when too few evaluations are left for a descent
 LEADER_WORKERS, CHALLENGER_WORKERS = PerVariable(0.5, 1), PerVariable(0.4, 1)  # that a region keeps well employed
+MOST_LEADER_WORKERS = PerVariable(2, -4)  # that still hasten its descent. With few variables, rivals gain more
 WORKER_SHARE = 0.3  # of all workers, if that is more
 
 # Surveys of rugged objectives.
