@@ -1,6 +1,6 @@
 """What the driver itself costs: dispatch, memory, the demo, resuming, and reading a large run.
 
-python benchmarks/overhead.py [FOLDER]
+python -m benchmarks.overhead [FOLDER]
 
 The runs are written under FOLDER (default: the temporary folder), so that its disk is the one that is measured.
 """
@@ -58,11 +58,17 @@ class RandomPoints:
         return points
 
 
+def empty_history(study):
+    return History(
+        Start(version="", time=0, study=study.model_dump(mode="json"), budget=study.max_evals, fingerprint="")
+    )
+
+
 def dispatch(path, count=2000, dimension=30):
     """Wall and driver CPU milliseconds for each evaluation of an empty function, on one worker."""
     study = Study.for_callable([(0, 1)] * dimension, budget=count + 1, workers=1)
     path.mkdir()
-    folder, history = RunFolder(path), History(Start(version="", time=0, study={}, budget=count + 1, fingerprint=""))
+    folder, history = RunFolder(path), empty_history(study)
     clocks = []
     with (
         open_ray_pool(study, pack_simulator(study, lambda x: 0.0), None, most_workers=1) as pool,

@@ -1,6 +1,6 @@
 """The search's own CPU time for 220 evaluations at D = 20, with each method.
 
-python benchmarks/search_time.py
+python -m benchmarks.search_time
 """
 
 import time

@@ -1,6 +1,6 @@
 """What a worker costs for each evaluation, and what large logs and tables cost to read.
 
-Usage: python benchmarks/simulators.py
+Usage: python -m benchmarks.simulators
 """
 
 import tempfile

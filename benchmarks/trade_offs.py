@@ -1,6 +1,6 @@
 """The search for a front: the truss against SLSQP, the time of one `ask`, and what G-MFEA's sharing is worth.
 
-python benchmarks/trade_offs.py [truss] [ask] [sharing]
+python -m benchmarks.trade_offs [truss] [ask] [sharing]
 """
 
 import sys

@@ -1,17 +1,20 @@
 """Which runs each suite is made of."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
+from benchmarks.applied.catalogue import APPLIED, Entry, budget
 from benchmarks.constrained_problems import CLASSICAL
 from msamt_dist.search.settings import ADAPTIVE_PARTS
 
 OURS = "adaptive"
 WITHOUT = f"{OURS}-without-"
+PLAIN = f"{OURS}-plain"  # told only the sum of squares, or that nothing is noisy
 BATCHES = (1, 8)
 # The group, budget and batch size of each setting in which parts are removed, on BBOB at D = 10.
-ABLATIONS = (("D10", 110, 1), ("D10", 110, 8), ("D10", 110, 32), ("D10-long", 550, 8))
+ABLATIONS = (("D10", 110, 1), ("D10", 110, 8), ("D10-long", 550, 8))
 
 
 class Case(NamedTuple):
@@ -49,6 +52,7 @@ BBOB_GROUPS = {
     "D30": BbobGroup(30, 330, (1, 2), ("cobyqa", "dycors", "lq-cma", "optuna-tpe")),
     "D100": BbobGroup(100, 400, (1,), ("cobyqa", "dycors", "lq-cma", "optuna-tpe")),
 }
+PAPERS_PARTS = ("regions", "multitask", "mating")
 MIXED_FUNCTIONS = (1, 2, 3, 6, 8, 13, 17, 21)
 
 
@@ -97,14 +101,38 @@ def growth(seeds: int = 1) -> Iterator[Job]:
     yield from _contest(Case("growth", "memory", "constrained", 0, 200, 5000), (), seeds)
 
 
-def ablation(seeds: int = 2) -> Iterator[Job]:
+def _applied_peers(suite: str, entry: Entry) -> tuple[str, ...]:
+    if suite == "designs":
+        return ("cobyqa", "nomad") if entry.constrained else ("cobyqa", "nomad", "dycors", "direct")
+    if suite == "fronts":
+        is_small = entry.dim <= 10 and entry.objectives == 2  # or a run of Optuna GP takes many minutes
+        return ("nsga2", "optuna-tpe", *["optuna-gp"] * is_small)
+    return {"basins": ("cobyqa", "dycors", "direct"), "fits": ("dfo-ls",), "noise": ("bads",)}[suite]
+
+
+def applied(suite: str, seeds: int = 3) -> Iterator[Job]:
+    variants = {
+        "basins": [(WITHOUT + part, batch) for part, batch in (("regions", 1), *product(PAPERS_PARTS, [8]))],
+        "fits": [(PLAIN, 1)],
+        "fronts": [(WITHOUT + "mating", 8)],
+        "noise": [(PLAIN, 1)],
+    }.get(suite, [])
+    for group, problems in APPLIED[suite].items():
+        for name, entry in problems.items():
+            case = Case(suite, group, name, 0, entry.dim, budget(suite, entry.dim))
+            yield from _contest(case, _applied_peers(suite, entry), seeds, BATCHES)
+            yield from (Job(case, solver, batch, seed) for solver, batch in variants for seed in range(seeds))
+
+
+def ablation(seeds: int = 1) -> Iterator[Job]:
     """Each run with all parts, and with one removed."""
     plain = [
         Job(Case("bbob", group, f"f{function}", instance, 10, budget), OURS, batch, seed)
         for (group, budget, batch), instance, function, seed in product(ABLATIONS, (1, 2), range(1, 25), range(seeds))
+        if instance == 1 or group == "D10"
     ]
     limited = [job for job in constrained(seeds) if job.case.group == "centre"]
-    limited += [job for job in trusses(5 * seeds) if job.case.group == "truss72" and job.batch == 1]
+    limited += [job for job in trusses(10 * seeds) if job.case.group == "truss72" and job.batch == 1]
     others = [part for part in ADAPTIVE_PARTS if part != "log_axes"]  # which needs positive bounds
     for jobs, parts in ((plain, others), (limited, ["log_axes"]), (list(mixed(seeds)), ["coordinate"])):
         solvers = [OURS, *(WITHOUT + part for part in parts)]
@@ -113,4 +141,4 @@ def ablation(seeds: int = 2) -> Iterator[Job]:
 
 SUITES: dict[str, Callable[..., Iterator[Job]]] = {
     suite.__name__: suite for suite in (bbob, trusses, constrained, mixed, cpu, growth, ablation)
-}
+} | {suite: partial(applied, suite) for suite in APPLIED}

@@ -4,34 +4,40 @@ import hashlib
 import resource
 import time
 import warnings
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from importlib import import_module
-from importlib.metadata import version
+from importlib.metadata import packages_distributions, version
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
+import moocore
 import numpy as np
 
 import msamt_dist
-from benchmarks.comparison.jobs import OURS, WITHOUT, Job
+from benchmarks.applied.catalogue import APPLIED
+from benchmarks.comparison.jobs import OURS, PLAIN, WITHOUT, Job
 from benchmarks.comparison.peers import PEERS
-from benchmarks.comparison.problems import Finished, Meter, build
+from benchmarks.comparison.problems import build
+from benchmarks.problem import Finished, Meter
 from msamt_dist import Optimizer
+from msamt_dist.search.adaptive import multitask
+from msamt_dist.search.settings import ADAPTIVE_PARTS
 
 Figures = dict[str, str]
 CHECKPOINTS = 11
 TRUSS_GOALS = {"to_1_percent": 0.01, "to_0.1_percent": 0.001}
 _LAST_TRUSS_GOAL = {"truss72": 0.001, "truss200": 0.01}
 _TIMED_ASKS = {"ask": 60, "memory": 10}
-_MODEL_FREE = ("initial design", "opening")
+_MODEL_FREE = ("initial design", "exploration")
 
 
 def measure(job: Job) -> Figures:
     made_by = our_version()
     if not job.is_ours:
         package = import_module(PEERS[job.solver].module).__name__.split(".")[0]  # loaded before the clock starts
-        made_by = f"{package} {version(package)}"
+        made_by = f"{package} {version(packages_distributions()[package][0])}"
     return (_grow(job) if job.case.suite == "growth" else _solve(job)) | {"version": made_by}
 
 
@@ -52,14 +58,16 @@ def _solve(job: Job) -> Figures:
     if case.suite == "trusses":  # a race to a goal: the budget only paces our search
         meter = Meter(build(case), case.budget * (3 if job.is_ours else 12), _LAST_TRUSS_GOAL[case.problem])
     else:
-        meter = Meter(build(case), case.budget)
-    started = time.process_time()
+        noise = np.random.default_rng([job.seed, job.batch, *f"{case.problem} {job.solver}".encode()])
+        meter = Meter(build(case).with_noise(noise), case.budget)
+    started, best, chosen = time.process_time(), None, None
     with suppress(Finished):
         if job.is_ours:
-            _ask_and_tell(job, meter)
+            with _mating(job):
+                best = _ask_and_tell(job, meter).best
         else:
             with warnings.catch_warnings(action="ignore"):
-                PEERS[job.solver].run(meter, case.instance)
+                chosen = PEERS[job.solver].run(meter, case.instance)
     violation, regret = meter.best[-1]
     figures = {"regret": f"{regret:.6g}", "cpu_seconds": f"{time.process_time() - started:.2f}"}
     if meter.problem.constrained:
@@ -67,6 +75,14 @@ def _solve(job: Job) -> Figures:
     if case.suite == "trusses":
         figures |= {name: str(meter.needed_for(goal) or "") for name, goal in TRUSS_GOALS.items()}
         figures["evaluations"] = str(len(meter.best))
+    if case.suite == "fronts":
+        front = moocore.filter_dominated(np.array(meter.feasible)) if meter.feasible else []
+        figures["front"] = ";".join(" ".join(f"{value:.5g}" for value in design) for design in front)
+    if case.suite == "noise":
+        figures["regret"] = f"{meter.problem.mean(best.x if job.is_ours else chosen):.6g}"
+        figures |= {"stated": f"{best.value:.6g}", "error": f"{best.error:.3g}"} if job.is_ours else {}
+    if case.suite in ("basins", "fits"):
+        figures["first"] = f"{meter.best[0][1]:.6g}"
     if case.suite == "bbob":
         plotted = [] if job.solver.startswith(WITHOUT) else checkpoints(case.budget)
         figures["curve"] = " ".join(f"{meter.best[:count][-1][1]:.3g}" for count in plotted)
@@ -74,16 +90,26 @@ def _solve(job: Job) -> Figures:
 
 
 def _optimizer(job: Job, bounds: Any, x0: Any = None) -> Optimizer:
-    removed = job.solver.removeprefix(WITHOUT)
-    method = job.solver if removed == job.solver else {"name": OURS, "without": [removed]}
-    return Optimizer(bounds, job.case.budget, job.seed + job.case.instance, method, x0=x0)
+    case, removed = job.case, job.solver.removeprefix(WITHOUT)
+    method = "paper" if job.solver == "paper" else {"name": OURS, "without": [removed] * (removed in ADAPTIVE_PARTS)}
+    goal = {} if job.solver == PLAIN else {"residuals": case.suite == "fits", "noisy": case.suite == "noise"}
+    objectives = APPLIED["fronts"][case.group][case.problem].objectives if case.suite == "fronts" else 1
+    return Optimizer(bounds, case.budget, job.seed + case.instance, method, x0=x0, objectives=objectives, **goal)
 
 
-def _ask_and_tell(job: Job, meter: Meter) -> None:
+def _mating(job: Job) -> AbstractContextManager:
+    """No study can switch off G-MFEA's mating across tasks, so it is done from outside."""
+    apart = multitask._EVOLUTION.model_copy(update={"rmp": 0})
+    return patch.object(multitask, "_EVOLUTION", apart) if job.solver == WITHOUT + "mating" else nullcontext()
+
+
+def _ask_and_tell(job: Job, meter: Meter) -> Optimizer:
     optimizer = _optimizer(job, meter.problem.bounds, meter.problem.start)
     while meter.left:
         for trial in optimizer.ask(min(job.batch, meter.left)):
-            optimizer.tell(trial, *meter(trial.x))
+            value, g = meter(trial.x)
+            optimizer.tell(trial, meter.problem.regret(value) if job.solver == PLAIN else value, g)
+    return optimizer
 
 
 def _grow(job: Job) -> Figures:

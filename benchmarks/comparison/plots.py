@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchmarks.comparison.jobs import BBOB_GROUPS, OURS, Job
+from benchmarks.comparison.markdown import label
 from benchmarks.comparison.measure import checkpoints
-from benchmarks.comparison.scoring import Outcome, decades, outcome, runs
+from benchmarks.comparison.scoring import BBOB_RESOLUTION, Outcome, decades, resolved, runs
 from benchmarks.comparison.store import Results
-from benchmarks.comparison.tables import FUNCTION_NAMES, label
+from benchmarks.comparison.tables import FUNCTION_NAMES
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _STYLES: dict[tuple[str, int], dict[str, Any]] = {
@@ -34,11 +35,12 @@ def draw(results: Results, folder: Path) -> None:
         figure.savefig(folder / f"{name}.png", dpi=100, metadata={"Software": None})
 
 
-def _curves(results: Results, group: str) -> Iterator[tuple[tuple[str, int], dict[Job, list[float]]]]:
+def _curves(results: Results, group: str) -> Iterator[tuple[tuple[str, int], dict[Job, np.ndarray]]]:
     for solver, batch in _STYLES:
         jobs = [job for job in runs(results, "bbob", group, batch, solver) if results[job]["curve"]]
         if jobs:
-            yield (solver, batch), {job: list(map(float, results[job]["curve"].split())) for job in jobs}
+            curves = {job: np.array(results[job]["curve"].split(), float) for job in jobs}
+            yield (solver, batch), {job: np.maximum(curve, BBOB_RESOLUTION) for job, curve in curves.items()}
 
 
 def _line(axes: Axes, group: str, line: tuple[str, int], values: np.ndarray) -> None:
@@ -53,7 +55,7 @@ def _overall(results: Results) -> Figure:
     for axes, group in zip(figure.subplots(1, 2, sharey=True), ("D10", "D30"), strict=True):
         for line, curves in _curves(results, group):
             gaps = [
-                [decades(Outcome(0, regret), outcome(results[Job(job.case, "cobyqa")])) for regret in curve]
+                [decades(Outcome(0, regret), resolved(results, Job(job.case, "cobyqa"))) for regret in curve]
                 for job, curve in curves.items()
             ]
             _line(axes, group, line, 10 ** np.mean(gaps, axis=0))

@@ -1,62 +1,27 @@
-"""The problem of a case, and the meter that stands between it and every solver."""
+"""The problem of each case."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import ioh
 import numpy as np
 
+from benchmarks.applied.catalogue import APPLIED
 from benchmarks.comparison.jobs import Case
 from benchmarks.constrained_problems import CLASSICAL, truss
+from benchmarks.problem import Problem, Result
 
-# The peers approach a constraint from outside, so every solver may miss it by this much.
-FEASIBLE_WITHIN = 1e-6
 _BBOB_FLOOR = 1e-8
 _RELATIVE_FLOOR = 1e-6  # the classical optima are published to about seven digits
-
-
-@dataclass(frozen=True)
-class Problem:
-    bounds: Any  # pairs, or a mapping of variables
-    function: Callable[[Any], tuple[float, Sequence[float]]]
-    regret: Callable[[float], float]
-    constrained: bool = False
-    start: np.ndarray | None = None
-
-
-class Finished(BaseException):
-    """Ends a run from inside the objective. No solver's `except Exception` can swallow it."""
-
-
-@dataclass
-class Meter:
-    """Counts evaluations, and keeps the best (violation, regret) after each."""
-
-    problem: Problem
-    limit: int
-    good_enough: float = 0.0
-    best: list[tuple[float, float]] = field(default_factory=list)
-
-    @property
-    def left(self) -> int:
-        return 0 if self.best and self.best[-1] <= (0.0, self.good_enough) else self.limit - len(self.best)
-
-    def __call__(self, x: Any) -> tuple[float, Sequence[float]]:
-        if not self.left:
-            raise Finished
-        value, g = self.problem.function(x)
-        miss = float(np.max(g, initial=0.0))
-        outcome = (0.0 if miss <= FEASIBLE_WITHIN else miss, self.problem.regret(value))
-        self.best.append(min([outcome, *self.best[-1:]]))
-        return value, g
-
-    def needed_for(self, regret: float) -> int | None:
-        """Evaluations until a feasible point was this good."""
-        return next((count for count, best in enumerate(self.best, 1) if best <= (0.0, regret)), None)
+_REGRETS = {"fits": lambda residuals: float(np.dot(residuals, residuals)), "fronts": lambda objectives: 0.0}
 
 
 def build(case: Case) -> Problem:
+    if case.suite in APPLIED:
+        return _applied(case)
     if case.suite in ("trusses", "constrained"):
         return _constrained(case)
     function = ioh.get_problem(int(case.problem[1:]), case.instance, case.dim, ioh.ProblemClass.BBOB)
@@ -67,6 +32,26 @@ def build(case: Case) -> Problem:
         lambda value: max(value - function.optimum.y, _BBOB_FLOOR),
     )
     return _half_discrete(case, plain, function.optimum.x) if case.suite == "mixed" else plain
+
+
+@cache
+def _applied(case: Case) -> Problem:
+    source = APPLIED[case.suite][case.group][case.problem].make()
+    low, high = np.transpose(source.bounds)
+
+    def simulate(x: Any) -> Result:
+        with warnings.catch_warnings(action="ignore"):
+            return source.function(np.clip(np.array(x, float), low, high))
+
+    failure = tuple(np.full(np.shape(part), np.nan)[()] for part in simulate((low + high) / 2))
+
+    def function(x: Any) -> Result:
+        try:
+            return simulate(x)
+        except (ArithmeticError, ValueError):  # MODAct's gears, for some shapes
+            return failure
+
+    return replace(source, function=function, regret=_REGRETS.get(case.suite, float))
 
 
 def _constrained(case: Case) -> Problem:

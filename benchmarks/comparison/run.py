@@ -9,7 +9,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from benchmarks.comparison import store
-from benchmarks.comparison.jobs import OURS, SUITES, Job
+from benchmarks.comparison.jobs import BATCHES, OURS, SUITES, Job
 from benchmarks.comparison.measure import measure
 from benchmarks.comparison.tables import TABLES
 
@@ -40,9 +40,9 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m benchmarks.comparison.run", description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; default: all")
     parser.add_argument("--solver", nargs="+", help="such as adaptive, paper, cobyqa or 'adaptive-without-*'")
-    parser.add_argument("--group", nargs="+", help="such as D10, truss72, centre or integer")
+    parser.add_argument("--group", nargs="+", help="such as D10, truss72, centre, integer or unseen")
     parser.add_argument("--problem", nargs="+", help="such as f8 or G7")
-    parser.add_argument("--batch", type=int, choices=(1, 8, 32), help="default: all that a suite has")
+    parser.add_argument("--batch", type=int, choices=BATCHES, help="default: all that a suite has")
     parser.add_argument("--seeds", type=int, help="how many of our seeds; default: the suite's own number")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--discard", metavar="SOLVER", help="first drop its rows of the chosen runs, for every seed")
@@ -84,7 +84,9 @@ def _perform(jobs: list[Job], options: argparse.Namespace, jobs_per_process: int
             if error := future.exception():
                 raise RuntimeError(f"{name} failed") from error
             store.add(options.results, job, future.result())
-            shown = (f"{key}={text}" for key, text in future.result().items() if key not in ("curve", "version"))
+            shown = (
+                f"{key}={text}" for key, text in future.result().items() if key not in ("curve", "front", "version")
+            )
             print(f"{done}/{len(jobs)}", name, *shown, file=sys.stderr, flush=True)
     finally:
         pool.shutdown(cancel_futures=True)

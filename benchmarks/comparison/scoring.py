@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from benchmarks.comparison.jobs import OURS, Case, Job
 from benchmarks.comparison.store import Results
 
 BEST_PEER = "best peer"
+BBOB_RESOLUTION = 1e-3  # digits beyond it are worth no simulation
 _CLIP = 2  # decades; one solved problem must not outweigh all the others
 
 
@@ -20,19 +21,49 @@ class Outcome(NamedTuple):
     regret: float
 
 
+class Share(NamedTuple):
+    """A mean over runs, with the 90% interval for other problems of the kind."""
+
+    mean: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, runs: Iterable[tuple[str, float]]) -> Self:
+        """Runs on one problem tell less than runs on several, so whole problems are resampled.
+
+        Half a problem won and half a problem lost are added, as in Jeffreys's interval: five wins of five are no proof.
+        """
+        by_problem = defaultdict(list)
+        for problem, points in runs:
+            by_problem[problem].append(points)
+        means, counts = np.transpose([(np.mean(points), len(points)) for points in by_problem.values()])
+        weights = np.random.default_rng(0).dirichlet([*counts / counts.mean(), 0.5, 0.5], 20_000)
+        mean, (low, high) = np.average(means, weights=counts), np.quantile(weights @ [*means, 0, 1], (0.05, 0.95))
+        return cls(float(mean), float(min(low, mean)), float(max(high, mean)))
+
+    def __str__(self) -> str:
+        return f"{self.mean:.0%} ({100 * self.low:.0f} to {100 * self.high:.0f})"
+
+
 class Score(NamedTuple):
-    wins: float
+    wins: Share
     ratio: float
     runs: int
     is_clear: bool
     """The ratio is more than two standard errors from 1."""
 
     def __str__(self) -> str:
-        return f"{self.wins:.0%}, {self.ratio:.2f}"
+        return f"{self.wins}, {self.ratio:.2f}"
 
 
 def outcome(row: dict[str, str]) -> Outcome:
-    return Outcome(float(row.get("violation", 0)), float(row["regret"]))
+    return Outcome(float(row.get("violation") or 0), float(row["regret"]))
+
+
+def resolved(results: Results, job: Job) -> Outcome:
+    violation, regret = outcome(results[job])
+    return Outcome(violation, max(regret, BBOB_RESOLUTION) if job.case.suite in ("bbob", "mixed") else regret)
 
 
 def decades(ours: Outcome, theirs: Outcome) -> float:
@@ -44,13 +75,13 @@ def decades(ours: Outcome, theirs: Outcome) -> float:
     return float(np.clip(np.log10(ours.regret / theirs.regret), -_CLIP, _CLIP))
 
 
-def score(pairs: Iterable[tuple[Outcome, Outcome]]) -> Score | None:
-    """A tie is half a win; the ratio is a geometric mean."""
-    gaps = np.array([decades(*pair) for pair in pairs])
-    if not len(gaps):
+def score(contests: Iterable[tuple[str, Outcome, Outcome]]) -> Score | None:
+    """From each run's problem, our outcome and theirs. A tie is half a win; the ratio is a geometric mean."""
+    if not (found := [(problem, decades(*pair)) for problem, *pair in contests]):
         return None
+    gaps, wins = np.array([gap for _, gap in found]), Share.of((name, (1 - np.sign(gap)) / 2) for name, gap in found)
     is_clear = len(gaps) > 1 and bool(abs(gaps.mean()) > 2 * gaps.std(ddof=1) / len(gaps) ** 0.5)
-    return Score(float(np.mean(gaps < 0) + np.mean(gaps == 0) / 2), float(10 ** gaps.mean()), len(gaps), is_clear)
+    return Score(wins, float(10 ** gaps.mean()), len(gaps), is_clear)
 
 
 def runs(results: Results, suite: str, group: str | None = None, batch: int = 1, solver: str = OURS) -> list[Job]:
@@ -64,9 +95,9 @@ def runs(results: Results, suite: str, group: str | None = None, batch: int = 1,
 def peer_outcomes(results: Results) -> dict[Case, dict[str, Outcome]]:
     """With the best of them on each case, chosen afterwards."""
     found: dict[Case, dict[str, Outcome]] = defaultdict(dict)
-    for job, row in results.items():
+    for job in results:
         if not job.is_ours:
-            found[job.case][job.solver] = outcome(row)
+            found[job.case][job.solver] = resolved(results, job)
     return {case: peers | {BEST_PEER: min(peers.values())} for case, peers in found.items()}
 
 
@@ -77,9 +108,13 @@ class Referee:
 
     def against(self, peer: str, jobs: Iterable[Job]) -> Score | None:
         theirs = ((job, self._peers.get(job.case, {}).get(peer)) for job in jobs)
-        return score((outcome(self._results[job]), other) for job, other in theirs if other)
+        return score((job.case.problem, resolved(self._results, job), other) for job, other in theirs if other)
 
     def against_all_parts(self, jobs: Iterable[Job]) -> Score | None:
         """Runs with a part removed, each against the whole method with the same seed."""
-        pairs = ((self._results[job], self._results.get(job._replace(solver=OURS))) for job in jobs)
-        return score((outcome(row), outcome(whole)) for row, whole in pairs if whole)
+        pairs = ((job, job._replace(solver=OURS)) for job in jobs)
+        return score(
+            (job.case.problem, resolved(self._results, job), resolved(self._results, whole))
+            for job, whole in pairs
+            if whole in self._results
+        )

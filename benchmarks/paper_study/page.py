@@ -15,7 +15,6 @@ def render(results: Results) -> str:
     return template.render(
         missing=sum(not results.has(*run) for run in plan.runs()),
         run_count=sum(len(results.values(cell)) for cell in plan.cells()),
-        minutes=round(sum(results.values(cell, "seconds").sum() for cell in plan.cells()) / 60),
         targets=tables.targets(results),
         tally=tables.tally(results),
         main={dimension: tables.main(results, dimension) for dimension in plan.DIMENSIONS},

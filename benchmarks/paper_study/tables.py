@@ -104,11 +104,8 @@ def main(results: Results, dimension: int) -> Table:
         marks += "†" * (function in ROTATED and dimension not in OFFICIAL_DIMENSIONS)
         theirs = [number(value, 5) for value in (at_centre(cell), *published(function, dimension).values())]
         table.rows.append([f"{function} {marks}".strip(), *ours(results, cell), *theirs])
-    cells = {method: [Cell(f, dimension, False, method) for f in plan.FUNCTIONS] for method in plan.METHODS}
-    table.facts = {"runs": run_count(results, [c for found in cells.values() for c in found]), "budget": cell.budget}
-    for method in ("paper", "adaptive"):
-        seconds = np.concatenate([results.values(cell, "seconds") for cell in cells[method]])
-        table.facts[method] = number(mean(seconds), 2) or "?"
+    cells = [Cell(function, dimension, False, method) for function in plan.FUNCTIONS for method in plan.METHODS]
+    table.facts = {"runs": run_count(results, cells), "budget": cell.budget}
     return table
 
 

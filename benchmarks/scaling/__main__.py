@@ -16,8 +16,8 @@ from benchmarks.scaling.running import MINUTES, REAL, SECONDS, Job, measure
 CHECKOUT = Path(__file__).parents[2]
 RESULTS = CHECKOUT / "benchmarks/results/scaling.csv"
 TRUSS_SEEDS = {
-    REAL: {1: 5, 2: 3, 4: 3, 8: 10, 16: 3, 32: 3},
-    SECONDS: {1: 40, 2: 20, 4: 20, 8: 40, 16: 10, 32: 10, 64: 5, 128: 3, 256: 3, 1000: 3},
+    REAL: {1: 3, 8: 5, 32: 3},
+    SECONDS: {1: 20, 2: 10, 4: 10, 8: 20, 16: 10, 32: 10, 64: 5, 128: 3, 256: 3, 1000: 3},
     MINUTES: {1: 10, 1000: 3},
 }
 """For each clock, how many runs each number of workers gets."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import yaml
 
+from benchmarks.overhead import empty_history
 from benchmarks.scaling import sleepers
 from benchmarks.scaling.clock import SimulatedPool, SimulatedSearcher
 from msamt_dist.execution.driver import Driver
@@ -17,8 +18,6 @@ from msamt_dist.execution.searcher import Searcher
 from msamt_dist.execution.stopping import StopSwitch
 from msamt_dist.execution.views import View
 from msamt_dist.runs.folder import RunFolder, Stop
-from msamt_dist.runs.history import History
-from msamt_dist.runs.records import Start
 from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.study.load import load_study
 
@@ -48,7 +47,7 @@ def measure(job):
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         study = _study(job, scratch)
-        history = History(Start(version="", time=0, study={}, budget=study.max_evals, fingerprint=""))
+        history = empty_history(study)
         optimizer = ResumableOptimizer(study.space(), study.max_evals, study.seed, study.method)
         if job.clock == REAL:
             folder, pool = RunFolder(scratch), _ready_pool(stack, study)

@@ -7,11 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from scipy.stats import beta
 
-from benchmarks.comparison import jobs, store
-from benchmarks.comparison.problems import Finished, Meter, Problem, build
-from benchmarks.comparison.scoring import Outcome, score
+from benchmarks.comparison import jobs, publish, store
+from benchmarks.comparison.applied_scoring import Standings
+from benchmarks.comparison.problems import build
+from benchmarks.comparison.scoring import Outcome, Share, score
 from benchmarks.constrained_problems import CLASSICAL
+from benchmarks.problem import Finished, Meter, Problem
 
 
 @pytest.mark.parametrize("name", CLASSICAL)
@@ -54,18 +57,25 @@ def test_the_meter_counts_only_feasible_points_and_ends_the_run():
 def test_ties_count_half_and_ratios_are_clipped():
     ours = [Outcome(0, 1e-8), Outcome(0, 3), Outcome(0, 10), Outcome(0, 99), Outcome(1, 1e-6)]
     theirs = [Outcome(0, 1), Outcome(0, 3), Outcome(0, 1), Outcome(0.1, 1), Outcome(0.1, 5)]
-    assert score(zip(ours, theirs, strict=True)) == pytest.approx((0.5, (0.01 * 1 * 10 * 0.01 * 10) ** 0.2, 5, False))
+    wins, *others = score(zip("abcde", ours, theirs, strict=True))
+    assert [wins.mean, *others] == pytest.approx([0.5, (0.01 * 1 * 10 * 0.01 * 10) ** 0.2, 5, False])
+
+
+def test_a_share_has_jeffreys_interval_and_more_runs_on_the_same_problems_do_not_narrow_it():
+    runs = [(problem, float(problem < "h")) for problem in "abcdefghij"]
+    assert Share.of(runs) == pytest.approx((0.7, *beta(7.5, 3.5).interval(0.9)), abs=0.01)
+    assert Share.of(9 * runs) == pytest.approx(Share.of(runs))
 
 
 @pytest.mark.parametrize(
     ("decades", "is_clear"), [((0.4, 1), True), ((-0.4, -1), True), ((0.3, 1), False), ((1,), False)]
 )
 def test_a_ratio_is_clear_beyond_two_standard_errors(decades, is_clear):
-    assert score((Outcome(0, 10**gap), Outcome(0, 1)) for gap in decades).is_clear is is_clear
+    assert score(("f1", Outcome(0, 10**gap), Outcome(0, 1)) for gap in decades).is_clear is is_clear
 
 
 def test_every_peer_run_that_the_comparisons_need_is_stored():
-    suites = ("bbob", "trusses", "constrained", "mixed")
+    suites = ("bbob", "trusses", "constrained", "mixed", "designs", "basins", "fits", "fronts", "noise")
     assert {job for suite in suites for job in jobs.SUITES[suite]() if not job.is_ours} <= set(
         store.read(store.STORED, suites)
     )
@@ -84,3 +94,30 @@ def test_the_command_runs_what_is_missing_and_discards_on_request(tmp_path):
     store.add(tmp_path, jobs.Job(case, "adaptive"), earlier)
     assert [row == earlier for row in run("--seeds", "2").values()] == [True, False]
     assert [row == earlier for row in run("--seeds", "1", "--discard", "adaptive").values()] == [False]
+
+
+def test_the_manuals_tables_are_those_of_the_stored_runs():
+    results = store.read(store.STORED, jobs.SUITES)
+    for page in publish.PAGES:
+        assert publish.with_tables(page.read_text("utf-8"), results) == page.read_text("utf-8"), page.name
+
+
+def test_a_front_counts_by_its_share_of_the_joint_hypervolume():
+    case = jobs.Case("fronts", "tuned", "any", 0, 2, 9)
+    fronts = {
+        jobs.Job(case, "adaptive"): "0 10;0.5 5",
+        jobs.Job(case, "nsga2"): "1 0",
+        jobs.Job(case, "optuna-tpe"): "",
+    }
+    standings = Standings({job: {"front": front} for job, front in fronts.items()}, "fronts")
+    # Up to (1.1, 11), the three designs dominate 1.1, 3.6 and 1.1, and overlap by 0.6 twice, and by 0.1.
+    assert list(standings.merits.values()) == pytest.approx([-4.1 / 4.6, -1.1 / 4.6, 0])
+    assert standings.wins([jobs.Job(case, "adaptive")], "nsga2").mean == 1
+
+
+def test_an_infeasible_design_loses_and_near_values_tie():
+    case = jobs.Case("designs", "tuned", "any", 0, 2, 9)
+    ours = [{"regret": "1", "violation": "0.1"}, {"regret": "5.0004"}, {"regret": "4.99"}, {"regret": "-7"}]
+    results = {jobs.Job(case, "adaptive", seed=seed): row for seed, row in enumerate(ours)}
+    standings = Standings(results | {jobs.Job(case, "nomad"): {"regret": "5"}}, "designs")
+    assert [standings.wins([job], "nomad").mean for job in results] == [0, 0.5, 1, 1]

@@ -8,15 +8,19 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit, least_squares
 
-from benchmarks.fitting.__main__ import misfits_of_ours
-from benchmarks.fitting.calibrations import CALIBRATIONS
+from benchmarks.applied.calibrations import CALIBRATIONS
+from msamt_dist import Optimizer
 
 
 @pytest.mark.parametrize("name", ["hardening", "impedance"])
 def test_batches_follow_a_curved_valley_to_scipys_minimum(name):
     problem = replace(CALIBRATIONS[name], instance=11)
     least = 2 * least_squares(problem, np.full(problem.dim, 0.5), bounds=(0, 1)).cost
-    assert min(misfits_of_ours(problem, seed=1, batch=8)) == pytest.approx(least, rel=0.01)
+    optimizer = Optimizer([(0, 1)] * problem.dim, problem.budget, 1, x0=[0.5] * problem.dim, residuals=True)
+    for left in range(problem.budget, 0, -8):
+        for trial in optimizer.ask(min(8, left)):
+            optimizer.tell(trial, problem(trial.x))
+    assert optimizer.best.value == pytest.approx(least, rel=0.01)
 
 
 def test_the_guides_example_agrees_with_scipy():

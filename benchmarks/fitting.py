@@ -1,6 +1,5 @@
-"""python -m benchmarks.fitting [peers] [errors] [peaks] [cost]
+"""python -m benchmarks.fitting [errors] [peaks] [cost]
 
-peers   the misfit against DFO-LS's, and against this search when it is told only the sum of squares
 errors  standard errors against those from SciPy's finite differences
 peaks   the 72-bar truss of 500 lb with the least worst share of a limit, from its entries and from their maximum
 cost    the time and memory of one `ask`, by the number of residuals
@@ -9,14 +8,13 @@ cost    the time and memory of one `ask`, by the number of residuals
 import sys
 import time
 import tracemalloc
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import scipy.optimize
 from threadpoolctl import threadpool_limits
 
-from benchmarks.fitting.calibrations import CALIBRATIONS
+from benchmarks.applied.calibrations import CALIBRATIONS
 from msamt_dist import Optimizer, least_squares, minimize
 from msamt_dist.execution.search_goal import SearchGoal
 from msamt_dist.problems import get_problem
@@ -25,53 +23,6 @@ from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.study.schema import Study
 
 SEEDS = (1, 2, 3)
-NEAR = 1.01  # times the least misfit that any solver found
-
-
-def misfits_of_ours(problem, seed, batch=1, residuals=True):
-    optimizer = Optimizer([(0, 1)] * problem.dim, problem.budget, seed, x0=[0.5] * problem.dim, residuals=residuals)
-    misfits = []
-    while len(misfits) < problem.budget:
-        for trial in optimizer.ask(min(batch, problem.budget - len(misfits))):
-            misses = problem(trial.x)
-            misfits.append(misses @ misses)
-            optimizer.tell(trial, misses if residuals else misfits[-1])
-    return misfits
-
-
-def misfits_of_dfo_ls(problem, seed):
-    import dfols
-
-    def noted(unit):
-        misses = problem(unit)
-        misfits.append(misses @ misses)
-        return misses
-
-    misfits, start, rng = [], np.full(problem.dim, 0.5), np.random.default_rng(seed)
-    box = np.zeros(problem.dim), np.ones(problem.dim)
-    while len(misfits) < problem.budget:
-        with suppress(np.linalg.LinAlgError):
-            dfols.solve(noted, start, bounds=box, rhobeg=0.1, maxfun=problem.budget, do_logging=False)
-        start = rng.random(problem.dim)
-    return misfits[: problem.budget]
-
-
-def peers():
-    """The median number of evaluations to come near the least misfit; `inf` if most runs never do."""
-    solvers = {
-        "ours": misfits_of_ours,
-        "ours, in batches of 8": lambda problem, seed: misfits_of_ours(problem, seed, batch=8),
-        "DFO-LS": misfits_of_dfo_ls,
-        "ours, told only the sum": lambda problem, seed: misfits_of_ours(problem, seed, residuals=False),
-    }
-    print("model | variables | budget |", " | ".join(solvers))
-    for name, problem in CALIBRATIONS.items():
-        runs = np.array(
-            [[solve(replace(problem, instance=seed), seed) for solve in solvers.values()] for seed in SEEDS]
-        )
-        is_near = runs <= NEAR * runs.min(axis=(1, 2), keepdims=True)
-        needed = np.median(np.where(is_near.any(axis=2), is_near.argmax(axis=2) + 1, np.inf), axis=0)
-        print(name, problem.dim, problem.budget, *(f"{count:.0f}" for count in needed), sep=" | ", flush=True)
 
 
 def errors():
@@ -141,7 +92,7 @@ def cost():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, errors, peaks, cost)}
+    parts = {part.__name__: part for part in (errors, peaks, cost)}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     with threadpool_limits(1):

@@ -1,1 +1,0 @@
-"""Fits and peaks: the figures of docs/fitting.md."""
