@@ -14,7 +14,7 @@ WITHOUT = f"{OURS}-without-"
 PLAIN = f"{OURS}-plain"  # told only the sum of squares, or that nothing is noisy
 BATCHES = (1, 8)
 # The group, budget and batch size of each setting in which parts are removed, on BBOB at D = 10.
-ABLATIONS = (("D10", 110, 1), ("D10", 110, 8), ("D10-long", 550, 8))
+ABLATIONS = (("D10", 110, 1), ("D10", 110, 8))
 
 
 class Case(NamedTuple):
@@ -129,7 +129,6 @@ def ablation(seeds: int = 1) -> Iterator[Job]:
     plain = [
         Job(Case("bbob", group, f"f{function}", instance, 10, budget), OURS, batch, seed)
         for (group, budget, batch), instance, function, seed in product(ABLATIONS, (1, 2), range(1, 25), range(seeds))
-        if instance == 1 or group == "D10"
     ]
     limited = [job for job in constrained(seeds) if job.case.group == "centre"]
     limited += [job for job in trusses(10 * seeds) if job.case.group == "truss72" and job.batch == 1]

@@ -109,6 +109,16 @@ def test_the_leader_gets_most_of_many_workers_while_it_gains():
     assert max(Counter(trial.info.get("region") for trial in trials[64:]).values()) > 40
 
 
+@pytest.mark.slow
+def test_a_large_budget_leaves_a_narrow_valley_in_many_variables_time_to_converge():
+    weights = np.geomspace(1, 1e6, 20)
+
+    def valley(x):
+        return 100 + weights @ np.sinh(4 * (x - 0.3)) ** 2
+
+    assert run(valley, [(0, 1)] * 20, budget=1000, batch=8)[0].best.value < 100.01
+
+
 def beam(design):
     area = design["width"] * design["height"]
     return {"steel": 7850, "aluminium": 2700}[design["alloy"]] * area, [3e4 / (area * design["height"]) - 100e6]

@@ -129,8 +129,13 @@ class Basins:
         return max(employed, min(employed + spare, tuning.MOST_LEADER_WORKERS(dim)), share)
 
     def _reserve(self, iteration: Iteration) -> float:
-        """Evaluations that the best design's last digits need. Side by side, they need more."""
-        return tuning.POLISH(iteration.dim) * max(iteration.workers / (2 * tuning.LEADER_WORKERS(iteration.dim)), 1)
+        """Evaluations that the best design's last digits need. Side by side, they need more.
+
+        In many variables a descent may only seem to have settled, until it has learned the curvature of its valley.
+        """
+        dim = iteration.dim
+        polish = tuning.POLISH(dim) * max(iteration.workers / (2 * tuning.LEADER_WORKERS(dim)), 1)
+        return max(polish, min(dim * tuning.VALLEY(dim), iteration.problem.budget - tuning.BEFORE_VALLEY(dim)))
 
     def _is_closing(self, iteration: Iteration) -> bool:
         return iteration.left <= self._reserve(iteration)
