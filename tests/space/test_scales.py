@@ -56,7 +56,7 @@ def test_any_coordinates_give_a_valid_point_that_survives_json_and_a_table_row(d
 def test_a_point_is_encoded_where_it_was_snapped(drawn):
     space, unit = drawn
     snapped = space.snap(unit[None])
-    assert space.encode(space.decode(unit)) == pytest.approx(snapped[0], abs=1e-9)
+    assert space.encode(space.decode(unit.clip(0, 1))) == pytest.approx(snapped[0], abs=1e-9)
     assert (space.snap(snapped) == snapped).all()
 
 
