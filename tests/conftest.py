@@ -39,6 +39,7 @@ def evaluate(v):
     with open(HOME / "calls", "a") as calls:
         calls.write(json.dumps({{"x": v, "pid": os.getpid()}}) + "\\n")
     while any(len((HOME / "calls").read_text().splitlines()) > int(p.suffix[1:]) for p in HOME.glob("hold.*")):
+        (HOME / f"held-{{os.getpid()}}").touch()
         time.sleep(0.02)
     if (HOME / "down").exists():
         raise RuntimeError("licence server is down")

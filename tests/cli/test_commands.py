@@ -67,7 +67,11 @@ def alive(processes):
 
 def both_workers_held(bowl, calls):
     """`calls` evaluations have begun, and all but the two that are held have been journaled."""
-    return lambda: len(bowl.calls()) >= calls and RunFolder(bowl.run).read().spent == len(bowl.calls()) - 2
+    return lambda: (
+        len(bowl.calls()) >= calls
+        and len(list(bowl.home.glob("held-*"))) >= 2
+        and RunFolder(bowl.run).read().spent == len(bowl.calls()) - 2
+    )
 
 
 def test_kill_9_in_a_sync_batch_leaves_no_process_and_resumes_to_the_unbroken_history(

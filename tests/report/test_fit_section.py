@@ -28,7 +28,7 @@ def test_the_page_shows_curves_residuals_and_errors(make_run, open_report):
     points = [dict(zip(variables, row, strict=True)) for row in rows]
     page = open_report(make_run(simulate, 25, points, variables=variables, objective={"fit": FIT}))
 
-    plot = page.locator("[data-chart=curves] .plot")
+    plot = page.locator("[data-chart=curves] div.plot")
     measured, simulated, residuals = plot.evaluate("plot => plot.data.map(trace => [trace.x, trace.y])")
     np.testing.assert_allclose(measured, [TIMES, HEIGHTS])
     np.testing.assert_allclose(simulated, [TIMES, 1 + 2 * TIMES])

@@ -22,7 +22,7 @@ def drawn(page):
 
 def coloured_share(page, chart):
     """Of the pixels in the plot's middle, clear of legends and colour bars: what WebGL really drew."""
-    image = Image.open(io.BytesIO(page.locator(f"[data-chart={chart}] .plot").screenshot())).convert("RGB")
+    image = Image.open(io.BytesIO(page.locator(f"[data-chart={chart}] div.plot").screenshot())).convert("RGB")
     pixels = np.asarray(image, dtype=int)[image.height // 4 :, image.width // 4 : 2 * image.width // 3]
     return np.mean(np.ptp(pixels, axis=2) > 30)
 
