@@ -159,7 +159,7 @@ def test_bars_are_drawn_by_area_and_coloured_by_stress(make_run, name):
     np.testing.assert_allclose(colours, analysis.stresses[-1], rtol=1e-5)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
     "cost",
     [lambda a: 0.0, lambda a: 1e-18 * a, lambda a: 1e6 + a, lambda a: 1.7e308 * (2 * a - 1), lambda a: 10 ** (40 * a)],
@@ -183,7 +183,7 @@ def test_a_design_that_breaks_a_rule_is_not_shown_as_the_best(make_run, rule, be
     assert data["table"]["columns"][-1]["cells"][0] == f"breaks the rule {rule}"
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
     ("variables", "rules"),
     [

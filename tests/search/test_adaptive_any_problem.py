@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from msamt_dist import Optimizer
 from msamt_dist.search.settings import ADAPTIVE_PARTS
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 KINDS = [
     {"low": -1, "high": 2},

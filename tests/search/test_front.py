@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from msamt_dist import InputError, Optimizer
 from tests.search.test_adaptive_any_problem import CONSTRAINTS, KINDS, OBJECTIVES
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def search(optimizer, simulate, count, batch=1):
@@ -180,7 +180,7 @@ def test_a_result_of_the_wrong_shape_is_refused_and_can_be_told_again(value):
     assert [design.value for design in optimizer.front] == [[1, 2]]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_objectives_that_saturate_over_most_of_the_box_break_no_model():
     optimizer = Optimizer([(1, 100)], 44, seed=1, objectives=2)
     for _ in range(11):

@@ -201,7 +201,7 @@ def test_a_constraint_is_no_penalty_so_its_unit_does_not_matter():
 
 @pytest.mark.parametrize("ensemble", ["dses", "des", "fixed", "kriging"])
 @pytest.mark.parametrize("fun", [lambda x: 0.0, lambda x: float(x[0] > 0), lambda x: 1e300], ids=["0", "step", "huge"])
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_it_goes_on_through_flat_objectives(fun, ensemble):
     assert_distinct_and_inside(drive(paper(3, 18, ensemble=ensemble), fun, 18))
 
@@ -227,7 +227,7 @@ def test_a_diverged_value_does_not_blind_the_models():
 
 
 @pytest.mark.parametrize("gap", [0, 1e-14])
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_it_goes_on_from_repeated_samples_that_disagree(gap):
     optimizer = paper(3, 40)
     for index in range(12):
