@@ -84,7 +84,7 @@ def test_units_do_not_matter():
         optimizer = Optimizer([(-1, 3)] * 3, 60, 1, objectives=2)
         return [trial.x for trial in search(optimizer, lambda x: (distances(x)[0] * np.array(units),), 30)]
 
-    np.testing.assert_allclose(points([1, 1]), points([2.0**30, 2.0**-30]), atol=1e-3)
+    np.testing.assert_allclose(points([1, 1]), points([2.0**30, 2.0**-30]), atol=1e-4)
 
 
 def test_objectives_that_do_not_conflict_give_one_design():
