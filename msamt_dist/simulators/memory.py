@@ -23,6 +23,7 @@ _LEAST_TO_BLAME = 100e6
 _GREEDY_SHARE_OF_ROOM = 2 / 3
 _GREEDY_TIMES_NEIGHBOUR = 1.5
 _LASTING_SECONDS = 3.0  # the memory of a neighbour that was just ended takes a while to come back
+_COUNT_SECONDS = 0.5  # between counts of the neighbours, which read all of /proc
 _HEAD_START_SECONDS = 0.5  # on Ray's own monitor, which kills every worker of the node
 # For versions 2 and 1 of control groups: the mount, the limit, the use, and the prefix of the totals in memory.stat.
 _GROUP_FILES = {
@@ -45,6 +46,7 @@ class MemoryWatch:
         """An evaluation starts."""
         self._looked_at, self._short_since = time.monotonic(), math.inf
         self._first_room = self._last_room = self._room()
+        self._neighbours: list[tuple[float, int]] = []  # when they were counted, and the largest one's bytes
 
     def look(self, child: psutil.Process) -> None:
         """Raises Failure: of the kind "memory" if the design is to blame, and "lost" if it only has to make way."""
@@ -60,20 +62,27 @@ class MemoryWatch:
         growth, self._last_room = (self._last_room - room) / elapsed, room
         self._short_since = min(self._short_since, now) if room < 0 else math.inf
         if room < 0 or room < growth * self._head_start:
-            self._judge(_resident(family_of(child, self._worker)), now - self._short_since > _LASTING_SECONDS)
+            self._judge(_resident(family_of(child, self._worker)), now)
 
-    def _judge(self, held: float, has_lasted: bool) -> None:
-        took_the_room = 0 < _GREEDY_SHARE_OF_ROOM * (self._first_room - max(0, self._last_room)) < held
-        if held < _LEAST_TO_BLAME or not (took_the_room or has_lasted):
+    def _judge(self, held: float, now: float) -> None:
+        if held < _LEAST_TO_BLAME:
             return
-        others = [processes for worker, processes in processes_by_worker().items() if worker != self._worker]
-        neighbour = max(map(_resident, others), default=0)
-        node = socket.gethostname()
+        took_the_room = 0 < _GREEDY_SHARE_OF_ROOM * (self._first_room - max(0, self._last_room)) < held
+        has_lasted = now - self._short_since > _LASTING_SECONDS
+        neighbour, node = self._largest_neighbour(now), socket.gethostname()
         if took_the_room and held > _GREEDY_TIMES_NEIGHBOUR * neighbour:
             raise Failure("memory", f"it took {_size(held)} of memory, and was ended as {node} had no more to give")
         if has_lasted and held >= neighbour:
             mend = "Set `resources.memory` or fewer `workers`, so that fewer share a node."
             raise Failure("lost", f"{node} ran short of memory, and with {_size(held)} it was the largest. {mend}")
+
+    def _largest_neighbour(self, now: float) -> int:
+        """One that has just been ended still counts, or a single shortage would end a second evaluation."""
+        self._neighbours = [(at, size) for at, size in self._neighbours if now - at <= _LASTING_SECONDS]
+        if not self._neighbours or now - self._neighbours[-1][0] >= _COUNT_SECONDS:
+            others = [processes for worker, processes in processes_by_worker().items() if worker != self._worker]
+            self._neighbours.append((now, max(map(_resident, others), default=0)))
+        return max(size for _, size in self._neighbours)
 
     def _room(self) -> float:
         """The bytes that may still be taken. Cached files do not count, since the kernel gives those back."""

@@ -83,6 +83,29 @@ def test_of_like_designs_that_do_not_fit_together_one_makes_way_and_is_not_blame
     assert smaller.result().status == "ok"
 
 
+@pytest.mark.parametrize("first_room", [300e6, 660e6], ids=["began later", "began together"])
+def test_a_shortage_that_ended_a_neighbour_ends_no_other_unless_it_lasts(monkeypatch, first_room):
+    node = SimpleNamespace(time=0.0, room=first_room, workers={"larger": [360e6]})
+    monkeypatch.setattr(memory, "time", SimpleNamespace(monotonic=lambda: node.time))
+    monkeypatch.setattr(memory.MemoryWatch, "_room", lambda _: node.room)
+    monkeypatch.setattr(memory, "processes_by_worker", lambda: node.workers)
+    monkeypatch.setattr(memory, "family_of", lambda *_: [320e6])
+    monkeypatch.setattr(memory, "_resident", sum)
+    watch = memory.MemoryWatch("smaller", None, minds_node=True)
+
+    def watch_until(moment):
+        while node.time < moment:
+            node.time += 0.25
+            watch.look(None)
+
+    node.room = -20e6
+    watch_until(3)
+    node.workers = {}  # its memory has not come back yet
+    watch_until(5)
+    with pytest.raises(Failure, match="320 MB"):
+        watch_until(7)
+
+
 def test_memory_is_a_limit_only_if_asked(start, gate, wait_until):
     limited = {"memory": "200MB", "limit_memory": True}
     reserving, within = start(30, resources={"memory": "200MB"}), start(10, resources=limited)
