@@ -50,10 +50,8 @@ class Basins:
             if iteration.samples.row(region.centre) is not None:
                 judge = self._judge_leader if region is leader else self._judge_challenger
                 region.status = judge(region, iteration)
-        waits = leader.status is Status.PAUSED and not self._live()
-        if waits or (leader.status in (Status.PAUSED, Status.SETTLED) and self._is_closing(iteration)):
-            leader.status = Status.LIVE
-            leader.trail.restart(leader.centre)
+        if self._is_due(leader, iteration):
+            leader.revive()
         self._forget_retired(iteration)
 
     def next_turn(self, iteration: Iteration, count: int) -> Turn:
@@ -140,6 +138,14 @@ class Basins:
     def _is_closing(self, iteration: Iteration) -> bool:
         return iteration.left <= self._reserve(iteration)
 
+    def _is_due(self, leader: Region, iteration: Iteration) -> bool:
+        """Whether a leader that waits goes on. Among ripples, the last digits are worth less than a survey."""
+        if leader.status is Status.PAUSED and not self._live():
+            return True
+        if leader.status is Status.PAUSED and self.ruggedness.is_rugged(iteration.dim):
+            return False
+        return leader.status in (Status.PAUSED, Status.SETTLED) and self._is_closing(iteration)
+
     def _can_afford(self, iteration: Iteration, descents: int) -> bool:
         """Whether that many regions can be live, with evaluations enough for each."""
         if not iteration.uses("regions"):
@@ -168,8 +174,7 @@ class Basins:
         for region in self.regions:
             region.leads = region is holder
         if holder.status in (Status.MERGED, Status.OUTCLASSED):  # by a result that came after it had retired
-            holder.status = Status.LIVE
-            holder.trail.restart(holder.centre)
+            holder.revive()
         holder.uses_all_samples = True
         return holder
 
@@ -180,11 +185,13 @@ class Basins:
             return Status.FLAT
         if endings.has_converged(leader, iteration):
             return Status.CONVERGED
-        if self._is_closing(iteration) or not self._can_afford(iteration, 1):
-            return Status.LIVE
-        may_survey = self.opened == 1 and iteration.uses("survey")
+        has_room = self._can_afford(iteration, 1) and not self._is_closing(iteration)
+        may_survey = self.opened == 1 and iteration.uses("survey") and iteration.uses("regions")
+        may_survey &= has_room or 2 * iteration.left >= iteration.problem.budget
         if may_survey and self.ruggedness.calls_for_survey(iteration, leader.trust.radius):
             return Status.PAUSED if self._open_next(iteration) else Status.LIVE
+        if not has_room:
+            return Status.LIVE
         can_wait = iteration.left > tuning.SETTLED_ROOM * leader.trail.results and iteration.problem.target is None
         if endings.has_stalled(leader, iteration) or (can_wait and endings.has_settled(leader, iteration)):
             return Status.SETTLED

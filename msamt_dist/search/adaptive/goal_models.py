@@ -162,7 +162,8 @@ class DirectionModel(GoalModel):
 
     @cached_property
     def scale(self) -> float:
-        return float(np.linalg.norm(self._weights[:, self._largest] * self.outputs.warp.reach * self.kriging.scale))
+        weights = self._weights[:, self._largest]
+        return float(np.linalg.norm(weights * self.outputs.warp.reach * self.kriging.scale)) + 1e-300
 
 
 class FormulaModel(GoalModel):

@@ -183,7 +183,7 @@ class LocalModels:
             hessian = hessian + self.constraints.model.hessian(self.multipliers)
         values, turn = self.curvatures if hessian is self.hessian else np.linalg.eigh(hessian)
         # A plane has only rounding errors for curvature.
-        floor = tuning.CURVATURE_FLOOR * abs(values).mean() + 1e-4 * self.objective.scale + 1e-300
+        floor = tuning.CURVATURE_FLOOR * abs(values).mean() + 1e-4 * self.objective.scale
         logs, pace = np.log(abs(values) + floor), min(results, 2 * tuning.FULL_BATCH) ** tuning.METRIC_BATCH_POWER
         change = (turn * (logs - logs.mean())) @ turn.T
         learned.keep_metric((1 - tuning.METRIC_DECAY * pace) * self._log_metric + tuning.METRIC_RATE * pace * change)

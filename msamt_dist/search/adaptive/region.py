@@ -123,10 +123,15 @@ class Region:
         elif move is None or move.kind is not Kind.OPENING:
             self.trust.after_jump(float(np.linalg.norm(samples.x[row] - samples.x[old])))
 
-    def reopen(self) -> None:
-        self.status, self.idle_steps = Status.LIVE, 0.0
-        self.trust.radius = max(self.trust.radius, tuning.REOPENED_RADIUS)
+    def revive(self) -> None:
+        """Go on, and be judged only by what comes from here on."""
+        self.status = Status.LIVE
         self.trail.restart(self.centre)
+
+    def reopen(self) -> None:
+        """Go on after it had converged."""
+        self.revive()
+        self.idle_steps, self.trust.radius = 0.0, max(self.trust.radius, tuning.REOPENED_RADIUS)
 
     def propose(self, iteration: Iteration, count: int, shares: Shares) -> list[Proposal]:
         """Up to `count` points; none if it must wait for results. A region that has ended makes only long moves."""
