@@ -115,12 +115,13 @@ def test_a_long_budget_leaves_the_first_minimum_and_polishes_the_best():
     assert len({tuple(np.floor(4 * trial.x)) for trial in trials[150:]}) >= 8
 
 
-def test_a_survey_finds_the_trend_under_a_rugged_output():
+@pytest.mark.parametrize("budget", [80, 250], ids=["too few for two descents", "ample"])
+def test_a_survey_finds_the_trend_under_a_rugged_output(budget):
     def rugged(x):
         z = 5 * (x - OPTIMUM) @ TURN
         return (z**2 + 10 - 10 * np.cos(2 * np.pi * z)).sum()
 
-    best, trials = run(rugged, budget=250)
+    best, trials = run(rugged, budget=budget)
     assert "survey" in {trial.info["source"] for trial in trials}
     assert np.linalg.norm(best.x - OPTIMUM) < 0.6 * np.linalg.norm(0.5 - OPTIMUM)
 

@@ -186,9 +186,7 @@ class Basins:
         if endings.has_converged(leader, iteration):
             return Status.CONVERGED
         has_room = self._can_afford(iteration, 1) and not self._is_closing(iteration)
-        may_survey = self.opened == 1 and iteration.uses("survey") and iteration.uses("regions")
-        may_survey &= has_room or 2 * iteration.left >= iteration.problem.budget
-        if may_survey and self.ruggedness.calls_for_survey(iteration, leader.trust.radius):
+        if self._may_survey(iteration, has_room) and self.ruggedness.calls_for_survey(iteration, leader.trust.radius):
             return Status.PAUSED if self._open_next(iteration) else Status.LIVE
         if not has_room:
             return Status.LIVE
@@ -196,6 +194,11 @@ class Basins:
         if endings.has_stalled(leader, iteration) or (can_wait and endings.has_settled(leader, iteration)):
             return Status.SETTLED
         return Status.LIVE
+
+    def _may_survey(self, iteration: Iteration, has_room: bool) -> bool:
+        """A survey shrinks to fit, so in the first half of a run it needs no room for a second descent."""
+        is_early = 2 * iteration.left >= iteration.problem.budget
+        return self.opened == 1 and iteration.uses("survey") and iteration.uses("regions") and (has_room or is_early)
 
     def _judge_challenger(self, region: Region, iteration: Iteration) -> Status:
         if self._meets_better_region(region, iteration):
