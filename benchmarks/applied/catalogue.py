@@ -20,6 +20,7 @@ class Entry(NamedTuple):
     make: Callable[[], Problem]
     constrained: bool = False
     objectives: int = 1
+    optimum: float | None = None
 
 
 def _entry(dim: int, make: Callable[..., Problem], *arguments: object, **facts: int) -> Entry:
@@ -50,17 +51,18 @@ _DESIGNS = {
         "Messenger trajectory": _entry(26, published.cec2011, 21),
     },
 }
+_basin = partial(_entry, optimum=0)
 _BASINS = {
     TUNED: {
-        **{f"wells-{d}-{i}": _entry(d, landscapes.wells, d, i) for d, i in product((2, 4, 6), range(1, 7))},
-        **{f"plateau-2-{i}": _entry(2, landscapes.plateau, 2, 0.12, i) for i in range(1, 4)},
-        **{f"plateau-4-{i}": _entry(4, landscapes.plateau, 4, 0.3, i) for i in range(1, 4)},
-        **{f"gallagher-{d}-{i}": _entry(d, published.bbob, 22, d, i) for d, i in product((2, 4), range(1, 4))},
+        **{f"wells-{d}-{i}": _basin(d, landscapes.wells, d, i) for d, i in product((2, 4, 6), range(1, 7))},
+        **{f"plateau-2-{i}": _basin(2, landscapes.plateau, 2, 0.12, i) for i in range(1, 4)},
+        **{f"plateau-4-{i}": _basin(4, landscapes.plateau, 4, 0.3, i) for i in range(1, 4)},
+        **{f"gallagher-{d}-{i}": _basin(d, published.bbob, 22, d, i) for d, i in product((2, 4), range(1, 4))},
     },
     UNSEEN: {
-        **{f"shekel-{count}": _entry(4, published.dixon_szego, "Shekel", count) for count in (5, 7, 10)},
-        "hartmann-3": _entry(3, published.dixon_szego, "Hartman3"),
-        "hartmann-6": _entry(6, published.dixon_szego, "Hartman6"),
+        **{f"shekel-{count}": _basin(4, published.dixon_szego, "Shekel", count) for count in (5, 7, 10)},
+        "hartmann-3": _basin(3, published.dixon_szego, "Hartman3"),
+        "hartmann-6": _basin(6, published.dixon_szego, "Hartman6"),
         **{f"coating-{layers}": _entry(layers, coatings.anti_reflection, layers) for layers in (3, 4, 5)},
     },
 }

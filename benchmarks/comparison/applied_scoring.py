@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import moocore
 import numpy as np
 
+from benchmarks.applied.catalogue import APPLIED
 from benchmarks.comparison.jobs import Case, Job
 from benchmarks.comparison.scoring import Share, outcome
 from benchmarks.comparison.store import Results
@@ -61,7 +62,8 @@ def _misfits(case: Case, rows: list[dict[str, str]]) -> list[float]:
 
 def _basins(case: Case, rows: list[dict[str, str]]) -> list[float]:
     values, first = _values(case, rows), np.median([float(row["first"]) for row in rows])
-    best = min(values) if case.problem.startswith("coating") else 0.0  # the others' optima are known
+    optimum = APPLIED["basins"][case.group][case.problem].optimum
+    best = min(values) if optimum is None else optimum
     return [-float(value - best <= _IN_BASIN * (first - best)) for value in values]
 
 

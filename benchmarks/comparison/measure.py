@@ -23,10 +23,10 @@ from benchmarks.comparison.problems import build
 from benchmarks.problem import Finished, Meter
 from msamt_dist import Optimizer
 from msamt_dist.search.adaptive import multitask
-from msamt_dist.search.settings import ADAPTIVE_PARTS
 
 Figures = dict[str, str]
 CHECKPOINTS = 11
+_WITHOUT_MATING = WITHOUT + "mating"
 TRUSS_GOALS = {"to_1_percent": 0.01, "to_0.1_percent": 0.001}
 _LAST_TRUSS_GOAL = {"truss72": 0.001, "truss200": 0.01}
 _TIMED_ASKS = {"ask": 60, "memory": 10}
@@ -90,8 +90,9 @@ def _solve(job: Job) -> Figures:
 
 
 def _optimizer(job: Job, bounds: Any, x0: Any = None) -> Optimizer:
-    case, removed = job.case, job.solver.removeprefix(WITHOUT)
-    method = "paper" if job.solver == "paper" else {"name": OURS, "without": [removed] * (removed in ADAPTIVE_PARTS)}
+    case, is_by_setting = job.case, job.solver.startswith(WITHOUT) and job.solver != _WITHOUT_MATING
+    without = [job.solver.removeprefix(WITHOUT)] if is_by_setting else []
+    method = "paper" if job.solver == "paper" else {"name": OURS, "without": without}
     goal = {} if job.solver == PLAIN else {"residuals": case.suite == "fits", "noisy": case.suite == "noise"}
     objectives = APPLIED["fronts"][case.group][case.problem].objectives if case.suite == "fronts" else 1
     return Optimizer(bounds, case.budget, job.seed + case.instance, method, x0=x0, objectives=objectives, **goal)
@@ -100,7 +101,7 @@ def _optimizer(job: Job, bounds: Any, x0: Any = None) -> Optimizer:
 def _mating(job: Job) -> AbstractContextManager:
     """No study can switch off G-MFEA's mating across tasks, so it is done from outside."""
     apart = multitask._EVOLUTION.model_copy(update={"rmp": 0})
-    return patch.object(multitask, "_EVOLUTION", apart) if job.solver == WITHOUT + "mating" else nullcontext()
+    return patch.object(multitask, "_EVOLUTION", apart) if job.solver == _WITHOUT_MATING else nullcontext()
 
 
 def _ask_and_tell(job: Job, meter: Meter) -> Optimizer:
