@@ -74,7 +74,7 @@ class Recorder:
             self._journal.close()
 
     def _leaders(self) -> set[int]:
-        """The evaluations whose folders `keep: best` keeps."""
+        """The evaluations whose folders are kept as the best design's, or the front's."""
         history = self.history
         leaders = {result.id for result in [history.best, *history.front] if result}
         if history.is_noisy:  # a design under confirmation may become the best only by its later repeats
