@@ -3,8 +3,8 @@
 Every design is judged by its true mean, which the search never sees.
 """
 
+import argparse
 import itertools
-import sys
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -90,4 +90,6 @@ def main(seeds: range) -> None:
 
 
 if __name__ == "__main__":
-    main(range(1, 1 + int(sys.argv[1] if sys.argv[1:] else 5)))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seeds", nargs="?", type=int, default=5, help="how many; default: 5")
+    main(range(1, 1 + parser.parse_args().seeds))

@@ -5,6 +5,7 @@ python -m benchmarks.overhead [FOLDER]
 The runs are written under FOLDER (default: the temporary folder), so that its disk is the one that is measured.
 """
 
+import argparse
 import itertools
 import os
 import subprocess
@@ -115,7 +116,9 @@ def grow(path, total):
 
 
 def main():
-    with tempfile.TemporaryDirectory(dir=sys.argv[1] if sys.argv[1:] else None) as scratch:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", help="where the runs are written; default: the temporary folder")
+    with tempfile.TemporaryDirectory(dir=parser.parse_args().folder) as scratch:
         run = Path(scratch, "run")
         print("demo:", command("run", DEMO, "--out", run), flush=True)
         grow(run, 5000)

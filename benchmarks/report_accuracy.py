@@ -3,7 +3,7 @@
 Each study is searched for real, and the report's estimates are compared with the study's own function.
 """
 
-import sys
+import argparse
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -53,7 +53,9 @@ def line(name: str, counts: Counter) -> str:
 
 
 def main() -> None:
-    seeds, total = list(map(int, sys.argv[1:])) or [21, 22, 23], Counter[str]()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seeds", nargs="*", type=int, default=[21, 22, 23])
+    seeds, total = parser.parse_args().seeds, Counter[str]()
     print(f"{'':16}{'points in band':>18}{'shares in range':>18}{'gains stated':>18}{'within 20%':>18}")
     for name, study in (known.STUDIES | {name: as_study(problem) for name, problem in CLASSICAL.items()}).items():
         counts = sum((measure(study, seed) for seed in seeds), Counter())

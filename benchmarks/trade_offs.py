@@ -95,6 +95,8 @@ def sharing():
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (truss, ask, sharing)}
+    if not set(sys.argv[1:]) <= parts.keys():
+        sys.exit(__doc__)
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:
             parts[name]()
