@@ -81,6 +81,7 @@ def test_every_peer_run_that_the_comparisons_need_is_stored():
     )
 
 
+@pytest.mark.slow
 def test_the_command_runs_what_is_missing_and_discards_on_request(tmp_path):
     def run(*options):
         command = [sys.executable, "-m", "benchmarks.comparison.run", "constrained", "--results", tmp_path, *options]

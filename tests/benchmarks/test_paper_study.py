@@ -9,6 +9,7 @@ CELL = plan.Cell("F1", 2, True, "paper generations=2")
 LOW, HIGH = np.arange(5.0), np.arange(5.0) + 10
 
 
+@pytest.mark.slow
 def test_runs_on_ray_equal_those_in_this_process_and_a_torn_row_is_run_again(shared_ray, tmp_path):
     path = tmp_path / "results.csv"
     spread([(CELL, 1), (CELL, 2)], Results(path), 2, None)

@@ -74,6 +74,7 @@ def both_workers_held(bowl, calls):
     )
 
 
+@pytest.mark.slow
 def test_kill_9_in_a_sync_batch_leaves_no_process_and_resumes_to_the_unbroken_history(
     bowl, launch, wait_until, shared_ray
 ):

@@ -22,6 +22,7 @@ def simulate(x):
     return {"time": time.tolist(), "height": height.tolist(), "modes": [0.02, 1, 90], "start": x["level"]}
 
 
+@pytest.mark.slow
 def test_the_page_shows_curves_residuals_and_errors(make_run, open_report):
     variables = {name: {"low": 0, "high": 3} for name in ("level", "slope", "idle")}
     rows = [[1, 2, 1], *np.random.default_rng(0).uniform(0, 3, (24, 3)).tolist()]

@@ -59,6 +59,7 @@ def shown(page):
     return dict(row.split("\t") for row in page.locator("#shown tr:has(td)").all_inner_texts())
 
 
+@pytest.mark.slow
 def test_clicking_a_design_of_the_front_shows_it(make_run, open_report):
     folder = make_run(simulate, 60, points(60), **TWO)
     page, history = open_report(folder), folder.read()

@@ -31,6 +31,7 @@ def column(page, number):
     return page.locator(f"#evaluations td:nth-child({number})").all_text_contents()
 
 
+@pytest.mark.slow
 def test_a_truss_has_every_plot(make_run, open_report):
     truss = get_problem("truss72")
     parts = {name: getattr(truss, name) for name in ("variables", "objective", "constraints")}
@@ -59,6 +60,7 @@ def test_a_truss_has_every_plot(make_run, open_report):
     assert column(page, 4) == ["region 2"] * 10
 
 
+@pytest.mark.slow
 def test_a_blend_with_units_a_constant_derived_outputs_and_a_limit_for_each_entry(make_run, open_report):
     def simulate(x):
         return {"price": x["tax"] * float(np.array([1, 2, 4]) @ x["share"]), "parts": x["share"][:2]}
@@ -145,6 +147,7 @@ def test_200_variables_and_10000_evaluations(make_run, open_report):
     assert page.eval_on_selector_all(".setting > :not(.track)", cut_short) == 0
 
 
+@pytest.mark.slow
 def test_a_live_run_that_has_no_result_yet(make_run, open_report):
     folder = make_run(None, 0, state=None, **ONE_VARIABLE)
     with folder.journal.open("a") as journal:
@@ -157,6 +160,7 @@ def test_a_live_run_that_has_no_result_yet(make_run, open_report):
     assert page.inner_text("#state") == "running" and "No evaluation has finished yet" in page.inner_text("main")
 
 
+@pytest.mark.slow
 def test_a_failed_run_leads_with_the_cause(make_run, open_report):
     def simulate(x):
         raise RuntimeError(f"no licence after {x['a']} s")
@@ -167,6 +171,7 @@ def test_a_failed_run_leads_with_the_cause(make_run, open_report):
     assert page.locator("[data-chart=convergence] .scatterlayer .point").count() == 20
 
 
+@pytest.mark.slow
 def test_a_real_run_of_format_1(open_report):
     folder = RunFolder(Path(__file__).parents[1] / "runs" / "format-1")
     page = open_report(folder)

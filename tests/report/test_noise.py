@@ -16,6 +16,7 @@ def simulate(x):
     return ((x - 0.3) ** 2).sum() + noise[0], [x.sum() + noise[1]]
 
 
+@pytest.mark.slow
 def test_it_shows_the_estimate_and_its_band_among_the_single_results(tmp_path, open_report):
     result = minimize(simulate, [(-1, 1)] * 2, 60, seed=1, noisy=True, run_dir=tmp_path / "run")
     page = open_report(RunFolder(tmp_path / "run"))

@@ -111,6 +111,7 @@ def test_each_example_is_optimised_within_its_budget(name, good_enough):
     pytest.fail(f"the best design is {optimizer.best}")
 
 
+@pytest.mark.slow
 def test_the_production_line_finds_the_optimum_of_queueing_theory(shared_ray, tmp_path):
     result = run_study(WORKERS / "production_line" / "study.yaml", tmp_path / "run", workers=1)
     rates = np.array(result.x["rate"])
