@@ -5,6 +5,7 @@ python -m benchmarks.trade_offs [truss] [ask] [sharing]
 
 import sys
 import time
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -12,12 +13,17 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 from msamt_dist import Optimizer
+from msamt_dist.execution.search_goal import SearchGoal
 from msamt_dist.problems import get_problem
+from msamt_dist.runs.records import Result
 from msamt_dist.search.adaptive import multitask
 from msamt_dist.search.gmfea import evolve
+from msamt_dist.search.resumable import ResumableOptimizer
+from msamt_dist.study.load import load_study
 
 SEEDS = (1, 2, 3)
 TRUSS = get_problem("truss72")
+EXAMPLE = Path(__file__).parents[1] / "configs/truss72-front.yaml"
 DISPLACEMENTS = (0.05, 0.1, 0.25, 0.5, 1.0)
 CORNERS = np.random.default_rng(0).uniform(0.2, 0.8, (3, 10))
 
@@ -49,14 +55,26 @@ def lightest_tower(limit):
     return 1000 * found.fun
 
 
+def example_front(seed):
+    """The weights and displacements of the example study's front, searched one design at a time."""
+    study = load_study(EXAMPLE)
+    optimizer = ResumableOptimizer(study.space(), study.max_evals, seed, objectives=2)
+    goal = SearchGoal(study, optimizer)
+    for _ in range(study.max_evals):
+        (trial,) = optimizer.ask()
+        outputs = study.with_derived(trial.x, TRUSS.evaluate(trial.x))
+        told = {"outputs": outputs, "objectives": tuple(outputs[name] for name in study.objective.signs)}
+        goal.tell(trial, Result(id=trial.id, x=trial.x, info={}, time=0, status="ok", **told))
+    return np.array([design.value for design in optimizer.front[::-1]]).T
+
+
 def truss():
     best = np.array([lightest_tower(limit) for limit in DISPLACEMENTS])
     print(f"SLSQP's weights at the displacements {DISPLACEMENTS}: {best.round(1)}")
-    for seed in SEEDS:
-        front = search(Optimizer(TRUSS.variables, 400, seed, objectives=2), tower, 400).front
-        weights, displacements = np.array([design.value for design in front[::-1]]).T
+    for seed in range(1, 11):
+        weights, displacements = example_front(seed)
         excess = np.interp(DISPLACEMENTS, displacements, weights, left=np.inf) / best - 1
-        print(f"seed {seed}: {len(front)} designs, heavier by {(100 * excess).round(2)}%")
+        print(f"seed {seed}: {len(weights)} designs, heavier by {(100 * excess).round(2)}%")
 
 
 def ask():

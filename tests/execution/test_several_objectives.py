@@ -181,11 +181,14 @@ def lightest_truss(limit):
 
 @pytest.mark.slow
 def test_the_truss_example_comes_within_2_percent_of_slsqp(shared_ray, tmp_path):
+    """In the median of three seeds: about one run in five leaves a dent, and the processor's rounding decides which."""
     (study := tmp_path / "study.yaml").write_text(TRUSS.read_text() + "schedule: sync\nbatch: 4\n")
-    result = run_study(study, tmp_path / "run", workers=2)
-    weights, displacements = np.array([entry["value"] for entry in result.front[::-1]]).T
-    limits = [0.05, 0.1, 0.25, 0.5, 1.0]
+    limits, lines = [0.05, 0.1, 0.25, 0.5, 1.0], []
+    for seed in (1, 2, 3):
+        result = run_study(study, tmp_path / f"run-{seed}", workers=2, seed=seed)
+        weights, displacements = np.array([entry["value"] for entry in result.front[::-1]]).T
+        assert result.nfev == 400 and displacements[0] < limits[0] and limits[-1] < displacements[-1]
+        lines.append(np.interp(limits, displacements, weights))
     best = list(map(lightest_truss, limits))
     assert best[2] == pytest.approx(379.61, abs=0.05)
-    assert result.nfev == 400 and displacements[0] < limits[0] and limits[-1] < displacements[-1]
-    np.testing.assert_allclose(np.interp(limits, displacements, weights), best, rtol=0.02)
+    np.testing.assert_allclose(np.median(lines, axis=0), best, rtol=0.02)

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msamt_dist import InputError, Optimizer
+from msamt_dist.search.adaptive.gaps import widest_gap
 from tests.search.test_adaptive_any_problem import CONSTRAINTS, KINDS, OBJECTIVES
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -68,6 +69,15 @@ def test_a_front_in_two_pieces_is_filled_on_both_sides_and_its_hole_left_alone()
     assert sum(0.31 < trial.x[0] < 0.69 for trial in trials) < 12
     along = np.array([design.x[0] for design in optimizer.front if design.x[1] < 0.01])
     assert widest_hole(along[along < 0.5] / 0.3) < 0.25 and widest_hole((1 - along[along > 0.5]) / 0.3) < 0.25
+
+
+def test_a_cluster_of_lagging_designs_is_a_gap_though_it_leaves_no_wide_space():
+    along = np.linspace(0, 1, 51)
+    along = along[(along < 0.49) | (along > 0.53)]
+    cluster = [[0.508 + 0.002 * step, 0.516 - 0.002 * step] for step in range(4)]
+    front = np.vstack([np.column_stack([along, 1 - along]), cluster])
+    gap = widest_gap(front, np.empty((0, 2)), lambda middles, _: np.ones(len(middles)), np.random.default_rng(0))
+    assert gap.middle.sum() == pytest.approx(1) and 0.49 < gap.middle[0] < 0.53
 
 
 def test_three_objectives_cover_a_triangle():

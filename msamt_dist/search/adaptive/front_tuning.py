@@ -24,6 +24,7 @@ AUGMENTATION = 0.05  # of the sum of the shortfalls, added to each, so that no o
 AIMS_BESIDE, AIM_SHIFT = 3, 0.7  # that the models try with more than two objectives; how far, in widths of the gap
 FILLING_RATE, MOST_FILLING = 0.15, 3.0  # how fast the filler's success is learned, and the most that a point counts
 MISSED_GAP, HOPE_AFTER_MISS = 0.3, 0.4  # adding less than this share of a gap's volume is a miss
+DENT_WIDTH = 0.1  # designs this near to each other count as a gap's two sides, whatever lies between them
 SAME_GAP = 0.2  # of a gap's width: how near a miss counts against it
 
 # The filler's steps.

@@ -118,7 +118,9 @@ def _neighbours(designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             rows = np.flatnonzero(side.any(axis=1))
             paired[rows, np.where(side, distances, np.inf).argmin(axis=1)[rows]] = True
     paired |= paired.T
-    if designs.shape[1] == 2:  # the middle of a design's two neighbours shows whether it lags behind them
+    if designs.shape[1] == 2:
+        # The middle of two designs shows whether those between them lag: one alone, or a descent's cluster.
         paired |= paired.astype("f4") @ paired.astype("f4") > 0
+        paired |= (distances > 0) & (distances < tuning.DENT_WIDTH**2)
     first, second = np.nonzero(np.triu(paired, 1))
     return first, second
