@@ -14,7 +14,7 @@ WITHOUT = f"{OURS}-without-"
 PLAIN = f"{OURS}-plain"  # told only the sum of squares, or that nothing is noisy
 BATCHES = (1, 8)
 # The group, budget and batch size of each setting in which parts are removed, on BBOB at D = 10.
-ABLATIONS = (("D10", 110, 1), ("D10", 110, 8))
+ABLATIONS = (("D10", 110, 1), ("D10", 110, 8), ("D10-long", 550, 8))
 
 
 class Case(NamedTuple):
