@@ -15,11 +15,9 @@ import scipy.optimize
 from threadpoolctl import threadpool_limits
 
 from benchmarks.applied.calibrations import CALIBRATIONS
+from benchmarks.study_search import search_study
 from msamt_dist import Optimizer, least_squares, minimize
-from msamt_dist.execution.search_goal import SearchGoal
 from msamt_dist.problems import get_problem
-from msamt_dist.runs.records import Result
-from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.study.schema import Study
 
 SEEDS = (1, 2, 3)
@@ -55,11 +53,7 @@ def peaks():
         return study.with_derived(x, truss.evaluate(x))
 
     def from_entries(seed):
-        optimizer = ResumableOptimizer(study.space(), 120, seed)
-        goal = SearchGoal(study, optimizer)
-        for _ in range(120):
-            (trial,) = optimizer.ask()
-            goal.tell(trial, Result(id=trial.id, x=trial.x, info={}, time=0, status="ok", outputs=outputs(trial.x)))
+        optimizer = search_study(study, truss.evaluate, 120, seed)
         return optimizer.best.value if optimizer.best.feasible else np.inf
 
     def from_maximum(seed):

@@ -12,13 +12,11 @@ import numpy as np
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
+from benchmarks.study_search import search_study
 from msamt_dist import Optimizer
-from msamt_dist.execution.search_goal import SearchGoal
 from msamt_dist.problems import get_problem
-from msamt_dist.runs.records import Result
 from msamt_dist.search.adaptive import multitask
 from msamt_dist.search.gmfea import evolve
-from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.study.load import load_study
 
 SEEDS = (1, 2, 3)
@@ -58,13 +56,7 @@ def lightest_tower(limit):
 def example_front(seed):
     """The weights and displacements of the example study's front, searched one design at a time."""
     study = load_study(EXAMPLE)
-    optimizer = ResumableOptimizer(study.space(), study.max_evals, seed, objectives=2)
-    goal = SearchGoal(study, optimizer)
-    for _ in range(study.max_evals):
-        (trial,) = optimizer.ask()
-        outputs = study.with_derived(trial.x, TRUSS.evaluate(trial.x))
-        told = {"outputs": outputs, "objectives": tuple(outputs[name] for name in study.objective.signs)}
-        goal.tell(trial, Result(id=trial.id, x=trial.x, info={}, time=0, status="ok", **told))
+    optimizer = search_study(study, TRUSS.evaluate, study.max_evals, seed)
     return np.array([design.value for design in optimizer.front[::-1]]).T
 
 
