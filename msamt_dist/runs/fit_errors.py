@@ -71,6 +71,9 @@ class FitErrors:
         if self.correlated:
             pairs = [f"{a} and {b} ({r:+.3f})" for a, b, r in self.correlated]
             yield f"Strongly correlated, so that one can make up for the other: {_listed(pairs)}."
+        if not _sloped_coordinates(self.space).any():
+            yield "No number is free to vary, so there are no standard errors."
+            return
         if self.freedom is None:
             yield "There are too few simulations near the best design to estimate standard errors."
             return

@@ -82,8 +82,9 @@ class Space:
                 column += count
         self._all_blocks = [block for blocks in self._blocks.values() for block in blocks]
         self._discrete = [block for block in self._all_blocks if block.scale.size and block.scale.width]
-        self.continuous = np.array([axis.scale.size is None for axis in self.axes for _ in range(axis.scale.width)])
-        self.ordered = np.array([axis.scale.width == 1 for axis in self.axes for _ in range(axis.scale.width)])
+        scales = [axis.scale for axis in self.axes for _ in range(axis.scale.width)]
+        self.continuous = np.array([scale.size is None for scale in scales], bool)
+        self.ordered = np.array([scale.width == 1 for scale in scales], bool)
 
     @classmethod
     def from_bounds(cls, bounds: Any) -> "Space":

@@ -78,6 +78,23 @@ def test_too_few_simulations_give_no_errors():
     assert np.isnan(result.errors).all() and len(result.residuals) == len(T)
 
 
+@pytest.mark.parametrize(
+    ("variables", "rules"),
+    [
+        ({"a": 2.0, "b": 3.0}, []),
+        ({"a": (2, 2), "b": {"values": [3]}}, []),
+        ({"a": (0, 9), "b": (0, 9)}, ["a + b == 5", "b - a == 1"]),
+        ({"a": 2, "b": {"choices": [3, 7]}}, []),
+    ],
+)
+def test_a_fit_with_no_free_number_gives_the_misfit_and_no_errors(variables, rules, tmp_path):
+    result = least_squares(lambda x: [x["a"] - 1, x["b"] - 5], variables, 5, seed=1, rules=rules, run_dir=tmp_path)
+    assert (result.x, result.fun, result.undetermined) == ({"a": 2, "b": 3}, 5, [])
+    assert list(fit_errors(RunFolder(tmp_path).read()).findings()) == [
+        "No number is free to vary, so there are no standard errors."
+    ]
+
+
 def test_a_fit_keeps_constraints_and_rules_and_goes_round_failures():
     def misses(x):
         if x[0] > 1.5:
