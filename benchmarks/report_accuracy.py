@@ -12,11 +12,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.constrained_problems import CLASSICAL, Constrained
-from msamt_dist.report.data import Run
-from msamt_dist.report.design import margins
-from msamt_dist.report.easing import EASED_BY, easing
-from msamt_dist.report.influence import influences
-from tests.report import known_functions as known
+from msamt_dist.analysis.influence import influences
+from msamt_dist.analysis.margins import margins
+from msamt_dist.analysis.run_table import Run
+from msamt_dist.analysis.shadow_prices import RELAXED_BY, shadow_prices
+from tests.analysis import known_functions as known
 from tests.report.conftest import write_run
 
 
@@ -39,9 +39,9 @@ def measure(study: tuple, seed: int) -> Counter:
         held = known.slices_held(run, simulate, influence)
         shares = known.holds(influence.shares, known.true_shares(run, simulate, influence), 0.005)
         counts.update(points=len(held), points_held=int(held.sum()), shares=len(shares), shares_held=int(shares.sum()))
-    gains = easing(run, margins(run)).gains
+    gains = shadow_prices(run, margins(run)).prices
     for gain in (gain for gain in gains if gain.known):
-        exact = known.exact_gain(run, simulate, gain.limits, EASED_BY)
+        exact = known.exact_gain(run, simulate, gain.sides, RELAXED_BY)
         counts.update(stated=1, close=int(abs(gain.estimate - exact) <= 0.2 * max(exact, 0.1 * gains[0].estimate)))
     counts.update(gains=len(gains))
     return counts

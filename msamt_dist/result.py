@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from msamt_dist.analysis.standard_errors import fit_errors
 from msamt_dist.runs.findings import alternatives, converged_since, convergence_sentence
-from msamt_dist.runs.fit_errors import fit_errors
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_fields, estimate_sentences

@@ -29,18 +29,30 @@ def status(
         on_cluster(address, "status", directory, ["--json"] * as_json)
 
     from msamt_dist.runs.status import queue_of, status_of
-    from msamt_dist.runs.summary import summary
 
     folder, history, state = _read(directory)
     if as_json:
         found = status_of(history, state) | {"queue": queue_of(folder, history)}
         if history.start.study["objective"].get("fit"):
-            from msamt_dist.runs.fit_errors import fit_errors
+            from msamt_dist.analysis.standard_errors import fit_errors
 
             found["fit"] = (errors := fit_errors(history)) and errors.as_json()
         print(json.dumps(found, indent=2), flush=True)
     else:
-        print(summary(folder, history, state), flush=True)
+        print_summary(folder, history, state)
+
+
+def print_summary(folder: "RunFolder", history: "History", state: str) -> None:
+    from msamt_dist.runs.summary import summary
+
+    errors, remarks = {}, []
+    if history.start.study["objective"].get("fit"):
+        from msamt_dist.analysis.standard_errors import fit_errors  # `status` starts faster without numpy
+
+        if found := fit_errors(history):
+            errors = {name: text for name, text in zip(found.space.columns, found.error_texts(), strict=True) if text}
+            remarks = list(found.findings())
+    print(summary(folder, history, state, errors, remarks), flush=True)
 
 
 def export(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from msamt_dist.cli.reading import OnCluster, RunArgument, on_cluster
+from msamt_dist.cli.reading import OnCluster, RunArgument, on_cluster, print_summary
 from msamt_dist.errors import InputError, RunError
 from msamt_dist.execution.submission.order import OUT_OF_TIME
 
@@ -146,10 +146,10 @@ def stop(
 
 
 def _conclude(folder: "RunFolder", history: "History") -> None:
-    from msamt_dist.runs.summary import printable, summary
+    from msamt_dist.runs.summary import printable
 
     assert history.end is not None
-    print(summary(folder, history, history.end.state), flush=True)
+    print_summary(folder, history, history.end.state)
     if history.end.state == "failed":
         raise RunError(printable(history.end.message))
     if history.end.state == "interrupted":

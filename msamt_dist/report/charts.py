@@ -17,7 +17,7 @@ OUTCOME_COLOURS = {"feasible": BLUE, "infeasible": AMBER, "failed": RED}
 
 
 @dataclass(frozen=True)
-class View:
+class Plot:
     """A Plotly figure and its caption. A chart is a list of views, of which the reader picks one by `label`."""
 
     data: list[Json]

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from msamt_dist.report import charts, estimate
-from msamt_dist.report.charts import Json, View, counted, rounded
-from msamt_dist.report.data import Run, spread
+from msamt_dist.analysis.run_table import Run, spread
+from msamt_dist.analysis.running_estimate import running_estimate
+from msamt_dist.report import charts
+from msamt_dist.report.charts import Json, Plot, counted, rounded
 
 _MOST_MARKERS = 10_000
+_OF_ESTIMATE = "Dots are single results. The line is the estimated mean of the best design, within two standard errors."
+_ERRORS = 2
 _HOVER = "evaluation %{x}<br>%{y:.8g}<extra></extra>"
 
 
-def convergence(run: Run) -> list[View]:
+def convergence(run: Run) -> list[Plot]:
     if not run.results:
         return []
     values, failed = run.objective.values, np.flatnonzero(~run.ok)
@@ -21,7 +24,7 @@ def convergence(run: Run) -> list[View]:
             marker = {"color": charts.OUTCOME_COLOURS[name], "symbol": symbol, "size": _size(run), "opacity": 0.75}
             data.append(markers(name, run.ids[rows].tolist(), rounded(values[rows]), marker, hovertemplate=_HOVER))
     if run.history.is_noisy:
-        data += estimate.estimate_traces(run)
+        data += estimate_traces(run)
     elif records := [row for row in run.records if run.feasible[row]]:
         x, y = [*run.ids[records].tolist(), int(run.ids[-1])], rounded(values[[*records, records[-1]]])
         line = {"color": charts.INK, "width": 2, "shape": "hv"}
@@ -34,7 +37,7 @@ def convergence(run: Run) -> list[View]:
         data.append(markers("failed", x, [0] * len(x), marker, yaxis="y2", hovertemplate=hover))
         layout["yaxis2"] = charts.lanes(["failed"], domain=[0, 0.07 if run.ok.any() else 1])
     if not run.ok.any():
-        return [View(data, layout | {"height": 140, "yaxis": {"visible": False}}, "No evaluation has succeeded.")]
+        return [Plot(data, layout | {"height": 140, "yaxis": {"visible": False}}, "No evaluation has succeeded.")]
 
     usual = values[run.objective.ordinary] if run.objective.ordinary.any() else values[run.ok]
     nearest = np.argsort(np.abs(values[run.ok] - run.at_best(run.objective)))[: max(2, run.ok.sum() // 2)]
@@ -43,14 +46,33 @@ def convergence(run: Run) -> list[View]:
         shown = np.append(shown, run.at_best(run.objective))
         caption = f"{'Lower' if run.sign > 0 else 'Higher'} is better. Drag to zoom, double-click to go back."
         if run.history.is_noisy:
-            caption += f" {estimate.CAPTION}"
+            caption += f" {_OF_ESTIMATE}"
         if beyond := int(np.sum((values < shown.min()) | (values > shown.max()))):
             caption += f" Off this scale: {counted(beyond, 'evaluation')}."
         if len(run.results) > _MOST_MARKERS:
             caption += f" At most {_MOST_MARKERS:,} of each kind are drawn, evenly spaced."
         yaxis = charts.axis(run.objective.name, domain=[0.11 if len(failed) else 0, 1], **value_scale(shown))
-        views.append(View(data, layout | {"yaxis": yaxis}, caption, name))
+        views.append(Plot(data, layout | {"yaxis": yaxis}, caption, name))
     return views
+
+
+def estimate_traces(run: Run) -> list[Json]:
+    """The band and the line. They have gaps where no design seemed feasible, or no error was known."""
+    if not len(table := running_estimate(run) * [1, 1, _ERRORS]):
+        return []
+    stretches = np.split(table, 2 + 2 * np.flatnonzero(table[2::2, 0] > table[1:-1:2, 0]))
+    outlines = [np.vstack([part * [1, 1, -1], part[::-1]]) for part in stretches]
+    x, value, reach = _with_gaps(outlines).T
+    band: Json = {"name": "two standard errors", "mode": "none", "x": rounded(x), "y": rounded(value + reach)}
+    band |= {"fill": "toself", "fillcolor": "rgba(18,128,92,0.22)", "hoverinfo": "skip"}
+    x, value, reach = _with_gaps(stretches).T
+    line: Json = {"name": "estimated mean", "mode": "lines", "x": rounded(x), "y": rounded(value)}
+    line |= {"line": {"color": charts.INK, "width": 2}, "customdata": rounded(reach / _ERRORS, 2)}
+    return [band, line | {"hovertemplate": "after evaluation %{x}<br>%{y:.6g} ± %{customdata}<extra></extra>"}]
+
+
+def _with_gaps(parts: list[np.ndarray]) -> np.ndarray:
+    return np.vstack([rows for part in parts for rows in (part, np.full((1, 3), np.nan))])[:-1]
 
 
 def value_scale(values: np.ndarray) -> Json:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from msamt_dist.analysis.run_table import spread
 from msamt_dist.report import charts
-from msamt_dist.report.charts import Json, View, rounded
+from msamt_dist.report.charts import Json, Plot, rounded
 from msamt_dist.report.convergence import markers, value_scale
-from msamt_dist.report.data import spread
 from msamt_dist.study.fit import Fit, Series
 
 _MOST_POINTS = 2000
@@ -19,7 +19,7 @@ _HOVER = "%{x:.6g}, %{y:.6g}<extra></extra>"
 
 
 @dataclass(frozen=True)
-class Share:
+class SeriesShare:
     """A series' part of the misfit. Only a single value has `measured` and `simulated`."""
 
     name: str
@@ -30,27 +30,29 @@ class Share:
     simulated: float | None
 
 
-def shares(fit: Fit, outputs: Mapping[str, Any]) -> list[Share]:
+def shares(fit: Fit, outputs: Mapping[str, Any]) -> list[SeriesShare]:
     found = []
     for name, series in fit.items():
         misses = series.residuals(name, outputs)
         single = (series.values.item(), series.simulated(name, outputs).item()) if len(misses) == 1 else (None, None)
-        found.append(Share(name, len(misses), float(misses @ misses), float(misses[abs(misses).argmax()]), *single))
+        found.append(
+            SeriesShare(name, len(misses), float(misses @ misses), float(misses[abs(misses).argmax()]), *single)
+        )
     return found
 
 
-def curves(fit: Fit, outputs: Mapping[str, Any]) -> list[View]:
+def curves(fit: Fit, outputs: Mapping[str, Any]) -> list[Plot]:
     """A view for each series of several points, and a logarithmic one if its measurements span decades."""
     views = []
     for name in [name for name, series in fit.items() if len(series.simulated(name, outputs)) > 1][:_MOST_CURVES]:
         views.append(view := _curve(name, fit[name], outputs))
         if (scale := value_scale(fit[name].values))["type"] == "log":
             layout = view.layout | {"yaxis": view.layout["yaxis"] | scale}
-            views.append(View(view.data, layout, view.caption, f"{view.label}, logarithmic"))
+            views.append(Plot(view.data, layout, view.caption, f"{view.label}, logarithmic"))
     return views
 
 
-def _curve(name: str, series: Series, outputs: Mapping[str, Any]) -> View:
+def _curve(name: str, series: Series, outputs: Mapping[str, Any]) -> Plot:
     simulated, misses = series.simulated(name, outputs), series.residuals(name, outputs)
     places, axis = series.positions(len(misses)), next(iter(series.along), None)
     shown = np.union1d(spread(len(misses), _MOST_POINTS), abs(misses).argmax())
@@ -76,7 +78,7 @@ def _curve(name: str, series: Series, outputs: Mapping[str, Any]) -> View:
     caption = "A miss is simulated less measured. A pattern in the misses is something that the simulator lacks."
     if len(shown) < len(misses):
         caption += f" {len(shown):,} of {len(misses):,} points are drawn, evenly spaced, and with the largest miss."
-    return View([measured, line, residuals | {"showlegend": False}], layout, caption, charts.shortened(name, 60))
+    return Plot([measured, line, residuals | {"showlegend": False}], layout, caption, charts.shortened(name, 60))
 
 
 def _measured_part(along: Any, curve: Any, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,15 +1,12 @@
-"""The best design: each variable within its range, and each constraint with its margin."""
+"""The best design: each variable within its range, and its constraints in words."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from msamt_dist.analysis.run_table import Factor, Run, entries_of
+from msamt_dist.analysis.shadow_prices import RELAXED_BY, ShadowPrice
 from msamt_dist.report.charts import number
-from msamt_dist.report.data import Column, Run, entries_of
 from msamt_dist.study.limits import Limits
 
-ACTIVE = 0.01
-"""A constraint that is met by at most this share of its scale is active."""
 _AT_BOUND = 1e-3
 
 
@@ -25,54 +22,8 @@ class Setting:
     at_bound: bool
 
 
-@dataclass(frozen=True)
-class Limit:
-    """One side of a constraint on one entry of an output."""
-
-    output: str
-    index: int
-    sign: int
-    """1 for an upper limit, -1 for a lower one."""
-    value: float
-    margin: float
-    size: float
-    """The limit's own size, or for a limit of 0 the output's usual one."""
-
-
-@dataclass(frozen=True)
-class Margin:
-    name: str
-    output: str
-    value: str
-    limit: str
-    margin: float
-    share: float
-    state: str
-    touched: list[Limit]
-    """Its limits that are near enough to bind."""
-    has_zero_limit: bool
-
-
 def settings(run: Run) -> list[Setting]:
     return [_setting(column, run.ranked[0]) for column in run.columns]
-
-
-def margins(run: Run) -> list[Margin]:
-    """One for each entry of each constrained output, the tightest first."""
-    best, found = run.history.best or run.results[run.ranked[0]], []
-    for name, whole in run.constraints.items():
-        values = entries_of(best, name)
-        for index, (value, constraint) in enumerate(zip(values, whole.entries(len(values)), strict=False)):
-            limits = _limits(run, name, index, value, constraint)
-            nearest, is_equality = min(limits, key=lambda limit: limit.margin), constraint.equals is not None
-            width = limits[1].value - limits[0].value if len(limits) == 2 else np.inf
-            margin, share = nearest.margin, nearest.margin / min(nearest.size, width)
-            state = "broken" if margin < 0 else "active" if share <= ACTIVE or is_equality else "met"
-            touched = [limit for limit in limits if is_equality or limit.margin <= ACTIVE * min(limit.size, width)]
-            shown = name if len(values) == 1 else f"{name}[{index}]"
-            text, is_zero = _limit_text(constraint), not (constraint.min or constraint.max or constraint.equals)
-            found.append(Margin(shown, name, number(float(value)), text, margin, share, state, touched, is_zero))
-    return sorted(found, key=lambda entry: (entry.state == "met", entry.share))
 
 
 def other_outputs(run: Run) -> dict[str, str]:
@@ -84,7 +35,7 @@ def other_outputs(run: Run) -> dict[str, str]:
     return shown
 
 
-def _setting(column: Column, row: int) -> Setting:
+def _setting(column: Factor, row: int) -> Setting:
     value, variable = column.values[row], column.variable
     if not column.scale.width:
         return Setting(
@@ -101,25 +52,18 @@ def _setting(column: Column, row: int) -> Setting:
     return Setting(column.label, shown, low, high, position, note, min(position, 1 - position) <= _AT_BOUND)
 
 
-def _limits(run: Run, name: str, index: int, value: float, constraint: Limits) -> list[Limit]:
-    found = []
-    for sign, limit, nominal in ((-1, constraint.lower, constraint.min), (1, constraint.upper, constraint.max)):
-        if limit is not None:
-            size = abs(nominal or constraint.equals or constraint.min or constraint.max or _usual(run, name, index))
-            found.append(Limit(name, index, sign, limit, sign * (limit - value), size))
-    return found
-
-
-def _usual(run: Run, name: str, index: int) -> float:
-    # The earliest evaluations are spread over the box; later ones crowd the limit.
-    earliest = (entries_of(run.results[row], name) for row in np.flatnonzero(run.ok)[:10])
-    return float(np.median([abs(values[index]) for values in earliest])) or 1.0
-
-
-def _limit_text(constraint: Limits) -> str:
+def limit_text(constraint: Limits) -> str:
     lower, upper = constraint.lower, constraint.upper
     if constraint.equals is not None:
         return f"{number(constraint.equals)} ± {number(float(constraint.tolerance))}"
     if lower is None or upper is None:
         return f"≤ {number(upper)}" if lower is None else f"≥ {number(lower)}"
     return f"{number(lower)} to {number(upper)}"
+
+
+def relaxation_text(price: ShadowPrice) -> str:
+    """Each limit as it is and as it would be."""
+    ends = {(side.limit, side.limit + side.sign * RELAXED_BY * side.size) for side in price.sides}
+    if len(ends) > 2:
+        return f"each by {RELAXED_BY:.0%}"
+    return ", ".join(f"{number(old)} to {number(new)}" for old, new in sorted(ends))

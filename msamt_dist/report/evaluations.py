@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from msamt_dist.analysis.run_table import Factor, Run, outcome_of, shared_digits
 from msamt_dist.report.charts import Json, counted, number, rounded
-from msamt_dist.report.data import Column, Run, outcome_of, shared_digits
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.summary import one_line
 
@@ -42,7 +42,7 @@ def _rule_broken(result: Result) -> str:
     return f"breaks the rule {result.broken_rules[0]}" if result.broken_rules else ""
 
 
-def _cells(column: Column) -> list:
+def _cells(column: Factor) -> list:
     variable, values = column.variable, column.values.tolist()
     if variable.levels is None and variable.grid is None:
         return rounded(values, 6 + column.extra_digits)

@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from msamt_dist.analysis.influence import Influence
+from msamt_dist.analysis.run_table import Factor, Run
 from msamt_dist.report import charts
-from msamt_dist.report.charts import Json, View, counted, label, number, rounded
-from msamt_dist.report.data import Column, Run
-from msamt_dist.report.influence import Influence
+from msamt_dist.report.charts import Json, Plot, counted, label, number, rounded
 
 _ACROSS, _PER_PAGE = 4, 16
 _TRUSTED = 0.7  # R²
 _UNSETTLED = 0.5  # the width of a share's range
 
 
-def influence_views(run: Run, found: list[Influence]) -> list[View]:
+def influence_views(run: Run, found: list[Influence]) -> list[Plot]:
     views = []
     for influence in found:
         groups = charts.pages(len(influence.slices), _PER_PAGE)
@@ -22,7 +22,7 @@ def influence_views(run: Run, found: list[Influence]) -> list[View]:
     return views
 
 
-def _view(run: Run, influence: Influence, ranks: range, title: str) -> View:
+def _view(run: Run, influence: Influence, ranks: range, title: str) -> Plot:
     shown, model = influence.order[ranks.start : ranks.stop], influence.model
     names = [run.free_columns[at].name for at in shown]
     across = min(_ACROSS, len(shown))
@@ -56,7 +56,7 @@ def _view(run: Run, influence: Influence, ranks: range, title: str) -> View:
         f"Surrogate of {influence.output.name}, from {counted(influence.samples, 'evaluation')}. Its error at each, "
         f"when that is left out: ± {number(model.error, 3)} (RMS), R² = {model.r_squared:.3f}."
     )
-    return View(data, layout, caption, title, _warning(influence))
+    return Plot(data, layout, caption, title, _warning(influence))
 
 
 def _warning(influence: Influence) -> str:
@@ -124,7 +124,7 @@ def _slice(run: Run, influence: Influence, at: int) -> list[Json]:
     return [*traces, point | {"hovertemplate": "best design: %{y:.6g}<extra></extra>"}]
 
 
-def _slice_axis(column: Column) -> Json:
+def _slice_axis(column: Factor) -> Json:
     common: Json = {
         "tickfont": {"size": 10},
         "tickangle": 0,

@@ -14,8 +14,8 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 from threadpoolctl import threadpool_limits
 
+from msamt_dist.analysis.run_table import Run, entries_of, shared_digits
 from msamt_dist.report.charts import counted, number
-from msamt_dist.report.data import Run, entries_of, shared_digits
 from msamt_dist.report.sections import sections
 from msamt_dist.runs.findings import convergence_sentence
 from msamt_dist.runs.folder import RunFolder

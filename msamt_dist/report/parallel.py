@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from msamt_dist.analysis.run_table import Factor, Response, Run, shared_digits, spread
 from msamt_dist.report import charts
-from msamt_dist.report.charts import Json, View, counted, label, number, rounded
+from msamt_dist.report.charts import Json, Plot, counted, label, number, rounded
 from msamt_dist.report.convergence import value_scale
-from msamt_dist.report.data import Column, Output, Run, shared_digits, spread
 
 _MOST_LINES = 600
 _PER_PAGE = 10
 _COLOURS = [[0, "#e4e8ec"], [0.5, "#b4cde6"], [0.85, "#4f94d8"], [1, "#0a2f5e"]]
 
 
-def parallel_coordinates(run: Run, columns: list[Column]) -> list[View]:
+def parallel_coordinates(run: Run, columns: list[Factor]) -> list[Plot]:
     """`columns` are the free variables, the most important first."""
     outputs = [*run.limited_outputs[:2], *run.objectives]
     usable = run.ranked[np.all([output.ordinary[run.ranked] for output in outputs], axis=0)]
@@ -32,11 +32,11 @@ def parallel_coordinates(run: Run, columns: list[Column]) -> list[View]:
         trace: Json = {"type": "parcoords", "dimensions": axes, "line": line | {"showscale": True}}
         trace |= {"labelfont": {"size": 12}, "tickfont": {"size": 10}, "unselected": {"line": {"opacity": 0.05}}}
         trace["labelangle"] = -20 if len(axes) > 8 and max(len(axis["label"]) for axis in axes) > 12 else 0
-        views.append(View([trace], layout, caption, f"Variables ranked {ranks.start + 1} to {ranks.stop}"))
+        views.append(Plot([trace], layout, caption, f"Variables ranked {ranks.start + 1} to {ranks.stop}"))
     return views
 
 
-def _variable_axis(column: Column, rows: np.ndarray) -> Json:
+def _variable_axis(column: Factor, rows: np.ndarray) -> Json:
     ticks = column.grid(12 if column.levels else 5)
     positions = column.positions(column.values[rows])
     return _axis(
@@ -44,7 +44,7 @@ def _variable_axis(column: Column, rows: np.ndarray) -> Json:
     )
 
 
-def _output_axis(output: Output, rows: np.ndarray) -> Json:
+def _output_axis(output: Response, rows: np.ndarray) -> Json:
     values = output.values[rows]
     is_log = value_scale(values)["type"] == "log"
     marks = np.log(values) if is_log else values

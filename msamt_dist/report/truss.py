@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from msamt_dist.analysis.run_table import Run
 from msamt_dist.errors import InputError
 from msamt_dist.problems import get_problem
 from msamt_dist.problems.stiffness import Analysis
 from msamt_dist.report import charts
-from msamt_dist.report.charts import Json, View, number, rounded
-from msamt_dist.report.data import Run
+from msamt_dist.report.charts import Json, Plot, number, rounded
 
 _SIDES = 10
 _COLOURS = [[0, "#14509b"], [0.25, "#5b9fdf"], [0.5, "#c9ced3"], [0.75, "#ee8a5c"], [1, "#b5231c"]]
 
 
-def structure(run: Run) -> list[View]:
+def structure(run: Run) -> list[Plot]:
     builtin, best = run.study["simulator"].get("builtin"), run.history.best
     if not builtin or best is None or not isinstance(best.x, dict):
         return []
@@ -33,7 +33,7 @@ def structure(run: Run) -> list[View]:
     return views
 
 
-def _view(analysis: Analysis, name: str, stresses: np.ndarray, loads: np.ndarray) -> View:
+def _view(analysis: Analysis, name: str, stresses: np.ndarray, loads: np.ndarray) -> Plot:
     truss, areas = analysis.truss, analysis.areas
     nodes = _in_space(truss.nodes)
     size = float(np.ptp(nodes, axis=0).max())
@@ -69,7 +69,7 @@ def _view(analysis: Analysis, name: str, stresses: np.ndarray, loads: np.ndarray
     scene |= {"aspectmode": "manual", "aspectratio": dict(zip("xyz", rounded(1.5 * extent / size / 1.4), strict=True))}
     margin = {"l": 0, "r": 0, "t": 0, "b": 0}
     layout = charts.layout(400, scene=scene, margin=margin, showlegend=False, uirevision="kept")
-    return View(data, layout, f"{caption}. Drag to turn.", name)
+    return Plot(data, layout, f"{caption}. Drag to turn.", name)
 
 
 def _in_space(vectors: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import re
 import shlex
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,14 @@ _MOST_OF_FRONT = 10
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def summary(folder: RunFolder, history: History, state: str) -> str:
+def summary(
+    folder: RunFolder,
+    history: History,
+    state: str,
+    errors: Mapping[str, str] | None = None,
+    remarks: Iterable[str] = (),
+) -> str:
+    """`errors` are a fit's standard errors by variable, and `remarks` what is to be said of them."""
     counts = f"{history.ok:,} ok, {history.failed:,} failed"
     if history.pending and state != "finished":
         counts += f", {len(history.pending):,} pending"
@@ -59,7 +66,7 @@ def summary(folder: RunFolder, history: History, state: str) -> str:
         variables = best.x if isinstance(best.x, dict) else {"x": best.x}
         units = units_of(history)
         lines += _table({name: f"{_values(value)} {units.get(name, '')}" for name, value in variables.items()})
-        lines += _standard_errors(history)
+        lines += _standard_errors(errors or {}, remarks)
         constraints = history.start.study["constraints"].items()
         if shown := {name: _constraint(best.outputs.get(name), limits) for name, limits in constraints}:
             lines += ["Constraints:", *_table(shown)]
@@ -108,16 +115,9 @@ def _queue_line(queue: Mapping[str, Any]) -> str:
     return f"{line}."
 
 
-def _standard_errors(history: History) -> list[str]:
-    if not history.start.study["objective"].get("fit"):
-        return []
-    from msamt_dist.runs.fit_errors import fit_errors  # `status` starts faster without numpy
-
-    if (found := fit_errors(history)) is None:
-        return []
-    rows = {name: text for name, text in zip(found.space.columns, found.error_texts(), strict=True) if text}
-    sentences = [line for sentence in found.findings() for line in textwrap.wrap(sentence, _WIDTH)]
-    return ["Standard errors:", *_table(rows), *sentences] if rows else sentences
+def _standard_errors(errors: Mapping[str, str], remarks: Iterable[str]) -> list[str]:
+    sentences = [line for sentence in remarks for line in textwrap.wrap(sentence, _WIDTH)]
+    return ["Standard errors:", *_table(errors), *sentences] if errors else sentences
 
 
 def _alternatives(history: History) -> list[str]:

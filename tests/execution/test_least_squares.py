@@ -8,7 +8,7 @@ import yaml
 from scipy.optimize import curve_fit
 
 from msamt_dist import InputError, Optimizer, least_squares, run_study
-from msamt_dist.runs.fit_errors import fit_errors
+from msamt_dist.analysis.standard_errors import fit_errors
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.tables.export import export_csv
 

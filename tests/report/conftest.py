@@ -2,19 +2,16 @@
 
 import os
 import shutil
-from functools import cache
 
 import numpy as np
 import pytest
 
-from msamt_dist.report.data import Run
 from msamt_dist.report.page import write_report
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.lines import write_lines
 from msamt_dist.runs.records import End, Start
 from msamt_dist.runs.status import read_with_state
 from msamt_dist.study.schema import Study
-from tests.report.known_functions import STUDIES, search
 
 SOURCES = ("local", "region 1", "region 2", "region 10")
 
@@ -56,19 +53,6 @@ def write_run(path, simulate, count, points=None, state="finished", workers=4, *
 @pytest.fixture
 def make_run(tmp_path):
     return lambda *arguments, **settings: write_run(tmp_path / "run", *arguments, **settings)
-
-
-@pytest.fixture(scope="session")
-def searched(tmp_path_factory):
-    """The run of a real search on one of the known studies."""
-
-    @cache
-    def run(name, seed):
-        simulate, budget, settings = STUDIES[name]
-        points = search(simulate, budget, settings, seed)
-        return Run(write_run(tmp_path_factory.mktemp("searched"), simulate, budget, points, **settings).read())
-
-    return lambda name, seed=1: run(name, seed)
 
 
 @pytest.fixture(scope="module")

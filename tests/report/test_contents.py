@@ -9,14 +9,17 @@ import numpy as np
 import pytest
 
 from msamt_dist import minimize
+from msamt_dist.analysis.contributions import contributions
+from msamt_dist.analysis.influence import influences
+from msamt_dist.analysis.margins import margins
+from msamt_dist.analysis.run_table import Run
 from msamt_dist.problems import get_problem
-from msamt_dist.report import design, workers
-from msamt_dist.report.contributions import contributions
+from msamt_dist.report import design
 from msamt_dist.report.convergence import convergence
-from msamt_dist.report.data import Run
-from msamt_dist.report.influence import influences
+from msamt_dist.report.failures import causes
 from msamt_dist.report.influence_charts import influence_views
 from msamt_dist.report.page import write_report
+from msamt_dist.report.timeline import timeline
 from msamt_dist.report.truss import structure
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.status import read_with_state
@@ -47,7 +50,7 @@ def test_margins_and_active_constraints(make_run):
         "gap": {"min": 1000, "max": 1004},  # within 1% of its limits, but in the middle of its band
         "leak": {"max": 0},  # tiny, but so are its units
     }
-    found = design.margins(given(make_run, lambda x: outputs, [0.5], constraints=constraints))
+    found = margins(given(make_run, lambda x: outputs, [0.5], constraints=constraints))
     assert [(entry.name, entry.state, entry.margin) for entry in found] == [
         ("stress[2]", "broken", -2),
         ("stress[1]", "active", 1),
@@ -132,17 +135,17 @@ def test_failures_are_grouped_by_cause(make_run):
         raise RuntimeError(next(messages))
 
     run = given(make_run, simulate, [0.1, 0.2, 0.3, 0.4])
-    assert [cause.ids for cause in workers.causes(run)] == [[0, 2, 3], [1]]
+    assert [cause.ids for cause in causes(run)] == [[0, 2, 3], [1]]
     for result, status in zip(run.results, (1, 139, 1, 1), strict=True):
         result.kind, result.error = "exit code", f"exit status {status}"
-    assert [cause.ids for cause in workers.causes(run)] == [[0, 2, 3], [1]]
+    assert [cause.ids for cause in causes(run)] == [[0, 2, 3], [1]]
 
 
 def test_the_timeline_leaves_out_the_wait_for_a_resume(make_run):
     run = given(make_run, lambda x: {"cost": 1.0}, [0.1, 0.2, 0.3])
     for result, start in zip(run.results, (100, 112, 100_000), strict=True):
         result.start, result.seconds = start, 10
-    [view] = workers.timeline(run)
+    [view] = timeline(run)
     assert (view.data[0]["base"], view.data[0]["x"]) == ([0, 12, 22], [10, 10, 10]) and "pauses" in view.caption
 
 

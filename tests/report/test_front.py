@@ -4,9 +4,9 @@ import moocore
 import numpy as np
 import pytest
 
-from msamt_dist.report.contributions import contributions
-from msamt_dist.report.data import Run
-from msamt_dist.report.front import hypervolume_views
+from msamt_dist.analysis.contributions import contributions
+from msamt_dist.analysis.run_table import Run
+from msamt_dist.report.front_charts import hypervolume_views
 from msamt_dist.report.page import write_report
 from msamt_dist.runs.status import read_with_state
 

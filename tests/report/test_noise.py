@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from msamt_dist import minimize
-from msamt_dist.report.data import Run
-from msamt_dist.report.estimate import estimate_traces
+from msamt_dist.analysis.run_table import Run
+from msamt_dist.report.convergence import estimate_traces
 from msamt_dist.runs.folder import RunFolder
 
 

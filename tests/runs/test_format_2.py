@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import curve_fit
 
 from msamt_dist import Optimizer, run_study
-from msamt_dist.runs.fit_errors import fit_errors
+from msamt_dist.analysis.standard_errors import fit_errors
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.status import read_with_state, status_of
 

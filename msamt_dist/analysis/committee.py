@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msamt_dist.surrogates.kriging import BOWL, FIRST_WEIGHTS, NOISE, QUADRATIC, SEPARABLE, Kernel, Kriging
+from msamt_dist.analysis.cube import by_logarithm
+from msamt_dist.analysis.slopes import likeliest_kriging, overconfidence
+from msamt_dist.surrogates.kriging import NOISE
 
 _WIDENING = 2.0  # of a model's own errors, which take its form to be the right one
 _DEVIATIONS = 2.0  # half a band's width
-_LIKELIHOOD_STEPS = 8
 _PLAUSIBLE = 0.75  # how far a member's log-likelihood per sample may lie below the best
-_LEAST_INTERACTION = 0.02
 _LEAST_STRETCH = 0.1
 _LEAST_RATIO = 2.0  # over a narrower range, a logarithm is too near a straight line to be another model
 
@@ -28,50 +28,6 @@ class Band:
     estimate: np.ndarray
     low: np.ndarray
     high: np.ndarray
-
-
-def varies(y: np.ndarray) -> bool:
-    return bool(y.std() > 1e-14 * abs(y).max())
-
-
-def spaced_out(x: np.ndarray, spacing: float, most: int) -> np.ndarray:
-    """Row 0, then always the row farthest from those taken, while that is at least `spacing` away.
-
-    A search crowds its best point, and a held-out sample with a twin among the others would flatter a model.
-    """
-    x = x - x[0]
-    squares = np.einsum("ij,ij->i", x, x)
-    distances, taken = np.full(len(x), np.inf), [0]
-    while len(taken) < most:
-        distances = np.minimum(distances, squares + squares[taken[-1]] - 2 * (x @ x[taken[-1]]))
-        if distances.max() < spacing**2:
-            break
-        taken.append(int(distances.argmax()))
-    return np.array(taken)
-
-
-def by_logarithm(x: np.ndarray, ratios: np.ndarray) -> np.ndarray:
-    """The unit cube with each coordinate spaced by the logarithm of a range of that high / low; 1 changes nothing."""
-    growth = np.maximum(ratios - 1, 1e-12)
-    return np.log1p(growth * x) / np.log1p(growth)
-
-
-def likeliest_kriging(z: np.ndarray, y: np.ndarray) -> Kriging:
-    """Fitted to y (n, outputs), with the weights of its parts set by the likelihood."""
-    kernel = Kernel(z, np.eye(z.shape[1]))
-    model = Kriging(kernel, np.array(FIRST_WEIGHTS)).fit(y)
-    for _ in range(_LIKELIHOOD_STEPS):
-        weights = model.better_weights()
-        # Samples that vary one variable at a time show no interaction, which is no proof that there is none.
-        weights[QUADRATIC] = max(weights[QUADRATIC], _LEAST_INTERACTION * (weights[BOWL] + weights[SEPARABLE]))
-        model = Kriging(kernel, weights).fit(y)
-    return model
-
-
-def overconfidence(model: Kriging) -> np.ndarray:
-    """For each output, by what factor the larger leave-one-out errors exceed what the model expects; at least 1."""
-    standardised = model.alpha / np.sqrt(model.precision.diagonal())[:, None] / model.scale
-    return np.maximum(np.quantile(abs(standardised), 0.95, axis=0) / 1.96, 1)
 
 
 class Member:

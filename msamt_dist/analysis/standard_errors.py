@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
+from msamt_dist.analysis.jacobian import Jacobian, estimate_jacobian, neighbours
 from msamt_dist.runs.history import History
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.space import Rules, Space
 from msamt_dist.study.fit import Series, residuals
-from msamt_dist.surrogates.jacobian import Jacobian, estimate_jacobian, neighbours
 
 _LEAST_SIGNAL = 3.0  # a slope over its model's own error, below which it may as well be 0
 _CLEAR_SIGNAL = 10.0

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msamt_dist.report.data import Output, Run, spread
-from msamt_dist.report.moves import moved
-from msamt_dist.surrogates.committee import Band, spaced_out, varies
-from msamt_dist.surrogates.extreme import Extreme
+from msamt_dist.analysis.committee import Band
+from msamt_dist.analysis.cube import spaced_out, varies
+from msamt_dist.analysis.extreme import Extreme
+from msamt_dist.analysis.run_table import Response, Run, spread
+from msamt_dist.analysis.sweeps import moved
 
 FEWEST_SAMPLES = 10
 _MOST_OUTPUTS = 6
@@ -34,7 +35,7 @@ class Slice:
 class Influence:
     """`shares` and `slices` have an entry for each of the run's free columns."""
 
-    output: Output
+    output: Response
     model: Extreme
     samples: int
     sweeps: list[np.ndarray]

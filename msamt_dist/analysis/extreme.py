@@ -6,7 +6,8 @@ So the outputs that come nearest to being the extreme get a committee each, and 
 
 import numpy as np
 
-from msamt_dist.surrogates.committee import Band, Committee, varies
+from msamt_dist.analysis.committee import Band, Committee
+from msamt_dist.analysis.cube import varies
 
 
 class Extreme:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from msamt_dist.report.data import Column, Run
+from msamt_dist.analysis.run_table import Factor, Run
 
 _TOLERANCE = 1e-9  # of an equality, as a share of what its terms can vary by
 
@@ -28,7 +28,7 @@ def moved(run: Run, rows: np.ndarray, at: int, values: list[Any]) -> tuple[np.nd
 
 
 def _balanced(
-    table: np.ndarray, tied: list[Column], given: Column, matrix: np.ndarray, target: np.ndarray
+    table: np.ndarray, tied: list[Factor], given: Factor, matrix: np.ndarray, target: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The least change of the other ranges that meets the equalities. One that meets a bound or a step stays there."""
     low, high = np.array([(-np.inf, np.inf) if other.levels else other.variable.bounds for other in tied]).T

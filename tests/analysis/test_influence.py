@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from msamt_dist.report.data import Run
-from msamt_dist.report.influence import influences
+from msamt_dist.analysis.influence import influences
+from msamt_dist.analysis.run_table import Run
+from msamt_dist.analysis.sweeps import moved
 from msamt_dist.report.influence_charts import influence_views
-from msamt_dist.report.moves import moved
-from tests.report.known_functions import STUDIES, holds, slices_held, true_shares
+from tests.analysis.known_functions import STUDIES, holds, slices_held, true_shares
 
 NAMES = [name for name in STUDIES if name != "truss72"]
 

@@ -1,4 +1,4 @@
-"""A run's evaluations as columns, for every part of the report."""
+"""A run's evaluations as columns, from which every analysis starts."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from msamt_dist.report import hypervolume
+from msamt_dist.analysis import hypervolume
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import space_of
@@ -21,7 +21,7 @@ _LARGEST = 1e150  # squares must be finite too
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class Factor:
     """One entry of a variable, with its value in every evaluation."""
 
     name: str
@@ -68,7 +68,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Output:
+class Response:
     """One number for each evaluation, NaN where there is none."""
 
     name: str
@@ -117,7 +117,7 @@ class Run:
         self.minimised = np.array(minimised, dtype=float).reshape(len(self.results), len(self.signs))
         """(rows, objectives), NaN where there are none."""
         self.objectives = [
-            Output(name, sign * values)
+            Response(name, sign * values)
             for (name, sign), values in zip(self.signs.items(), self.minimised.T, strict=True)
         ]
         self.objective, self.sign = self.objectives[0], next(iter(self.signs.values()))
@@ -128,7 +128,7 @@ class Run:
         rows = [self.space.flatten(result.x) for result in self.results]
         table = np.array(rows, dtype=object).reshape(len(rows), len(self.space.columns))
         self.columns = [
-            Column(name, variable, scale_of(variable), values)
+            Factor(name, variable, scale_of(variable), values)
             for name, variable, values in zip(self.space.columns, self.space.entries, table.T, strict=True)
         ]
         self.free_columns = [column for column in self.columns if column.scale.width]
@@ -191,7 +191,7 @@ class Run:
         return rows[::-1]
 
     @cached_property
-    def limited_outputs(self) -> list[Output]:
+    def limited_outputs(self) -> list[Response]:
         """The constrained outputs. A vector is shown by its extreme entry on each side that has a limit.
 
         If each entry has a limit of its own, that is the entry that comes nearest to it or passes it most.
@@ -205,13 +205,13 @@ class Run:
             lower, upper = limits.lower, limits.upper
             extremes = self.extremes(name)
             if len(extremes) == 1:
-                outputs.append(Output(name, extremes[0].values, tuple(v for v in (lower, upper) if v is not None)))
+                outputs.append(Response(name, extremes[0].values, tuple(v for v in (lower, upper) if v is not None)))
             else:
                 sides = zip(extremes, (lower, upper), strict=False)
                 outputs += [replace(side, limits=(limit,)) for side, limit in sides if limit is not None]
         return outputs
 
-    def at_best(self, output: Output) -> float:
+    def at_best(self, output: Response) -> float:
         """The output of the best design; with noise, its mean."""
         if (estimate := self.history.estimate) is None:
             return float(output.values[self.ranked[0]])
@@ -219,21 +219,24 @@ class Run:
             return self.sign * estimate.value
         return float(output.values[self.ranked[: len(estimate.ids)]].mean())
 
-    def _worst_excess(self, name: str, constraint: Constraint) -> Output:
+    def _worst_excess(self, name: str, constraint: Constraint) -> Response:
         rows = (entries_of(result, name) for result in self.results)
         excesses = [constraint.excesses(row) if len(row) == constraint.size else [] for row in rows]
         worst = np.array([max(row, default=math.nan) for row in excesses])
-        return Output(f"{name}: worst excess", worst, (0.0,), excesses)
+        return Response(f"{name}: worst excess", worst, (0.0,), excesses)
 
-    def extremes(self, name: str) -> list[Output]:
+    def extremes(self, name: str) -> list[Response]:
         """A number as it is; a vector's least and largest entry; nothing if no evaluation gave this output."""
         entries = [entries_of(result, name) for result in self.results]
         if not any(entries):
             return []
         least, most = (np.array([pick(row, default=math.nan) for row in entries], dtype=float) for pick in (min, max))
         if max(map(len, entries)) == 1:
-            return [Output(name, most)]
-        return [Output(f"min {name}", least, vectors=entries, side=-1), Output(f"max {name}", most, vectors=entries)]
+            return [Response(name, most)]
+        return [
+            Response(f"min {name}", least, vectors=entries, side=-1),
+            Response(f"max {name}", most, vectors=entries),
+        ]
 
 
 def _minimised(result: Result, count: int) -> tuple[float | None, ...]:

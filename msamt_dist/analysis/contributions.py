@@ -1,17 +1,12 @@
 """What each part of the search contributed."""
 
 import re
-from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
-from msamt_dist.report import charts
-from msamt_dist.report.charts import View, counted
-from msamt_dist.report.convergence import evaluation_axis, markers
-from msamt_dist.report.data import Run
+from msamt_dist.analysis.run_table import Run
 
-_MOST_LANES = 14
 # What each source is, in the order in which they are listed. Regions and unknown sources follow.
 _MEANINGS = {
     "imported": "earlier results",
@@ -56,7 +51,7 @@ def _meanings(run: Run) -> dict[str, str]:
 
 def contributions(run: Run) -> list[Contribution]:
     meanings = _meanings(run)
-    found = {source: Contribution(source, meanings[source]) for source in _in_order(meanings)}
+    found = {source: Contribution(source, meanings[source]) for source in in_order(meanings)}
     for result in run.results:
         entry = found[result.source]
         entry.evaluations += 1
@@ -84,46 +79,7 @@ def _shares(run: Run) -> dict[int, float]:
     return {row: (values[old] - values[row]) / (values[steps[0]] - values[steps[-1]]) for old, row in pairwise(steps)}
 
 
-def sources(run: Run) -> list[View]:
-    if not run.results:
-        return []
-    view, lane_of = _strips(run, {row: result.source for row, result in enumerate(run.results)})
-    marker = {"color": charts.GREEN, "symbol": "diamond", "size": 8, "line": {"color": "white", "width": 1}}
-    x, y = run.ids[run.records].tolist(), [lane_of[row] for row in run.records]
-    name = "joined the front" if run.history.has_several_objectives else "a new best"
-    view.data.append(markers(name, x, y, marker, hoverinfo="x"))
-    return [view]
-
-
-def ensembles(run: Run) -> list[View]:
-    chosen = {row: str(result.info["ensemble"]) for row, result in enumerate(run.results) if "ensemble" in result.info}
-    if not chosen:
-        return []
-    shares = Counter(chosen.values()).most_common(3)
-    most = ", ".join(f"{name} ({count / len(chosen):.0%})" for name, count in shares)
-    view, _ = _strips(run, chosen)
-    caption = f"The surrogate, or the ensemble that DSES chose, behind {counted(len(chosen), 'proposal')}. Most often: "
-    return [replace(view, layout=view.layout | {"showlegend": False}, caption=f"{caption}{most}.")]
-
-
-def _strips(run: Run, names: dict[int, str]) -> tuple[View, dict[int, int]]:
-    """A tick for each row in the lane of its name, and each row's lane. Rare names share the last one."""
-    counts = Counter(names.values())
-    lanes = _in_order(name for name, _ in counts.most_common(_MOST_LANES))
-    place = defaultdict(lambda: _MOST_LANES, {name: at for at, name in enumerate(lanes)})
-    lane_of = {row: place[name] for row, name in names.items()}
-    if len(counts) > _MOST_LANES:
-        lanes.append(f"{len(counts) - _MOST_LANES} more")
-    # Ticks closer than a pixel would only slow the page.
-    step = max(1, len(run.results) // 500)
-    rows = list({(lane, row // step): row for row, lane in lane_of.items()}.values())
-    marker = {"color": "#7fa6d1", "symbol": "line-ns-open", "size": 13, "line": {"width": 1.5}}
-    ticks = markers("an evaluation", run.ids[rows].tolist(), [lane_of[row] for row in rows], marker, hoverinfo="x")
-    layout = charts.layout(90 + 28 * len(lanes), xaxis=evaluation_axis(run), yaxis=charts.lanes(lanes))
-    return View([ticks], layout), lane_of
-
-
-def _in_order(names: Iterable[str]) -> list[str]:
+def in_order(names: Iterable[str]) -> list[str]:
     """The openings first, then by name, with region 2 before region 10."""
 
     def key(name: str) -> tuple[int, str]:

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from msamt_dist.report.data import Run
-from msamt_dist.report.design import margins
-from msamt_dist.report.easing import binding_rules, easing
-from tests.report.known_functions import STUDIES, exact_gain
+from msamt_dist.analysis.margins import margins
+from msamt_dist.analysis.run_table import Run
+from msamt_dist.analysis.shadow_prices import binding_rules, shadow_prices
+from tests.analysis.known_functions import STUDIES, exact_gain
 
 
 def gains(run):
-    return {gain.name: gain for gain in easing(run, margins(run)).gains}
+    return {gain.name: gain for gain in shadow_prices(run, margins(run)).prices}
 
 
 def around(make_run, simulate, centre, low=0, **settings):
@@ -39,7 +39,7 @@ def test_multipliers_match_closed_forms(searched):
         ("beam", "stress"): 2 / 3 * 2700 * 4 * (3e-4 / 16) ** (2 / 3) / 1e8,  # mass goes as stress^(-2/3)
     }
     found = {(study, name): gain for study, _ in exact for name, gain in gains(searched(study)).items()}
-    binding = {key: gain.rate for key, gain in found.items() if gain.binds == "yes"}
+    binding = {key: gain.multiplier for key, gain in found.items() if gain.binds == "yes"}
     assert len(binding) >= 7  # a search may leave one or two unsettled
     assert binding == pytest.approx({key: exact[key] for key in binding}, rel=0.1)
 
@@ -49,7 +49,7 @@ def test_a_stated_gain_is_what_solving_again_gives(searched):
     for name in ("arm", "cantilever", "blend", "hs43"):
         run = searched(name)
         for gain in (gain for gain in gains(run).values() if gain.known):
-            assert gain.estimate == pytest.approx(exact_gain(run, STUDIES[name][0], gain.limits, 0.01), rel=0.2)
+            assert gain.estimate == pytest.approx(exact_gain(run, STUDIES[name][0], gain.sides, 0.01), rel=0.2)
             stated.append(name)
     assert len(set(stated)) >= 3
 
@@ -65,7 +65,7 @@ def test_a_maximum_against_a_lower_limit_a_zero_limit_and_a_bound(make_run):
         constraints=constraints,
         rules=["x[0] >= 2", "x[1] <= 3"],
     )
-    assert gains(run)["g"].rate == pytest.approx(2.5, rel=1e-3) and gains(run)["gap"].estimate == 0
+    assert gains(run)["g"].multiplier == pytest.approx(2.5, rel=1e-3) and gains(run)["gap"].estimate == 0
     assert binding_rules(run) == ["x[0] >= 2"]
 
 
@@ -81,7 +81,7 @@ def test_of_twin_limits_neither_gains_alone(make_run):
 def test_an_equality_gains_on_the_side_that_holds_it(make_run):
     constraints = {"pitch": {"equals": 2, "tolerance": 1e-4}}
     run = around(make_run, lambda a, b: {"f": a**2 + b**2, "pitch": a + b}, [1.0, 1.0], constraints=constraints)
-    assert gains(run)["pitch"].rate == pytest.approx(2, rel=0.01)
+    assert gains(run)["pitch"].multiplier == pytest.approx(2, rel=0.01)
 
 
 def test_a_design_that_is_no_optimum_has_no_known_gain(make_run):
@@ -90,8 +90,8 @@ def test_a_design_that_is_no_optimum_has_no_known_gain(make_run):
     settings = {"objective": {"minimize": "f"}, "constraints": {"size": {"min": 2}}}
     settings["variables"] = {"x": {"low": 0, "high": 4, "size": 2}}
     run = Run(make_run(lambda v: {"f": v["x"][0] + 4 * v["x"][1], "size": sum(v["x"])}, 31, points, **settings).read())
-    found = easing(run, margins(run))
-    assert [gain.known for gain in found.gains] == [False] and "not yet an optimum" in found.why_unknown
+    found = shadow_prices(run, margins(run))
+    assert [gain.known for gain in found.prices] == [False] and "not yet an optimum" in found.why_unknown
 
 
 @pytest.mark.parametrize(
@@ -106,4 +106,4 @@ def test_the_reason_why_a_gain_is_not_known(make_run, variable, values, why):
     settings = {"variables": {"a": variable}, "objective": {"minimize": "f"}, "constraints": {"size": {"min": 2}}}
     points = [{"a": a} for a in values]
     run = Run(make_run(lambda x: {"f": x["a"], "size": x["a"]}, len(points), points, **settings).read())
-    assert why in easing(run, margins(run)).why_unknown
+    assert why in shadow_prices(run, margins(run)).why_unknown

@@ -4,11 +4,11 @@ from itertools import combinations
 
 import numpy as np
 
+from msamt_dist.analysis.run_table import Run, spread
 from msamt_dist.ranking import REFERENCE
 from msamt_dist.report import charts
-from msamt_dist.report.charts import Json, View, counted, rounded
+from msamt_dist.report.charts import Json, Plot, counted, rounded
 from msamt_dist.report.convergence import evaluation_axis, markers, value_scale
-from msamt_dist.report.data import Run, spread
 
 _MOST_MARKERS = 10_000  # of each kind, in all panels together
 _HOVER = "evaluation %{customdata}<br>%{x:.6g}, %{y:.6g}<extra></extra>"
@@ -21,7 +21,7 @@ _STYLES: dict[str, Json] = {
 }
 
 
-def front_views(run: Run) -> list[View]:
+def front_views(run: Run) -> list[Plot]:
     """A triangle of panels, whose columns share an objective, as do its rows."""
     side = len(run.objectives) - 1
     pairs = list(combinations(range(side + 1), 2))
@@ -38,16 +38,16 @@ def front_views(run: Run) -> list[View]:
         caption += f" At most {most:,} of each kind are drawn, evenly spaced."
     usual = np.all([output.ordinary for output in run.objectives], axis=0)
     everything = np.union1d(np.flatnonzero(usual), [*run.front, run.ranked[0]]).astype(int)
-    views: list[View] = []
+    views: list[Plot] = []
     for name, rows in {"All designs": everything, "Near the front": run.front}.items():
         if len(rows) > 1 or not views:
             beyond = f" Off this scale: {counted(count, 'design')}." if (count := _outside(run, rows)) else ""
             layout = charts.layout(440 if side == 1 else 80 + 190 * side, showlegend=True, **_axes(run, rows))
-            views.append(View(data, layout, caption + beyond, name))
+            views.append(Plot(data, layout, caption + beyond, name))
     return views
 
 
-def hypervolume_views(run: Run) -> list[View]:
+def hypervolume_views(run: Run) -> list[Plot]:
     if not len(run.front):
         return []
     x = [*run.ids[list(run.added_volumes)].tolist(), int(run.ids[-1])]
@@ -59,7 +59,7 @@ def hypervolume_views(run: Run) -> list[View]:
         f"latest front, and counts up to {REFERENCE}. While the curve still rises, more evaluations will pay."
     )
     layout = charts.layout(260, xaxis=evaluation_axis(run), yaxis=charts.axis("hypervolume", rangemode="tozero"))
-    return [View([trace], layout, caption)]
+    return [Plot([trace], layout, caption)]
 
 
 def _kinds(run: Run) -> dict[str, np.ndarray]:

@@ -4,13 +4,16 @@ from itertools import product
 
 import numpy as np
 
-from msamt_dist.surrogates.committee import by_logarithm, likeliest_kriging, overconfidence, spaced_out
+from msamt_dist.analysis.cube import nearest_apart, offsets_by_logarithm
+from msamt_dist.surrogates.kriging import BOWL, FIRST_WEIGHTS, QUADRATIC, SEPARABLE, Kernel, Kriging
 
 _SPACING = 1e-3  # in the unit cube. Nearer samples differ by little more than a solver's rounding.
 _MOST_CANDIDATES, _MOST_SAMPLES = 1500, 800
 _WIDENING = 1.2  # of a model's own errors, which take its form to be the right one
 _IF_FEW = 4.0  # few samples fit many forms, and leave no second neighbourhood to disagree
 _SAMPLES_PER_COORDINATE = (3, 6)  # one neighbourhood of each size
+_LIKELIHOOD_STEPS = 8
+_LEAST_INTERACTION = 0.02
 
 
 def likely_slopes(x: np.ndarray, groups: list[np.ndarray], ratios: np.ndarray, draws: int) -> np.ndarray | None:
@@ -20,8 +23,7 @@ def likely_slopes(x: np.ndarray, groups: list[np.ndarray], ratios: np.ndarray, d
     coordinate that has a logarithm, else 1. None if too few samples lie apart.
     """
     dim, rng = x.shape[1], np.random.default_rng(0)
-    nearest = np.argsort(np.linalg.norm(x - x[0], axis=1), kind="stable")[:_MOST_CANDIDATES]
-    nearest = nearest[np.sort(spaced_out(x[nearest], _SPACING, _MOST_CANDIDATES))][1:]
+    nearest = nearest_apart(x, _SPACING, _MOST_CANDIDATES)[1:]
     if len(nearest) < dim + 3:
         return None
     counts = sorted({min(size * (dim + 2), len(nearest), _MOST_SAMPLES) for size in _SAMPLES_PER_COORDINATE})
@@ -33,19 +35,35 @@ def likely_slopes(x: np.ndarray, groups: list[np.ndarray], ratios: np.ndarray, d
     return np.array(found)
 
 
+def likeliest_kriging(z: np.ndarray, y: np.ndarray) -> Kriging:
+    """Fitted to y (n, outputs), with the weights of its parts set by the likelihood."""
+    kernel = Kernel(z, np.eye(z.shape[1]))
+    model = Kriging(kernel, np.array(FIRST_WEIGHTS)).fit(y)
+    for _ in range(_LIKELIHOOD_STEPS):
+        weights = model.better_weights()
+        # Samples that vary one variable at a time show no interaction, which is no proof that there is none.
+        weights[QUADRATIC] = max(weights[QUADRATIC], _LEAST_INTERACTION * (weights[BOWL] + weights[SEPARABLE]))
+        model = Kriging(kernel, weights).fit(y)
+    return model
+
+
+def overconfidence(model: Kriging) -> np.ndarray:
+    """For each output, by what factor the larger leave-one-out errors exceed what the model expects; at least 1."""
+    standardised = model.alpha / np.sqrt(model.precision.diagonal())[:, None] / model.scale
+    return np.maximum(np.quantile(abs(standardised), 0.95, axis=0) / 1.96, 1)
+
+
 class _LocalModel:
     """Kriging around row 0, over the coordinates or their logarithms, of the outputs or theirs."""
 
     def __init__(self, x: np.ndarray, y: np.ndarray, ratios: np.ndarray, of_logarithm: bool) -> None:
-        centre = by_logarithm(x[0], ratios)
-        z = by_logarithm(x[1:], ratios) - centre
+        z, stretch = offsets_by_logarithm(x, ratios)
         radius = np.median(np.linalg.norm(z, axis=1))
         rises = np.log(y[1:] / y[0]) if of_logarithm else y[1:] - y[0]
         units = np.maximum(abs(rises).max(axis=0), 1e-300)
         self._rises = rises / units
         self._model = likeliest_kriging(z / radius, self._rises)
-        stretch = (by_logarithm(x[0] + 1e-8, ratios) - centre) / 1e-8 / radius
-        self._chain_rule = stretch[:, None] * units * (y[0] if of_logarithm else 1)
+        self._chain_rule = (stretch / radius)[:, None] * units * (y[0] if of_logarithm else 1)
         log_slope = -np.log(units) - (np.log(abs(y[1:])).mean(axis=0) if of_logarithm else 0)
         self.log_likelihood = float((self._model.log_likelihood(self._rises) + log_slope).sum())
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msamt_dist.surrogates.committee import by_logarithm, spaced_out
+from msamt_dist.analysis.cube import nearest_apart, offsets_by_logarithm
 from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, Kernel, Kriging
 
 _SPACING = 3e-5  # in the unit cube. Nearer samples differ by little more than a solver's rounding.
@@ -22,8 +22,7 @@ class Jacobian(NamedTuple):
 
 def neighbours(x: np.ndarray) -> np.ndarray:
     """Row 0 of x (n, D), then the nearest rows that a Jacobian can use."""
-    nearest = np.argsort(np.linalg.norm(x - x[0], axis=1), kind="stable")[: 4 * _MOST_SAMPLES]
-    nearest = nearest[np.sort(spaced_out(x[nearest], _SPACING, len(nearest)))]
+    nearest = nearest_apart(x, _SPACING, 4 * _MOST_SAMPLES)
     return nearest[: 1 + min(_SAMPLES_PER_COORDINATE[-1] * (x.shape[1] + 2), _MOST_SAMPLES)]
 
 
@@ -52,15 +51,13 @@ def estimate_jacobian(x: np.ndarray, residuals: np.ndarray, ratios: np.ndarray) 
 
 
 def _fit(x: np.ndarray, changes: np.ndarray, ratios: np.ndarray) -> Jacobian:
-    centre = by_logarithm(x[0], ratios)
-    offsets = by_logarithm(x[1:], ratios) - centre
-    chain_rule = (by_logarithm(x[0] + 1e-8, ratios) - centre) / 1e-8
+    offsets, chain_rule = offsets_by_logarithm(x, ratios)
     radius = np.quantile(np.linalg.norm(offsets, axis=1), 0.75)
-    kernel, weights = Kernel(offsets / radius, np.eye(len(centre))), np.array(FIRST_WEIGHTS)
+    kernel, weights = Kernel(offsets / radius, np.eye(x.shape[1])), np.array(FIRST_WEIGHTS)
     for _ in range(_LIKELIHOOD_STEPS):
         model = Kriging(kernel, weights).fit(changes)
         weights = model.better_weights(sizes=np.ones(changes.shape[1]))
-    slopes = model.tangent(np.zeros(len(centre)))[1] * chain_rule / radius
+    slopes = model.tangent(np.zeros(x.shape[1]))[1] * chain_rule / radius
     variances, axes = np.linalg.eigh(model.slope_covariance)
     axes *= chain_rule[:, None] / radius
     doubt = (axes * np.maximum(abs(variances), 1e-14)) @ axes.T * ((model.scale**2).sum() + 1e-200)

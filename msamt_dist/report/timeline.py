@@ -1,22 +1,16 @@
-"""The workers' timeline, and the failures grouped by cause."""
+"""The workers' timeline."""
 
-import os
-import re
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass
 
+from msamt_dist.analysis.run_table import Run
 from msamt_dist.report import charts
-from msamt_dist.report.charts import View, rounded
-from msamt_dist.report.data import Run
-from msamt_dist.runs.folder import RunFolder
+from msamt_dist.report.charts import Plot, rounded
 from msamt_dist.runs.records import Result
-from msamt_dist.runs.summary import duration, one_line, printable
+from msamt_dist.runs.summary import duration
 
 _MOST_BARS = 2000
-_LOG_BYTES = 3000
 _COLOURS = {"ok": charts.BLUE, "timeout": charts.AMBER, "failed": charts.RED}
-_PARTICULARS = re.compile(r"(?<!\w)/\S+|0x[0-9a-f]+|[-+]?\d[\d.]*(?:[ed][-+]?\d+)?", re.IGNORECASE)
 
 
 @dataclass
@@ -28,42 +22,7 @@ class Bar:
     ids: list[int]
 
 
-@dataclass(frozen=True)
-class Cause:
-    """Failures of one kind whose messages differ only in numbers and paths. The latest stands for them all."""
-
-    ids: list[int]
-    latest: Result
-
-    @property
-    def kind(self) -> str:
-        return self.latest.kind or self.latest.source
-
-    @property
-    def message(self) -> str:
-        return printable(self.latest.error or "No cause was recorded.")[:600]
-
-    def log(self, folder: RunFolder) -> str:
-        with suppress(OSError), folder.log(self.latest.id).open("rb") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - _LOG_BYTES))
-            return printable(file.read(_LOG_BYTES).decode(errors="replace").replace("\r\n", "\n")).strip()
-        return ""
-
-
-def causes(run: Run) -> list[Cause]:
-    """The most frequent first."""
-    groups = defaultdict(list)
-    for result in run.results:
-        if not result.ok:
-            headline = one_line((result.error or "").strip().partition("\n")[0])
-            # An exit status or a signal's number is the cause itself.
-            pattern = headline if result.kind in ("exit code", "signal") else _PARTICULARS.sub("#", headline)
-            groups[result.kind, pattern].append(result)
-    found = [Cause([result.id for result in group], group[-1]) for group in groups.values()]
-    return sorted(found, key=lambda cause: -len(cause.ids))
-
-
-def timeline(run: Run) -> list[View]:
+def timeline(run: Run) -> list[Plot]:
     timed = [(r.start, r.seconds, r) for r in run.results if r.start is not None and r.seconds is not None]
     if not timed:
         return []
@@ -105,7 +64,7 @@ def timeline(run: Run) -> list[View]:
         yaxis=charts.lanes(names, showgrid=False),
         shapes=[dotted | {"x0": time / size, "x1": time / size} for time in pauses],
     )
-    return [View(data, layout, caption)]
+    return [Plot(data, layout, caption)]
 
 
 def _worker(result: Result) -> tuple[str, int]:
