@@ -23,8 +23,8 @@ from msamt_dist.execution.ray.actors import open_ray_pool
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.stopping import StopSwitch
 from msamt_dist.execution.views import View
+from msamt_dist.formulation.ranking import violation
 from msamt_dist.problems import get_problem
-from msamt_dist.ranking import violation
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.lines import Appender

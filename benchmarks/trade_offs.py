@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.study_search import search_study
 from msamt_dist import Optimizer
 from msamt_dist.problems import get_problem
-from msamt_dist.search.adaptive import multitask
-from msamt_dist.search.gmfea import evolve
+from msamt_dist.search.allocation import multitask
+from msamt_dist.search.paper.gmfea import evolve
 from msamt_dist.study.load import load_study
 
 SEEDS = (1, 2, 3)

@@ -22,7 +22,7 @@ from benchmarks.comparison.peers import PEERS
 from benchmarks.comparison.problems import build
 from benchmarks.problem import Finished, Meter
 from msamt_dist import Optimizer
-from msamt_dist.search.adaptive import multitask
+from msamt_dist.search.allocation import multitask
 
 Figures = dict[str, str]
 CHECKPOINTS = 11

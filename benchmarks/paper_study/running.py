@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.paper_study.plan import TRUSS, Cell
 from msamt_dist import Optimizer
 from msamt_dist.problems import Problem, get_problem
-from msamt_dist.search.paper import ENSEMBLES
+from msamt_dist.search.paper.published import ENSEMBLES
 from msamt_dist.space import Space
 from msamt_dist.surrogates import ensemble
 

@@ -6,7 +6,7 @@ f   (rows, objectives)  each as it is minimised
 import moocore
 import numpy as np
 
-from msamt_dist.ranking import added_volume, non_dominated
+from msamt_dist.formulation.ranking import added_volume, non_dominated
 
 
 def scaled(f: np.ndarray) -> np.ndarray:

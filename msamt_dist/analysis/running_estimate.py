@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from msamt_dist.analysis.run_table import Run, spread
-from msamt_dist.estimates import best_estimate
+from msamt_dist.formulation.estimates import best_estimate
 from msamt_dist.runs.noise import Means
 
 _MOST_STEPS = 150

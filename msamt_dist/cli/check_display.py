@@ -9,7 +9,7 @@ from typing import Any
 
 from msamt_dist.cli.check_fit import describe_comparison, describe_data
 from msamt_dist.errors import RunError
-from msamt_dist.ranking import violation
+from msamt_dist.formulation.ranking import violation
 from msamt_dist.simulators.folders import unpack
 from msamt_dist.simulators.outcome import Failure, Outcome
 from msamt_dist.study.schema import Study

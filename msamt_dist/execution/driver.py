@@ -20,7 +20,7 @@ from msamt_dist.execution.wall_time import WallTime
 from msamt_dist.runs.folder import Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Points, Result
-from msamt_dist.search.sampling import why_no_more
+from msamt_dist.search.space_filling import why_no_more
 from msamt_dist.simulators.outcome import Failure, Outcome
 from msamt_dist.space import Rules
 from msamt_dist.study.schema import Study

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from itertools import islice
 
 from msamt_dist.errors import RunError
-from msamt_dist.estimates import CONFIRMATION
 from msamt_dist.execution.pool import Finished
-from msamt_dist.ranking import violation
+from msamt_dist.formulation.estimates import CONFIRMATION
+from msamt_dist.formulation.ranking import violation
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.lines import Appender

@@ -7,8 +7,8 @@ objectives, it models such branches too.
 
 import numpy as np
 
+from msamt_dist.formulation.goals import Formula, SumOfSquares
 from msamt_dist.runs.records import IMPORTED, Result
-from msamt_dist.search.goals import Formula, SumOfSquares
 from msamt_dist.search.objectives import Objectives
 from msamt_dist.search.optimizer import Trial
 from msamt_dist.search.resumable import ResumableOptimizer

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from msamt_dist.estimates import Draw, best_estimate, design_key
+from msamt_dist.formulation.estimates import Draw, best_estimate, design_key
+from msamt_dist.formulation.goals import SingleOutput
 from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
 from msamt_dist.search.arguments import checked_noisy, whole_number
-from msamt_dist.search.goals import SingleOutput
 from msamt_dist.search.objectives import checked_objectives
 from msamt_dist.search.optimizer import Best, Trial
 from msamt_dist.search.resumable import ResumableOptimizer

@@ -12,9 +12,9 @@ from typing import Any
 import cloudpickle
 
 from msamt_dist.errors import InputError
+from msamt_dist.formulation.goals import SingleOutput
 from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
 from msamt_dist.search.arguments import checked_noisy
-from msamt_dist.search.goals import SingleOutput
 from msamt_dist.search.optimizer import Best, Optimizer
 from msamt_dist.search.settings import parse_method
 from msamt_dist.study.goals import MAX_EVALUATIONS

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from msamt_dist.analysis.run_table import Run, spread
-from msamt_dist.ranking import REFERENCE
+from msamt_dist.formulation.ranking import REFERENCE
 from msamt_dist.report import charts
 from msamt_dist.report.charts import Json, Plot, counted, rounded
 from msamt_dist.report.convergence import evaluation_axis, markers, value_scale

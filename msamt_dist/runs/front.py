@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from msamt_dist.ranking import compromise, non_dominated
+from msamt_dist.formulation.ranking import compromise, non_dominated
 from msamt_dist.runs.records import Result
 
 COMPROMISE_RULE = "nearest to the best value of every objective, each scaled by its range on the front"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from operator import le
 from typing import Any
 
-from msamt_dist.ranking import TOLERANCE, extends, least_gain, least_mending
+from msamt_dist.formulation.ranking import TOLERANCE, extends, least_gain, least_mending
 from msamt_dist.runs.records import IMPORTED, Result
 
 

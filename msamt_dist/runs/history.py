@@ -1,6 +1,6 @@
 """The state of a run, by replay of its facts. The driver and every reader use this one replay."""
 
-from msamt_dist.estimates import Estimate
+from msamt_dist.formulation.estimates import Estimate
 from msamt_dist.runs.front import Front
 from msamt_dist.runs.gains import Gains
 from msamt_dist.runs.noise import Means, NoisyGains

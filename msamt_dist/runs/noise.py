@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from msamt_dist.estimates import CHECK, CONFIRMATION, SURVEY, Draw, Estimate, best_estimate, design_key
-from msamt_dist.ranking import violation
+from msamt_dist.formulation.estimates import CHECK, CONFIRMATION, SURVEY, Draw, Estimate, best_estimate, design_key
+from msamt_dist.formulation.ranking import violation
 from msamt_dist.runs.gains import Gains
 from msamt_dist.runs.records import Result, Start
 from msamt_dist.study.signs import objectives_of

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, Field, TypeAdapter
 
-from msamt_dist.ranking import rank_key
+from msamt_dist.formulation.ranking import rank_key
 from msamt_dist.study.signs import objectives_of
 
 if TYPE_CHECKING:

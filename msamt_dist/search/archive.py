@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from msamt_dist.search.goals import Goal
+from msamt_dist.formulation.goals import Goal
 
 PENDING, OK, FAILED, CANCELLED = range(4)
 _SCALE_SAMPLES = 200
@@ -16,7 +16,7 @@ _SAME_UNDER_ANY_GOAL = ("table", "has_outputs", "g_scale", "violation", "visited
 
 
 @dataclass(frozen=True)
-class Samples:
+class OutputTable:
     """The good evaluations in id order, with the failed and pending points beside them, all in the unit cube."""
 
     ids: np.ndarray
@@ -50,13 +50,13 @@ class Samples:
         """The outputs of all samples, for goals that have few of them."""
         return np.concatenate(self.output_rows).reshape(len(self), -1)
 
-    def under(self, goal: Goal) -> "Samples":
+    def under(self, goal: Goal) -> "OutputTable":
         """The same samples, valued and ranked by another goal."""
         revalued = replace(self, goal=goal, y=goal.value(self.table, self.x) if len(self) else self.y)
         vars(revalued).update({name: value for name, value in vars(self).items() if name in _SAME_UNDER_ANY_GOAL})
         return revalued
 
-    def with_failures(self, failed: np.ndarray) -> "Samples":
+    def with_failures(self, failed: np.ndarray) -> "OutputTable":
         """The same samples, of which those in the mask count as failed."""
         return replace(
             self,
@@ -116,7 +116,7 @@ class Samples:
 
 
 @dataclass
-class Entry:
+class ArchivedTrial:
     row: int
     x: Any
     info: dict[str, Any]
@@ -129,7 +129,7 @@ class Entry:
 class Archive:
     def __init__(self, dim: int, goal: Goal) -> None:
         self._goal = goal
-        self.entries: dict[int, Entry] = {}
+        self.entries: dict[int, ArchivedTrial] = {}
         self.next_id = 0
         self.constraint_count: int | None = None
         self.output_count: int | None = None
@@ -161,7 +161,7 @@ class Archive:
             )
         self._ids[row], self._status[row], self._x[row] = trial_id, PENDING, point
         self._size += 1
-        self.entries[trial_id] = Entry(row, x, info, breaks_rules)
+        self.entries[trial_id] = ArchivedTrial(row, x, info, breaks_rules)
         if breaks_rules:
             self._rule_breakers.append(row)
         self.next_id = max(self.next_id, trial_id + 1)
@@ -195,15 +195,15 @@ class Archive:
         self._status[entry.row] = CANCELLED
         self._count(entry, -1)
 
-    def _count(self, entry: Entry, change: int) -> None:
+    def _count(self, entry: ArchivedTrial, change: int) -> None:
         key = self._x[entry.row].tobytes()
         self._seen[key] = self._seen.get(key, 0) + change
         self._asked += change * (entry.info.get("source") != "imported")
 
-    def samples(self) -> Samples:
+    def samples(self) -> OutputTable:
         by_id = np.argsort(self._ids[: self._size], kind="stable")
         ok, failed, pending = (by_id[self._status[by_id] == status] for status in (OK, FAILED, PENDING))
-        return Samples(
+        return OutputTable(
             self._ids[ok],
             self._x[ok],
             self._y[ok],

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from msamt_dist.errors import InputError
-from msamt_dist.search.goals import Goal, SingleOutput
-from msamt_dist.search.method import Problem
-from msamt_dist.search.sampling import design
+from msamt_dist.formulation.goals import Goal, SingleOutput
+from msamt_dist.search.method import SearchProblem
 from msamt_dist.search.settings import MethodSettings
+from msamt_dist.search.space_filling import design
 from msamt_dist.space import Rules, Space
 
 
-def start_points(problem: Problem, x0: Any) -> list[Any]:
+def start_points(problem: SearchProblem, x0: Any) -> list[Any]:
     """The points that are asked first: the variables' `initial` values, and `x0`."""
     if x0 is None:
         given = []
@@ -37,7 +37,7 @@ def start_points(problem: Problem, x0: Any) -> list[Any]:
     return starts
 
 
-def _complete_initial(problem: Problem) -> Any:
+def _complete_initial(problem: SearchProblem) -> Any:
     """The `initial` values, with the missing ones mid-range, or elsewhere if the rules need it."""
     space, rules = problem.space, problem.rules
     if (initial := space.initial()) is None or not (broken := rules.broken(initial)):

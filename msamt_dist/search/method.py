@@ -5,12 +5,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from msamt_dist.search.archive import Samples
+from msamt_dist.search.archive import OutputTable
 from msamt_dist.space import Rules, Space
 
 
 @dataclass(frozen=True)
-class Problem:
+class SearchProblem:
     space: Space
     rules: Rules
     budget: int
@@ -25,7 +25,7 @@ class Proposal(NamedTuple):
     may_repeat: bool = False  # it is evaluated even if it was before
 
 
-class Findings(NamedTuple):
+class Claims(NamedTuple):
     """What a method knows beyond the best design."""
 
     converged: bool = False
@@ -37,13 +37,13 @@ class Method(Protocol):
     memory: dict[str, Any]
     """All that the method keeps between calls, as plain JSON. It must also work when this is emptied."""
 
-    def propose(self, count: int, samples: Samples, rng: np.random.Generator) -> list[Proposal]:
+    def propose(self, count: int, samples: OutputTable, rng: np.random.Generator) -> list[Proposal]:
         """Between 1 and `count` points, which get the ids from `samples.next_id` on.
 
         The Optimizer mends a point that is off the grid, breaks a rule or was proposed before.
         """
         ...
 
-    def findings(self, samples: Samples) -> Findings:
+    def findings(self, samples: OutputTable) -> Claims:
         """Changes nothing, so that asking for it never changes a run."""
         ...

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from msamt_dist.errors import InputError
-from msamt_dist.ranking import MOST_OBJECTIVES
-from msamt_dist.search.archive import Samples
+from msamt_dist.formulation.goals import Goal
+from msamt_dist.formulation.ranking import MOST_OBJECTIVES
+from msamt_dist.search.archive import OutputTable
 from msamt_dist.search.arguments import whole_number
-from msamt_dist.search.goals import Goal
 
 
 @dataclass(eq=False)
@@ -33,7 +33,7 @@ class Objectives(Goal):
 
 
 @dataclass(eq=False)
-class Direction(Objectives):
+class Scalarisation(Objectives):
     """The largest of one or more weighted sums of the objectives, each measured from `origin`."""
 
     origin: np.ndarray  # (objectives,)
@@ -42,7 +42,7 @@ class Direction(Objectives):
     def terms(self, outputs: np.ndarray, x: np.ndarray) -> np.ndarray:
         return (self.of(outputs) - self.origin) @ self.weights
 
-    def linear_near(self, outputs: np.ndarray) -> "Direction":
+    def linear_near(self, outputs: np.ndarray) -> "Scalarisation":
         """The same goal on the branches themselves, which is exact while at most one objective changes its branch."""
         if len(outputs) == len(self.widths):
             return self
@@ -54,15 +54,15 @@ class Direction(Objectives):
         weights = np.zeros((len(outputs), len(choices), self.weights.shape[1]))
         for at, choice in enumerate(choices):
             weights[choice, at] = self.weights
-        return Direction([1] * len(outputs), np.repeat(self.origin, self.widths), weights.reshape(len(outputs), -1))
+        return Scalarisation([1] * len(outputs), np.repeat(self.origin, self.widths), weights.reshape(len(outputs), -1))
 
 
-def goal_of(samples: Samples) -> Objectives:
+def goal_of(samples: OutputTable) -> Objectives:
     assert isinstance(samples.goal, Objectives)
     return samples.goal
 
 
-def values_of(samples: Samples) -> np.ndarray:
+def values_of(samples: OutputTable) -> np.ndarray:
     """(samples, objectives)"""
     return goal_of(samples).of(samples.table)
 

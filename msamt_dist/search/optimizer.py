@@ -14,19 +14,19 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from msamt_dist.errors import InputError
-from msamt_dist.estimates import Draw, Estimate, best_estimate, design_key
-from msamt_dist.ranking import compromise, non_dominated, rank_key, violation
-from msamt_dist.search.adaptive.front import Front
-from msamt_dist.search.adaptive.method import AdaptiveMethod
-from msamt_dist.search.adaptive.noisy import Noisy
+from msamt_dist.formulation.estimates import Draw, Estimate, best_estimate, design_key
+from msamt_dist.formulation.goals import Goal, SingleOutput, SumOfSquares
+from msamt_dist.formulation.ranking import compromise, non_dominated, rank_key, violation
+from msamt_dist.search.allocation.pareto import Pareto
 from msamt_dist.search.archive import PENDING, Archive
 from msamt_dist.search.arguments import checked_noisy, checked_result, checked_target, start_points, whole_number
-from msamt_dist.search.goals import Goal, SingleOutput, SumOfSquares
-from msamt_dist.search.method import Findings, Method, Problem, Proposal
+from msamt_dist.search.loop import AdaptiveMethod
+from msamt_dist.search.method import Claims, Method, Proposal, SearchProblem
 from msamt_dist.search.objectives import Objectives, checked_objectives, checked_values
-from msamt_dist.search.paper import PaperMethod
-from msamt_dist.search.sampling import fill_gaps, stand_ins
+from msamt_dist.search.paper.published import PaperMethod
+from msamt_dist.search.sampling.noisy import Noisy
 from msamt_dist.search.settings import MethodSettings, PaperSettings, default_budget, parse_method
+from msamt_dist.search.space_filling import fill_gaps, stand_ins
 from msamt_dist.space import Rules, Space
 
 _STATE_FORMATS = (1, 2)  # a reader of the first would take every result for one exact number
@@ -104,7 +104,7 @@ class Optimizer:
         self._draws: list[Draw] = []
         budget = default_budget(len(space.axes)) if max_evals is None else whole_number("max_evals", max_evals, 1)
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole_number("seed", seed, 0)
-        self._problem = Problem(space, checked_rules, budget, seed, checked_target(target), self._may_end_early)
+        self._problem = SearchProblem(space, checked_rules, budget, seed, checked_target(target), self._may_end_early)
         self._problem.rules.check_satisfiable()
         self._starts = start_points(self._problem, x0)
         self._unasked_starts = self._starts[::-1]
@@ -118,7 +118,7 @@ class Optimizer:
         if isinstance(self._settings, PaperSettings):
             self._method = PaperMethod(self._problem, self._settings)
         elif self._objectives > 1:
-            self._method = AdaptiveMethod(self._problem, self._settings, Front)
+            self._method = AdaptiveMethod(self._problem, self._settings, Pareto)
         elif self._noisy:
             self._method = AdaptiveMethod(self._problem, self._settings, Noisy)
         else:
@@ -287,8 +287,8 @@ class Optimizer:
     def _warn(self, message: str) -> None:
         warnings.warn(message, RuntimeWarning, stacklevel=4)
 
-    def _findings(self) -> Findings:
-        return self._method.findings(self._archive.samples()) if self._space.dim else Findings()
+    def _findings(self) -> Claims:
+        return self._method.findings(self._archive.samples()) if self._space.dim else Claims()
 
     def _front(self) -> list[int]:
         ranked = sorted(self._contenders.items(), key=lambda item: item[::-1])

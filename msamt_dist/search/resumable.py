@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from msamt_dist.formulation.goals import Goal
 from msamt_dist.search.archive import Archive
-from msamt_dist.search.goals import Goal
-from msamt_dist.search.method import Findings
+from msamt_dist.search.method import Claims
 from msamt_dist.search.optimizer import Optimizer, Trial
-from msamt_dist.search.sampling import design, stand_ins
+from msamt_dist.search.space_filling import design, stand_ins
 from msamt_dist.space import Space
 
 
@@ -54,7 +54,7 @@ class ResumableOptimizer(Optimizer):
         """Put back what `memory` returned. If it does not fit, the search starts from the trials alone."""
         return self._recall(memory)
 
-    def findings(self) -> Findings:
+    def findings(self) -> Claims:
         return self._findings()
 
     def _warn(self, message: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from msamt_dist.errors import InputError, explain, suggest
-from msamt_dist.ranking import TOLERANCE
+from msamt_dist.formulation.ranking import TOLERANCE
 
 
 class EvolutionSettings(BaseModel):

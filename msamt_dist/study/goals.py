@@ -9,7 +9,7 @@ from typing import Any, Self
 from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from msamt_dist.ranking import MOST_OBJECTIVES
+from msamt_dist.formulation.ranking import MOST_OBJECTIVES
 from msamt_dist.study.fit import Series, fitted_outputs
 from msamt_dist.study.limits import Limits, limits_of
 from msamt_dist.study.section import Duration, KeyFault, Section

@@ -10,7 +10,7 @@ from typer.main import get_command
 
 from msamt_dist import Optimizer, run_study
 from msamt_dist.cli import app
-from msamt_dist.search.adaptive import multitask
+from msamt_dist.search.allocation import multitask
 
 ROOT = Path(__file__).parents[2]
 README, ARCHITECTURE = ROOT / "README.md", ROOT / "docs" / "architecture.md"

@@ -9,7 +9,7 @@ import pytest
 
 from msamt_dist import InputError, minimize
 from msamt_dist.runs.folder import RunFolder
-from msamt_dist.search.adaptive import region
+from msamt_dist.search.descent import region
 from tests.execution.test_driver import SimulatedPool, drive
 
 BOX = [(-2, 2), (-1, 2)]

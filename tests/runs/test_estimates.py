@@ -2,7 +2,7 @@
 
 import pytest
 
-from msamt_dist.estimates import Draw, best_estimate
+from msamt_dist.formulation.estimates import Draw, best_estimate
 
 
 def draws(*groups):

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from msamt_dist import Optimizer
 from msamt_dist.errors import InputError
-from msamt_dist.search.adaptive.subproblem import ball_minima
+from msamt_dist.search.descent.subproblem import ball_minima
 from msamt_dist.search.settings import ADAPTIVE_PARTS
 
 CUBE = [(0, 1)] * 8

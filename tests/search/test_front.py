@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msamt_dist import InputError, Optimizer
-from msamt_dist.search.adaptive.gaps import widest_gap
+from msamt_dist.search.allocation.gaps import widest_gap
 from tests.search.test_adaptive_any_problem import CONSTRAINTS, KINDS, OBJECTIVES
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

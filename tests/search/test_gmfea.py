@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import kstest
 
-from msamt_dist.search import gmfea
-from msamt_dist.search.gmfea import Task, evolve, initial_population
+from msamt_dist.search.paper import gmfea
+from msamt_dist.search.paper.gmfea import Task, evolve, initial_population
 from msamt_dist.search.settings import EvolutionSettings
 
 

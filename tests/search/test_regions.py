@@ -3,9 +3,9 @@ import pytest
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 
+from msamt_dist.formulation.goals import SingleOutput
 from msamt_dist.search.archive import Archive
-from msamt_dist.search.goals import SingleOutput
-from msamt_dist.search.regions import k_means, partition
+from msamt_dist.search.paper.partition import k_means, partition
 
 
 @pytest.fixture

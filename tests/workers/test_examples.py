@@ -13,7 +13,7 @@ from scipy.special import wrightomega
 
 from msamt_dist import Optimizer, run_study
 from msamt_dist.execution.packing import pack_simulator
-from msamt_dist.ranking import violation
+from msamt_dist.formulation.ranking import violation
 from msamt_dist.simulators.runner import Runner
 from msamt_dist.study.load import load_study
 

@@ -1,0 +1,1 @@
+"""What a study asks for, and which of its designs are best."""

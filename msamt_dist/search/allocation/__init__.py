@@ -1,0 +1,1 @@
+"""Which region proposes next, and for which goal."""

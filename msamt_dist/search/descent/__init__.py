@@ -1,0 +1,1 @@
+"""A region: one descent, with its opening, models, steps and termination."""

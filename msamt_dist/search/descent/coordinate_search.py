@@ -1,0 +1,156 @@
+"""The opening, which descends while it samples: two probes along each variable, each from the best point so far.
+
+The second probe goes farther if the first gained, and else to the other side. Probes that ran side by side have their
+gains joined in one more point.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from msamt_dist.search.archive import OutputTable
+from msamt_dist.search.iteration import Iteration
+from msamt_dist.search.space_filling import design
+from msamt_dist.space.space import Axis
+
+_MOST_CHOICES = 6  # probes of one unordered variable
+_LEAST_STRIDE = 1e-3
+
+
+@dataclass
+class Probe:
+    """A change of one variable. `farther` follows it if it gains, and else `back`."""
+
+    axis: int
+    to: list[float]
+    farther: list[float] | None = None
+    back: list[float] | None = None
+    id: int = -1  # once it runs
+    base: int = -1  # id of the sample that it changes
+
+
+@dataclass
+class Gain:
+    to: list[float]
+    change: tuple[float, float]  # of the violation, and of the goal
+
+
+@dataclass
+class CoordinateSearch:
+    origin: int
+    waiting: list[Probe]
+    running: list[Probe] = field(default_factory=list)
+    gains: dict[int, Gain] = field(default_factory=dict)  # by axis
+    unjoined: bool = False
+    unasked_start: list[float] | None = None
+
+    @classmethod
+    def plan(cls, iteration: Iteration, origin: int, start: np.ndarray, stride: float, twice: bool) -> Self:
+        axes, rng = iteration.problem.space.axes, iteration.rng
+        waiting: list[Probe] = []
+        for index in rng.permutation(len(axes)).tolist():
+            axis = axes[index]
+            here = start[axis.span]
+            if axis.scale.width > 1:
+                others = rng.permutation(np.delete(np.arange(axis.scale.width), here.argmax()))[:_MOST_CHOICES]
+                waiting += [Probe(index, to) for to in axis.scale.position(others[:, None]).tolist()]
+                continue
+            side = rng.choice([-stride, stride])
+            if not 0 <= here[0] + side / 2 <= 1 or shifted(axis, here, side) == here.tolist():
+                side = -side
+            first = shifted(axis, here, side)
+            farther, back = shifted(axis, np.array(first), side), shifted(axis, here, -side)
+            if abs(back[0] - here[0]) < stride / 4:
+                back = farther
+            waiting.append(Probe(index, first, farther, back) if twice else Probe(index, first))
+        return cls(origin, waiting)
+
+    @property
+    def done(self) -> bool:
+        return not (self.waiting or self.running or self.unjoined)
+
+    def has_lost_its_start(self, samples: OutputTable, centre: int | None) -> bool:
+        base = self.origin if centre is None else centre
+        return self.unasked_start is None and samples.row(base) is None and base not in samples.pending_ids
+
+    def propose(self, iteration: Iteration, count: int, base_id: int) -> list[np.ndarray]:
+        """Up to `count` points from the trial `base_id`, which may be pending."""
+        problem, samples = iteration.problem, iteration.samples
+        if self.unasked_start is not None:
+            start, self.unasked_start = np.array(self.unasked_start), None
+            return [start]
+        if not iteration.uses("walk"):
+            return self._hypercube(iteration, count)
+        self._take_results(iteration)
+        row = samples.row(base_id)
+        base = samples.pending[samples.pending_ids == base_id][0] if row is None else samples.x[row]
+        points: list[np.ndarray] = []
+
+        def offer(point: np.ndarray) -> bool:
+            point = problem.rules.pull(point[None], base)[0]
+            new = abs(point - base).max() > _LEAST_STRIDE and samples.is_new(point, points)
+            points.extend([point] * int(new))
+            return new
+
+        if self.unjoined:
+            joined, self.unjoined = base.copy(), False
+            for index, gain in self.gains.items():
+                joined[problem.space.axes[index].span] = gain.to
+            offer(joined)
+        while len(points) < count and (probe := self._next_probe()):
+            point = base.copy()
+            point[problem.space.axes[probe.axis].span] = probe.to
+            if offer(point):
+                self.running.append(replace(probe, id=samples.next_id + len(points) - 1, base=base_id))
+            else:
+                self._follow(probe, probe.back)
+        return points
+
+    def _hypercube(self, iteration: Iteration, count: int) -> list[np.ndarray]:
+        """In place of the probes, to show what they are worth."""
+        problem, done = iteration.problem, iteration.samples.next_id - self.origin - 1
+        rng, self.waiting = np.random.default_rng([problem.seed, self.origin]), []
+        return list(design(problem, 2 * iteration.dim, rng)[done : done + count])
+
+    def _next_probe(self) -> Probe | None:
+        if not self.waiting:  # rather than leave a worker idle, try the other side before the first is known
+            for probe in self.running:
+                self._follow(probe, probe.back)
+                if self.waiting:
+                    break
+        return self.waiting.pop(0) if self.waiting else None
+
+    def _follow(self, probe: Probe, to: list[float] | None) -> None:
+        if to is not None:
+            self.waiting.insert(0, Probe(probe.axis, to))
+            probe.farther = probe.back = None
+
+    def _take_results(self, iteration: Iteration) -> None:
+        samples, pending = iteration.samples, set(iteration.samples.pending_ids.tolist())
+        finished = [probe for probe in self.running if not {probe.id, probe.base} & pending]
+        self.running = [probe for probe in self.running if {probe.id, probe.base} & pending]
+        for probe in finished:
+            row, base = samples.row(probe.id), samples.row(probe.base)
+            gained = row is not None and base is not None and self._note_gain(iteration, probe.axis, row, base)
+            self._follow(probe, probe.farther if gained else probe.back)
+
+    def _note_gain(self, iteration: Iteration, axis: int, row: int, base: int) -> bool:
+        samples, span = iteration.samples, iteration.problem.space.axes[axis].span
+        change = float(samples.violation[row] - samples.violation[base]), float(samples.y[row] - samples.y[base])
+        earlier = self.gains.get(axis)
+        to_beat = (0.0, 0.0) if earlier is None or earlier.to == samples.x[base, span].tolist() else earlier.change
+        if change >= to_beat:
+            return False
+        self.gains[axis], self.unjoined = Gain(samples.x[row, span].tolist(), change), True
+        return True
+
+
+def shifted(axis: Axis, here: np.ndarray, step: float) -> list[float]:
+    """An ordered variable's coordinate after a step: within the cube, and at least a level on if it is discrete."""
+    target = np.clip(here + step, 0, 1)[None]
+    if axis.scale.size is not None:
+        level, old = axis.scale.level(target), axis.scale.level(here[None])
+        level = np.where(level == old, np.clip(old + int(np.sign(step)), 0, axis.scale.size - 1), level)
+        target = axis.scale.position(level)
+    return [float(target[0, 0])]

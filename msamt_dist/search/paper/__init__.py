@@ -1,0 +1,1 @@
+"""MSAMT as published, and G-MFEA, which the default method also uses."""

@@ -1,0 +1,1 @@
+"""Which simulations a design needs, and how their results join."""
