@@ -6,7 +6,7 @@ WHEELS := .venv/wheels/.gathered
 # Each process starts a Ray of its own, so more than a few gain nothing.
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: install install-floors demo test test-slow test-floors test-cluster lint clean
+.PHONY: install install-floors demo test test-slow test-floors test-installed test-cluster lint clean
 
 install: $(INSTALLED)
 
@@ -46,6 +46,10 @@ test-floors: install-floors
 	$(FLOORS)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not slow' \
 	  --ignore tests/benchmarks/test_comparison.py $(ARGS)
 	$(FLOORS)/bin/msamt run configs/truss72.yaml
+
+# The wheel, and an install from git, in an environment outside the checkout. Needs root, the network and ngspice.
+test-installed: install
+	.ci/installed $(BIN)/python
 
 # Real clusters of several nodes, made of namespaces. Needs root, and installs Debian's sshd, Slurm and Open MPI.
 # They mostly wait for timers, so three modules run side by side. With more, Ray times out as it starts.
