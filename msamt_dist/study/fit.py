@@ -9,10 +9,10 @@ from pydantic.json_schema import SkipJsonSchema
 
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.outputs import numbers
+from msamt_dist.study.curve import interpolated
 from msamt_dist.study.section import KeyFault, Section
 
 MISFIT = "misfit"
-_ROUNDING = 1e-5  # of a curve's span: a solver prints its ends with few digits
 
 
 class Measured(BaseModel):
@@ -103,7 +103,7 @@ class Series(Section):
         curve, measured = _entries(name, outputs), self.measured
         for axis in self.along:
             assert measured is not None
-            return _interpolated(name, curve, axis, _entries(axis, outputs), np.array(measured.along))
+            return interpolated(name, curve, axis, _entries(axis, outputs), np.array(measured.along))
         if len(curve) == len(self.values) or not self.fixes_length:
             return curve
         if measured and measured.places[-1] < len(curve) <= measured.rows:
@@ -147,20 +147,3 @@ def _entries(name: str, outputs: Mapping[str, Any]) -> np.ndarray:
     if not len(entries):
         raise Failure("output", f"the output {name!r} is empty")
     return entries
-
-
-def _interpolated(name: str, curve: np.ndarray, axis: str, at: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    if len(curve) != len(at):
-        raise Failure("output", f"the output {name!r} has {len(curve):,} value(s), but {axis!r} has {len(at):,}")
-    steps = np.diff(at)
-    way = np.sign(steps[steps != 0][:1].sum()) or 1.0
-    label = f"the curve of {name!r} along {axis!r}"
-    if len(back := np.flatnonzero(way * steps < 0)):
-        raise Failure("output", f"{label} turns back at {at[back[0]]:.6g}; {axis!r} must only rise or only fall")
-    slack = _ROUNDING * abs(at[-1] - at[0])
-    first, last = way * (way * wanted).min(), way * (way * wanted).max()
-    if way * (last - at[-1]) > slack:
-        raise Failure("output", f"{label} ends early, at {at[-1]:.7g}, and the data go on to {last:.7g}")
-    if way * (at[0] - first) > slack:
-        raise Failure("output", f"{label} starts late, at {at[0]:.7g}, and the data start at {first:.7g}")
-    return np.interp(way * wanted, way * at, curve)

@@ -14,6 +14,7 @@ from msamt_dist.execution.submission import parcel
 from msamt_dist.execution.submission.order import Order
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.simulators.outcome import Failure
+from msamt_dist.study.curve import interpolated
 from msamt_dist.study.load import load_study
 
 CLEAN = "Stroke,Force,Error\n0.5,1.25,0.5\n1,,0.5\n1.5,3.5,0.25\n2,4,2\n"
@@ -107,6 +108,62 @@ def test_a_curve_of_any_length_and_direction_is_interpolated(load, travel):
 def test_a_curve_that_does_not_cover_the_data_fails_its_evaluation(load, outputs, message):
     with pytest.raises(Failure, match=message):
         misfit(load(), outputs)
+
+
+def compared(at, curve, measured):
+    return interpolated("v", np.array(curve, float), "t", np.array(at, float), np.array(measured, float)).tolist()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("at", "measured", "is_covered"),
+    [
+        ([1, 1e6], [0.1, 1, 10, 1e5], False),
+        ([1, 1e6], [0.1, 1e5], False),
+        ([1, 1e6], [0.5], False),
+        ([1e-3, 1e4], [0, 1e-2, 1, 1e4], False),
+        ([3600.5, 1e5], [3600, 3600.1, 3601, 1e5], False),
+        ([1.7e9 + 1, 1.7e9 + 100], [1.7e9, 1.7e9 + 100], False),
+        ([0.177828, 1e6], [0.1778, 0.3162, 1e6], True),
+        ([1e-11, 1e-3], [0, 1e-6, 1e-3], True),
+        ([2e-16, 1], [1e-17, 0.5, 1], True),
+        ([0, 999.999], [0, 999.998, 999.999, 1000], True),
+    ],
+)
+def test_only_rounding_may_part_a_curves_end_from_the_data(at, measured, is_covered, order, sign):
+    at, measured = sign * np.array(at[::order]), sign * np.array(measured)
+    if is_covered:
+        assert compared(at, at, measured) == pytest.approx(measured, rel=1e-3, abs=1e-10)
+    else:
+        with pytest.raises(Failure, match="starts late" if order == 1 else "ends early"):
+            compared(at, at, measured)
+
+
+@pytest.mark.parametrize("curve_order", [1, -1])
+@pytest.mark.parametrize("table_order", [1, -1])
+@pytest.mark.parametrize(
+    ("jump", "measured", "expected"),
+    [
+        ([0.3, 0.3], [0, 0.3, 0.3, 1], [0, 3, 13, 20]),
+        ([0.3, 0.3], [0.3, 0.3, 1], [3, 13, 20]),
+        ([0.1 + 0.2, 0.3], [0, 0.3, 0.3, 1], [0, 3, 13, 20]),
+        ([0.3, 0.3 + 1e-9], [0, 0.3, 0.3, 1], [0, 3, 13, 20]),
+        ([0.3000004, 0.3000004], [0, 0.3, 0.3, 1], [0, 3, 13, 20]),
+        ([0.3, 0.3], [0, 0.3, 0.3, 1, 0, 0.3, 0.3, 1], [0, 3, 13, 20] * 2),
+        ([0.3, 0.3], [0.1, 0.1, 0.2999999, 0.3000001], [1, 1, 3, 13]),
+    ],
+)
+def test_the_rows_at_a_jump_are_compared_with_its_two_sides(jump, measured, expected, table_order, curve_order):
+    found = compared([0, *jump, 1][::curve_order], [0, 3, 13, 20][::curve_order], measured[::table_order])
+    assert found == pytest.approx(expected[::table_order], rel=1e-5)
+
+
+@pytest.mark.parametrize("measured", [[0, 1, 2], [0, 1, 1, 1, 2], [1, 0, 2, 1], [0, 1, 1, 0]])
+def test_data_that_do_not_say_their_side_of_a_jump_fail_but_not_at_a_mere_repeat(measured):
+    with pytest.raises(Failure, match="jumps from 1 to 5 at 1, and the data do not say on which side"):
+        compared([0, 1, 1, 2], [0, 1, 5, 6], measured)
+    assert compared([0, 1, 1, 2], [0, 1, 1.00001, 2], measured) == pytest.approx(measured, rel=1e-4)
 
 
 @pytest.mark.parametrize(
