@@ -120,7 +120,8 @@ def least_squares(fun: Callable[[Any], Any], bounds: Any, *arguments: Any, **opt
     """Minimise a sum of squares within bounds, with a model of each residual.
 
     Args:
-        fun: Takes a point; returns the residuals, or `(residuals, g)` where every `g <= 0` is feasible.
+        fun: Takes a point; returns the residuals, or `(residuals, g)` where every `g <= 0` is feasible. A complex
+            residual counts as two: its real part, then its imaginary part.
         bounds: As for `minimize`, whose other arguments it also takes.
 
     Returns:

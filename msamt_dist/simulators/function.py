@@ -14,7 +14,7 @@ from typing import Any
 
 from msamt_dist.errors import suggest
 from msamt_dist.simulators.outcome import Failure, Outcome, Outputs
-from msamt_dist.simulators.outputs import numbers, single_number
+from msamt_dist.simulators.outputs import numbers, real_and_imaginary_parts, single_number
 from msamt_dist.simulators.recipe import Function
 
 CONSTRAINTS_OUTPUT = "constraints"  # the output that holds the g of a callable's (value, g)
@@ -42,7 +42,7 @@ class ListFunction:
         is_pair = isinstance(returned, tuple | list) and len(returned) == 2
         if is_pair and any(part is None or getattr(part, "ndim", isinstance(part, tuple | list)) for part in returned):
             returned, g = returned
-        values = numbers(self.name, returned)
+        values = (real_and_imaginary_parts if self.name == RESIDUALS_OUTPUT else numbers)(self.name, returned)
         if self.count not in (None, len(values)):
             raise Failure("output", f"the function gave {len(values)} number(s) for {self.count} objectives")
         outputs: Outputs = dict(zip(self.entries, values, strict=True)) if self.count else {self.name: values}

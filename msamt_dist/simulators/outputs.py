@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from numbers import Complex, Real
 from typing import Any
 
 from msamt_dist.simulators.numerals import read_number
@@ -70,22 +71,39 @@ def single_number(name: str, raw: Any) -> float:
 
 def numbers(name: str, raw: Any) -> list[float]:
     """Every number in `raw`, in order."""
-    values: list[float] = []
+    if not isinstance(raw := _plain(raw), list | tuple):
+        return [_number(name, raw)]
+    return [_number(f"{name}[{index}]", entry) for index, entry in enumerate(_entries(name, raw))]
 
-    def collect(item: Any, depth: int) -> None:
-        item = _plain(item)
-        if isinstance(item, list | tuple):
-            if depth >= MAX_OUTPUT_DEPTH:
-                raise _too_deep(name)
-            for element in item:
-                collect(element, depth + 1)
-        elif len(values) >= MAX_OUTPUT_VALUES:
-            raise _too_many(name)
-        else:
-            values.append(_number(f"{name}[{len(values)}]" if depth else name, item))
 
-    collect(raw, 0)
-    return values
+def real_and_imaginary_parts(name: str, raw: Any) -> list[float]:
+    """As `numbers`, but if one of them is complex, each gives two."""
+    entries = _entries(name, raw) if isinstance(raw := _plain(raw), list | tuple) else [raw]
+    if any(map(_is_complex, entries)):
+        entries = [part for z in entries for part in ((z.real, z.imag) if _is_complex(z) else (z, 0.0))]
+    return numbers(name, entries)
+
+
+def _entries(name: str, nested: list[Any] | tuple[Any, ...]) -> list[Any]:
+    entries: list[Any] = []
+
+    def collect(items: list[Any] | tuple[Any, ...], depth: int) -> None:
+        if depth > MAX_OUTPUT_DEPTH:
+            raise _too_deep(name)
+        for item in map(_plain, items):
+            if isinstance(item, list | tuple):
+                collect(item, depth + 1)
+            elif len(entries) >= MAX_OUTPUT_VALUES:
+                raise _too_many(name)
+            else:
+                entries.append(item)
+
+    collect(nested, 1)
+    return entries
+
+
+def _is_complex(raw: Any) -> bool:
+    return not isinstance(raw, float | Real) and isinstance(raw, Complex)
 
 
 def _leaves(mapping: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
@@ -117,6 +135,9 @@ def _output(name: str, raw: Any) -> float | list[float] | str:
 
 
 def _number(label: str, raw: Any) -> float:
+    if _is_complex(raw):
+        mend = "give its abs(), or its .real and .imag apart. If it should be real, look for a negative number's root"
+        raise Failure("output", f"the output {label!r} is the complex number {complex(raw):.6g}; {mend}")
     try:
         value = read_number(raw) if isinstance(raw, str) else float(raw)
     except (TypeError, ValueError, OverflowError) as error:

@@ -29,7 +29,7 @@ def _written(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, complex):
-        raise ValueError(f"an expression gave {value}")
+        raise ValueError(f"an expression gave {value}, a complex number; look for a negative number's root")
     return _with_reals_written(value)
 
 

@@ -11,7 +11,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from msamt_dist.errors import InputError, suggest
 from msamt_dist.search.settings import AdaptiveSettings, MethodSettings, default_budget, parse_method
-from msamt_dist.simulators.function import CONSTRAINTS_OUTPUT
+from msamt_dist.simulators.function import CONSTRAINTS_OUTPUT, RESIDUALS_OUTPUT
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.outputs import RESERVED_PREFIX, numbers, single_number
 from msamt_dist.space import MAX_VARIABLES, Space, Variable
@@ -240,7 +240,10 @@ class Study(Section):
         for name in [*self.constraints, *(name for name in fitted if name in (like or ()))] if like is not None else ():
             now, before = _length(outputs.get(name, [])), _length((like or {}).get(name, []))
             if now != before and (name in outputs or self.simulator.callable):
-                raise Failure("output", f"the output {name!r} changed its length from {before} to {now}")
+                message = f"the output {name!r} changed its length from {before} to {now}"
+                if name == RESIDUALS_OUTPUT and self.simulator.callable and max(now, before) == 2 * min(now, before):
+                    message += "; a complex residual counts as two, so they must be complex always or never"
+                raise Failure("output", message)
         value, *_ = (sign * _objective(outputs, name) for name, sign in self.objective.signs.items())
         g: list[float] = []
         for name, constraint in self.constraints.items():

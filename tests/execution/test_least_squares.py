@@ -7,7 +7,7 @@ import pytest
 import yaml
 from scipy.optimize import curve_fit
 
-from msamt_dist import InputError, Optimizer, least_squares, run_study
+from msamt_dist import InputError, Optimizer, least_squares, minimize, run_study
 from msamt_dist.analysis.standard_errors import fit_errors
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.tables.export import export_csv
@@ -105,6 +105,30 @@ def test_a_fit_keeps_constraints_and_rules_and_goes_round_failures():
     result = least_squares(misses, [(-4, 4)] * 4, 30, seed=1, x0=starts, rules="x[2] + x[3] == 1")
     assert result.history[1]["status"] == "failed"
     assert result.feasible and result.x == pytest.approx([1, 0.5, 0, 1], abs=0.02)
+
+
+@pytest.mark.parametrize("form", [np.asarray, list, lambda z: (z.reshape(2, -1), [-1]), lambda z: [0, *z[1:]]])
+def test_complex_residuals_count_as_their_real_and_imaginary_parts(form):
+    def misses(x):
+        return x[0] / (1 + 1j * T * x[1]) * T - 3 / (1 + 0.5j * T) * T
+
+    result = least_squares(lambda x: form(misses(x)), [(1, 5), (0.1, 2)], 20, seed=1)
+    assert result.x == pytest.approx([3, 0.5], abs=1e-3)
+    np.testing.assert_allclose(result.residuals, misses(result.x).view(float))
+
+
+@pytest.mark.parametrize(
+    ("search", "returned"),
+    [(minimize, 1j), (minimize, np.clongdouble(1j)), (minimize, (1, np.array([1j]))), (least_squares, ([1], [1j]))],
+)
+def test_any_other_complex_value_gets_advice(search, returned):
+    with pytest.warns(RuntimeWarning, match=r"is the complex number 0\+1j; give its abs\(\)"):
+        search(lambda x: returned, [(0, 1)], 1, seed=1)
+
+
+def test_residuals_that_are_complex_only_at_times_are_explained():
+    answers = iter([[1j, 2], [1, 2]])
+    assert "complex always or never" in least_squares(lambda x: next(answers), [(0, 1)], 2, seed=1).history[1]["error"]
 
 
 def test_residuals_of_another_length_or_with_a_nan_fail_that_evaluation():
