@@ -55,7 +55,7 @@ def load_study(path: str | os.PathLike[str], *, local: bool = True, resuming: bo
         raise InputError("\n".join(located(faults_of(error))[:_MOST_FAULTS])) from None
     if decode_unicode(data) is None and (place := _first_non_ascii(root)):
         warnings.append(KeyFault(place, "the file is not UTF-8, so its accents may be misread; save it as UTF-8"))
-    study.warnings.extend(located(warnings))
+    study.warnings.extend(dict.fromkeys(located(warnings)))
     return study
 
 

@@ -6,6 +6,7 @@ import importlib.util
 import os
 import re
 import sys
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -31,6 +32,7 @@ _SCRIPT_SUFFIXES = {".py", ".sh", ".bash", ".awk", ".pl", ".rb", ".r", ".m", ".j
 _SKIPPED_FOLDERS = {"__pycache__", ".git", ".venv"}
 _OLD_RESULT = re.compile(r"log\.(?!(?:py|sh|m|c|h|f|f90|conf|cfg|ini)$).+|postProcessing|processor[0-9]+")
 _MOST_DOUBTS = 5
+_MOST_SCRIPT_BYTES = 1_000_000
 
 
 class SimulatorFiles:
@@ -242,10 +244,31 @@ class SimulatorFiles:
             except Failure as failure:
                 raise KeyFault(("simulator", *key), failure.message) from None
             warnings += [KeyFault(("simulator", *key), doubt) for doubt in islice(template.swallowed(), _MOST_DOUBTS)]
-        if not self.templates and not used & set(self._study.variables):
-            return warnings  # The command reads params.json.
-        message = f"no template or argument uses this variable, so it reaches the command only in {PARAMS_FILE}"
-        return warnings + [KeyFault(("variables", name), message) for name in self._study.variables if name not in used]
+        return warnings + self._unused_variables(used)
+
+    def _unused_variables(self, in_templates: set[str]) -> list[KeyFault]:
+        variables, formulas = self._study.variables, self._study.formulas
+        used = in_templates.union(formulas.reads(formulas.expressions))
+        unused = [name for name in variables if name not in used]
+        has_no_other_input = not self.templates and in_templates.isdisjoint(variables)
+        if not unused or has_no_other_input or self._names_params_file():
+            return []
+        others = f" or {len(unused) - 1:,} more ({', '.join(unused[1:]):.200})" if unused[1:] else ""
+        message = f"no template or argument uses this variable{others}, and no script names {PARAMS_FILE}"
+        return [KeyFault(("variables", unused[0]), f"{message}, the only other way to the command")]
+
+    def _names_params_file(self) -> bool:
+        words = [word for step in self.steps for word in (*step["run"], step["stdin"] or "")]
+        if any(PARAMS_FILE in word for word in (*words, *self._simulator.env.values())):
+            return True
+        programs = {self._home / step["run"][0] for step in self.steps}
+        scripts = [
+            path
+            for path in {*self.origins.values(), *self.links.values(), *(self._home / word for word in words)}
+            if path in programs or path.suffix.lower() in {"", *_SCRIPT_SUFFIXES}
+        ]
+        templates = [self.origins[source] for source in self.templates.values()]
+        return any(_holds_text(path, PARAMS_FILE) for path in scripts + templates)
 
     def _check_programs(self, local: bool) -> list[KeyFault]:
         key, warnings = ("simulator", "command"), []
@@ -272,6 +295,13 @@ class SimulatorFiles:
                 ):
                     warnings.append(KeyFault(key, f"{word} is not copied; if it is an input, list it under `files`"))
         return warnings
+
+
+def _holds_text(path: Path, text: str) -> bool:
+    if os.path.isfile(path):
+        with suppress(OSError), path.open("rb") as file:
+            return text.encode() in file.read(_MOST_SCRIPT_BYTES)
+    return False
 
 
 def _is_input_folder(folder: Path) -> bool:

@@ -192,3 +192,23 @@ def test_templates_are_checked_before_the_run(write_study):
     unused, not_copied = load_study(write_study(simulator, {"deck.j2": "title", "mesh.inp": ""})).warnings
     assert "variables.a: no template or argument uses" in unused
     assert "mesh.inp is not copied" in not_copied
+
+
+@pytest.mark.parametrize(
+    ("command", "files", "is_warned"),
+    [
+        (["sh", "go.sh"], {"go.sh": "cat deck"}, True),
+        (["sh", "go.sh"], {"go.sh": "cat params.json"}, False),
+        (["./go"], {"go": "#!/bin/sh\ncat params.json"}, False),
+        (["python3", "go.py"], {"go.py": "import inputs", "inputs.py": "open('params.json')"}, False),
+        (["cat", "params.json"], {}, False),
+        (["sh", "deck"], {"deck.j2": "cat params.json"}, False),
+    ],
+)
+def test_unused_variables_share_a_warning_unless_params_json_is_read(write_study, command, files, is_warned):
+    variables = {name: {"low": 0, "high": 1} for name in "abcde"}
+    simulator = {"command": command, "templates": {"deck": "deck.j2"}}
+    path = write_study(simulator, {"deck.j2": "{{ a }}"} | files, variables=variables, derived={"price": "2 * e"})
+    warnings = load_study(path).warnings
+    assert len(warnings) == is_warned
+    assert all("variables.b: no template or argument uses this variable or 2 more (c, d)" in w for w in warnings)
