@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from msamt_dist.errors import InputError
 from msamt_dist.runs.front import as_objective
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import Amendment, Start
+from msamt_dist.runs.records import IMPORTED, Amendment, Start
 from msamt_dist.study.schema import Study
 
 Settings = Mapping[str, int | None]
@@ -72,19 +72,23 @@ def _keeps_objectives(before: Study, now: Study) -> bool:
     return bool(old.fit) == bool(new.fit) and old.signs.items() <= new.signs.items()
 
 
-def for_added_objectives(before: Study, now: Study, history: History, folder_name: str) -> list[Amendment]:
-    """The derived outputs that earlier evaluations need for them. Raises InputError if none has such an objective."""
-    added = [name for name in now.objective.signs if name not in before.objective.signs]
-    results = [result for result in history.in_order() if result.ok] if added else []
+def recalculated(before: Study, now: Study, history: History, folder_name: str) -> list[Amendment]:
+    """What gives earlier evaluations the derived outputs in force. Raises InputError if none has an added objective."""
+    formulas = now.formulas
+    redefined = formulas.readers(name for name, text in before.derived.items() if now.derived.get(name) != text)
+    settled = set(formulas.reads(before.goal_outputs))  # the scores rest on them, so a change has been refused
     amended: dict[int, dict[str, Any]] = {}
-    for result in results:
-        outputs, _ = now.calculated(result.x, result.outputs)
-        for name in added:
-            # An imported row may have a derived output without its sources, and keeps it under the same formula.
-            is_same = all(before.derived.get(read) == now.derived.get(read) for read in now.formulas.reads([name]))
-            if outputs.get(name) != result.outputs.get(name) and (name in outputs or not is_same):
-                amended.setdefault(result.id, {})[name] = outputs.get(name)
-    for name in added if results else ():
+    for result in history.in_order():
+        kept = {name: value for name, value in result.outputs.items() if name not in redefined}
+        outputs, failures = formulas.added_to(result.x, kept, settled) if result.outputs else ({}, {})
+        # An imported row may have a derived output without its sources, and keeps it under the same formula.
+        if result.source == IMPORTED and (given := failures.keys() & kept.keys()):
+            outputs, _ = formulas.added_to(result.x, kept, settled | given)
+        names = [name for name in outputs | result.outputs if outputs.get(name) != result.outputs.get(name)]
+        if names:
+            amended[result.id] = {name: outputs.get(name) for name in names}
+    results = [result for result in history.in_order() if result.ok]
+    for name in [name for name in now.objective.signs if results and name not in before.objective.signs]:
         values = [(result.outputs | amended.get(result.id, {})).get(name) for result in results]
         if all(as_objective(value) is None for value in values):
             raise InputError(
@@ -92,6 +96,11 @@ def for_added_objectives(before: Study, now: Study, history: History, folder_nam
                 f"`{name}`, so they cannot be compared. Undo the change, or start a new run."
             )
     return [Amendment(time=time.time(), outputs=amended)] if amended else []
+
+
+def describe_amendment(amendment: Amendment) -> str:
+    names = ", ".join(dict.fromkeys(name for outputs in amendment.outputs.values() for name in outputs))
+    return f"Updated {names:.200} in {len(amendment.outputs):,} earlier evaluation(s), by the formulas in force."
 
 
 def _remeasured(before: Study, now: Study) -> list[str]:
@@ -102,12 +111,13 @@ def _remeasured(before: Study, now: Study) -> list[str]:
 
 def describe_changes(before: Study, now: Study) -> list[str]:
     old, new = _flat(before), _flat(now)
-    return [f"{key} is now {new.get(key)} (was {old.get(key)})." for key in new if old.get(key) != new[key]]
+    return [f"{key} is now {new.get(key)} (was {old.get(key)})." for key in new | old if old.get(key) != new.get(key)]
 
 
 def _flat(study: Study) -> dict[str, Any]:
     plain = study.model_dump(mode="json")
     flat = {key: plain[key] for key in ("workers", "schedule", "batch", "method", "seed", "rules", "noisy")}
     flat["objective"] = str(study.objective)
+    flat |= {f"derived.{name}": text for name, text in study.derived.items()}
     flat |= {f"budget.{key}": value for key, value in plain["budget"].items()}
     return flat | {f"simulator.{key}": plain["simulator"][key] for key in _FREE_SIMULATOR_KEYS}

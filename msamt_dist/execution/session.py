@@ -126,7 +126,9 @@ def resume_run(
         if not (accept_changes or options.fun):
             _refuse_another_simulator(folder, history, study, start.fingerprint)
 
-        facts: list[Fact] = [*changes.for_added_objectives(before, study, history, folder.name), start]
+        amendments = changes.recalculated(before, study, history, folder.name)
+        notes += map(changes.describe_amendment, amendments)
+        facts: list[Fact] = [*amendments, start]
         failed = [result for result in history.in_order() if not result.ok and result.source != IMPORTED]
         again = [result.id for result in failed if retry_failed and not rules.broken(result.x)]
         if again:
@@ -145,7 +147,7 @@ def check_resume(
     if folder.is_live():
         raise InputError(f"{folder.name} is in use by a running driver. Wait for it, or end it with `msamt stop`.")
     study, _ = _study_to_resume(folder, history.start, written, Options(settings, address="auto"))
-    changes.for_added_objectives(changes.journaled_study(history.start), study, history, folder.name)
+    changes.recalculated(changes.journaled_study(history.start), study, history, folder.name)
     if not accept_changes:
         _refuse_another_simulator(folder, history, study, pack_simulator(study).fingerprint)
     return study

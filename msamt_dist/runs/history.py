@@ -127,7 +127,9 @@ class History:
                 self._renew_front()
             case Amendment():
                 for number in fact.outputs.keys() & self._results.keys():
-                    self._results[number].outputs |= fact.outputs[number]
+                    outputs = self._results[number].outputs | fact.outputs[number]
+                    self._results[number].outputs = {name: raw for name, raw in outputs.items() if raw is not None}
+                self._means = Means()
                 self._renew_front()
             case Findings():
                 self.findings = fact

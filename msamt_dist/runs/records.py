@@ -121,7 +121,7 @@ class Drop(BaseModel):
 
 
 class Amendment(BaseModel):
-    """Outputs of earlier evaluations, by id, that were calculated for an objective which was added later."""
+    """Outputs of earlier evaluations, by id, by formulas that were added or changed later. None removes one."""
 
     type: Literal["amendment"] = "amendment"
     time: float

@@ -58,6 +58,14 @@ class Derived:
                 found |= dict.fromkeys(expression.names)
         return list(found)
 
+    def readers(self, names: Iterable[str]) -> set[str]:
+        """The names, and every derived output that reads one of them, directly or not."""
+        found = set(names)
+        for name, expression in self.expressions.items():
+            if not found.isdisjoint(expression.names):
+                found.add(name)
+        return found
+
     def sources(self, names: Iterable[str]) -> list[str]:
         """The simulator's outputs from which these outputs follow."""
         return [
@@ -70,14 +78,14 @@ class Derived:
         `values` has the variables and outputs that they read, each (count,) or (count, entries).
         """
         known = {name: array[:, None] if array.ndim == 1 else array for name, array in values.items()}
-
-        def value_of(name: str) -> np.ndarray:
-            if name not in known:
-                expression = self.expressions[name]
-                known[name] = expression.value({other: value_of(other) for other in expression.names}, count)
-            return known[name]
-
-        return {name: value_of(name) for name in names}
+        missing = set(names) - known.keys()
+        for name, expression in reversed(self.expressions.items()):
+            if name in missing:
+                missing.update(other for other in expression.names if other not in known)
+        for name, expression in self.expressions.items():
+            if name in missing:
+                known[name] = expression.value({other: known[other] for other in expression.names}, count)
+        return {name: known[name] for name in names}
 
     def added_to(
         self, x: Any, outputs: Mapping[str, Any], given: Collection[str] = ()

@@ -154,3 +154,23 @@ def test_kept_folders_of_a_maximised_constrained_study(bowl, keep):
     assert failed and kept(bowl) == {f"{number}.log" for number in failed} | set(map(str, folders))
     for number in folders:
         assert (bowl.run / f"evaluations/{number}/deck.txt").read_text() == repr(result.history[number]["x"]["a"])
+
+
+def test_after_a_resume_every_row_has_the_derived_outputs_in_force(bowl, shared_ray, capsys):
+    bowl.path.with_name("earlier.csv").write_text("a,b,cost,price,half\n0.5,0.5,0.85,2,0.5\n")
+    derived = {"price": "2 * total", "taxed": "price + 1", "half": "total / 2", "gone": "a", "root": "abs(a)"}
+    bowl.write(derived=derived, constraints={"half": {"max": 5}}, warm_start="earlier.csv", workers=1)
+    run_study(bowl.path, bowl.run, evaluations=3)
+    del derived["gone"]
+    bowl.write(derived=derived | {"price": "100 * total", "root": "sqrt(-1 - a * a)", "new": "half + cost"})
+    result = run_study(bowl.path, bowl.run, evaluations=5, resume=True, progress=True)
+    said = capsys.readouterr().err
+    assert "derived.price is now 100 * total (was 2 * total)." in said and "in 4 earlier evaluation(s)" in said
+
+    imported, *simulated = RunFolder(bowl.run).read().in_order()
+    assert imported.outputs == {"cost": 0.85, "half": 0.5, "new": 1.35}
+    assert [row.outputs for row in simulated] == [entry["outputs"] for entry in result.history[1:]]
+    for row in simulated:
+        cost, total = row.outputs["cost"], row.outputs["total"]
+        expected = {"price": 100 * total, "taxed": 100 * total + 1, "half": total / 2, "new": total / 2 + cost}
+        assert row.outputs == expected | {"cost": cost, "total": total}
