@@ -6,8 +6,10 @@ At an optimum, the slope of the objective f is balanced by those of the limits g
 """
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import orth
 from scipy.optimize import linprog, nnls
+
+_PLAIN = {"presolve": False}  # its search for twin columns takes the square of their number
 
 
 def likely_gains(
@@ -51,13 +53,13 @@ def _combined(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _gains(normals: np.ndarray, multipliers: np.ndarray, slacks: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """By duality, the least that any balancing multipliers promise: of two twin limits, one alone gains nothing."""
-    freedom = null_space(normals, rcond=1e-7)
-    if not freedom.size:
+    balance = orth(normals.T, rcond=1e-7).T
+    if len(balance) == len(multipliers):
         return steps @ multipliers
 
     def least(room: np.ndarray) -> float:
-        solution = linprog(room @ freedom / (room.max() or 1), -freedom, multipliers, bounds=(None, None))
-        return float(room @ (multipliers + freedom @ solution.x if solution.success else multipliers))
+        solution = linprog(room / (room.max() or 1), A_eq=balance, b_eq=balance @ multipliers, options=_PLAIN)
+        return float(room @ (solution.x if solution.success else multipliers))
 
     before = least(slacks)
     gains = np.array([least(slacks + step) - before for step in steps])

@@ -136,6 +136,10 @@ class Run:
         self.spans = [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
         """The coordinates that each free column takes in the unit cube."""
 
+    @property
+    def objective_names(self) -> str:
+        return ", ".join(self.signs)
+
     def _ranking(self) -> tuple[np.ndarray, np.ndarray]:
         ranked = np.array(sorted(np.flatnonzero(self.ok), key=lambda row: self.results[row].rank()), dtype=int)
         if estimate := self.history.estimate:  # its rows come before luckier ones

@@ -3,7 +3,9 @@
 Only real variables move; the others stay as they are.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from msamt_dist.space import Rules
 RELAXED_BY = 0.01
 _NEAR = 0.01  # a bound or a rule within this distance in the unit cube may bind
 _APART = 1e-3
-_MOST_ENTRIES = 20
+_MOST_ENTRIES, _MOST_OUTPUTS = 20, 50
 _DRAWS = 24
 _WIDEST = 0.5  # a gain is known if its range is within this share of it,
 _NEGLIGIBLE = 0.03  # or within this share of the largest known gain
@@ -64,12 +66,12 @@ def shadow_prices(run: Run, margins: list[Margin]) -> ShadowPrices:
         return ShadowPrices(why_unknown="noise hides the slopes around the best design")
     if not run.rules.space.continuous.any():
         return ShadowPrices(why_unknown="every variable is discrete, so easing a limit gains a whole step or nothing")
-    limits = sorted({limit for group in groups.values() for limit in group})
+    limits = sorted({side for margin in margins for side in margin.touched})
     slopes = _slopes(run, limits)
     if slopes is None:
         return ShadowPrices(why_unknown="too few evaluations lie around the best design")
 
-    relaxed = np.array([[limit in group for limit in limits] for group in groups.values()])
+    relaxed = np.array([[limit in group for limit in limits] for group in map(set, groups.values())])
     steps = relaxed * np.array([RELAXED_BY * limit.size for limit in limits])
     estimates, lows, highs = _gains(run, slopes, np.array([limit.margin for limit in limits]), steps)
     known = (highs - lows <= _WIDEST * estimates) & (estimates > 0)
@@ -92,9 +94,10 @@ def _groups(margins: list[Margin]) -> dict[str, list[ConstraintSide]]:
     """The limits that are relaxed together: those of a whole vector, and those of each of the tightest entries."""
     touching = [margin for margin in margins if margin.touched]
     entries = {margin.name: margin.touched for margin in touching[:_MOST_ENTRIES]}
-    wholes = {}
-    for output in dict.fromkeys(margin.output for margin in touching):
-        own = [margin for margin in touching if margin.output == output]
+    by_output, wholes = defaultdict(list), {}
+    for margin in touching:
+        by_output[margin.output].append(margin)
+    for output, own in islice(by_output.items(), _MOST_OUTPUTS):
         if len(own) > 1 or own[0].name not in entries:
             wholes[f"all of {output}" if len(own) > 1 else own[0].name] = [at for one in own for at in one.touched]
     return wholes | entries
@@ -102,7 +105,7 @@ def _groups(margins: list[Margin]) -> dict[str, list[ConstraintSide]]:
 
 def _slopes(run: Run, limits: list[ConstraintSide]) -> np.ndarray | None:
     """Of the minimised objective and then each limit's g, along the real coordinates. `limits` are sorted by output."""
-    names = dict.fromkeys(limit.output for limit in limits)
+    names = {name: at for at, name in enumerate(dict.fromkeys(limit.output for limit in limits))}
     entries = {name: [entries_of(result, name) for result in run.results] for name in names}
     columns = [run.sign * run.objective.values]
     for limit in limits:
@@ -113,7 +116,7 @@ def _slopes(run: Run, limits: list[ConstraintSide]) -> np.ndarray | None:
         return None
     rows = run.ranked[usable[run.ranked]]
     x, real = run.in_cube_of(run.rules, run.points[rows]), run.rules.space.continuous
-    kinds = np.array([-1] + [list(entries).index(limit.output) for limit in limits])
+    kinds = np.array([-1] + [names[limit.output] for limit in limits])
     groups = np.split(np.column_stack(columns)[rows], np.flatnonzero(np.diff(kinds)) + 1, axis=1)
     # Designs with other discrete values lie on other surfaces, and serve only if too few share the best one's.
     alike = (x[:, ~real] == x[0, ~real]).all(axis=1)

@@ -33,10 +33,7 @@ def report(
     from msamt_dist.report.watch import keep_current
 
     def write(history: "History", state: str, reloads: bool) -> None:
-        try:
-            write_report(folder, history, state, path, reloads)
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}. Choose another place with --out.") from None
+        write_report(folder, history, state, path, reloads)
 
     watching = watch and state == "running"
     write(history, state, watching)

@@ -25,6 +25,8 @@ class Plot:
     caption: str = ""
     label: str = ""
     warning: str = ""
+    output: str = ""
+    """What it shows, for the title and the file name of a saved picture."""
 
 
 def layout(height: int, **settings: Any) -> Json:

@@ -30,6 +30,7 @@ def evaluation_table(run: Run) -> Json:
     left_out = len(run.columns) - len(variables) + len(others[_MOST_OUTPUTS:])
     counts = {"Objectives": len(run.signs), "Other outputs": len(outputs) - len(run.signs), "Variables": len(variables)}
     groups = dict(enumerate((group for group, count in counts.items() for _ in range(count)), start=4))
+    groups[len(columns) - 1] = "Failure"
     return {
         "columns": [
             {"name": name, "cells": cells, "group": groups.get(at)} for at, (name, cells) in enumerate(columns)

@@ -43,7 +43,7 @@ def front_views(run: Run) -> list[Plot]:
         if len(rows) > 1 or not views:
             beyond = f" Off this scale: {counted(count, 'design')}." if (count := _outside(run, rows)) else ""
             layout = charts.layout(440 if side == 1 else 80 + 190 * side, showlegend=True, **_axes(run, rows))
-            views.append(Plot(data, layout, caption + beyond, name))
+            views.append(Plot(data, layout, caption + beyond, name, output=run.objective_names))
     return views
 
 
@@ -59,7 +59,7 @@ def hypervolume_views(run: Run) -> list[Plot]:
         f"latest front, and counts up to {REFERENCE}. While the curve still rises, more evaluations will pay."
     )
     layout = charts.layout(260, xaxis=evaluation_axis(run), yaxis=charts.axis("hypervolume", rangemode="tozero"))
-    return [Plot([trace], layout, caption)]
+    return [Plot([trace], layout, caption, output=run.objective_names)]
 
 
 def _kinds(run: Run) -> dict[str, np.ndarray]:

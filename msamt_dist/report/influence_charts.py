@@ -8,6 +8,7 @@ from msamt_dist.report import charts
 from msamt_dist.report.charts import Json, Plot, counted, label, number, rounded
 
 _ACROSS, _PER_PAGE = 4, 16
+_HOVER = "%{text}<br>%{y:.6g}<extra></extra>"
 _TRUSTED = 0.7  # R²
 _UNSETTLED = 0.5  # the width of a share's range
 
@@ -56,7 +57,7 @@ def _view(run: Run, influence: Influence, ranks: range, title: str) -> Plot:
         f"Surrogate of {influence.output.name}, from {counted(influence.samples, 'evaluation')}. Its error at each, "
         f"when that is left out: ± {number(model.error, 3)} (RMS), R² = {model.r_squared:.3f}."
     )
-    return Plot(data, layout, caption, title, _warning(influence))
+    return Plot(data, layout, caption, title, _warning(influence), influence.output.name)
 
 
 def _warning(influence: Influence) -> str:
@@ -101,7 +102,8 @@ def _slice(run: Run, influence: Influence, at: int) -> list[Json]:
         rounded(column.positions(values) if column.levels else values)
         for values in (grid, [column.values[best]], column.grid(2))
     )
-    line: Json = {"x": x, "y": rounded(band.estimate), "hovertemplate": "%{y:.6g}<extra></extra>"}
+    line: Json = {"x": x, "y": rounded(band.estimate), "hovertemplate": _HOVER}
+    line["text"] = [_setting_text(column, value) for value in grid]
     if column.variable.choices is None:
         shade: Json = {"x": x + x[::-1], "y": rounded([*band.high, *band.low[::-1]]), "hoverinfo": "skip"}
         shade |= {"mode": "none", "fill": "toself", "fillcolor": "rgba(31,111,197,0.15)"}
@@ -109,10 +111,6 @@ def _slice(run: Run, influence: Influence, at: int) -> list[Json]:
     else:
         whiskers = {"array": rounded(band.high - band.estimate), "arrayminus": rounded(band.estimate - band.low)}
         whiskers_style = {"symmetric": False, "thickness": 1, "color": charts.BLUE}
-        line |= {
-            "text": [label(number(choice)) for choice in grid],
-            "hovertemplate": "%{text}: %{y:.6g}<extra></extra>",
-        }
         traces = [
             line
             | {"mode": "markers", "marker": {"color": charts.BLUE, "size": 7}, "error_y": whiskers | whiskers_style}
@@ -121,7 +119,13 @@ def _slice(run: Run, influence: Influence, at: int) -> list[Json]:
     traces += [dashes | {"x": ends, "y": [limit, limit]} for limit in influence.output.limits]
     marker = {"color": charts.GREEN, "symbol": "diamond", "size": 9, "line": {"color": "white", "width": 1}}
     point: Json = {"mode": "markers", "x": own, "y": rounded([run.at_best(influence.output)]), "marker": marker}
-    return [*traces, point | {"hovertemplate": "best design: %{y:.6g}<extra></extra>"}]
+    point["text"] = [f"best design, {_setting_text(column, column.values[best])}"]
+    return [*traces, point | {"hovertemplate": _HOVER}]
+
+
+def _setting_text(column: Factor, value: object) -> str:
+    shown = f"{number(value, 4 + column.extra_digits)} {column.variable.unit or ''}".rstrip()
+    return f"{label(column.name)} = {label(shown)}"
 
 
 def _slice_axis(column: Factor) -> Json:

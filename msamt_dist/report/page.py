@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import os
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import Path
@@ -15,6 +16,7 @@ from plotly.offline import get_plotlyjs
 from threadpoolctl import threadpool_limits
 
 from msamt_dist.analysis.run_table import Run, entries_of, shared_digits
+from msamt_dist.errors import InputError, RunError
 from msamt_dist.report.charts import counted, number
 from msamt_dist.report.sections import sections
 from msamt_dist.runs.findings import convergence_sentence
@@ -32,8 +34,11 @@ def write_report(folder: RunFolder, history: History, state: str, path: Path, re
     try:
         draft.write_bytes(page.encode(errors="replace"))
         os.replace(draft, path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}. Choose another place with --out.") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 @np.errstate(over="ignore")  # differences of values near 1e308 are infinite, and are left out of the plots
@@ -42,8 +47,9 @@ def _render(folder: RunFolder, history: History, state: str, reloads: bool) -> s
     with threadpool_limits(1):  # a live run's simulations need the cores, and contested threads only spin
         found = sections(run, folder)
     charts = {name: list(map(vars, views)) for part in found for name, views in part.charts.items() if views}
-    data = {"charts": charts} | {name: value for part in found for name, value in part.data.items()}
-    own_scripts = ["place.js", "front.js", "charts.js", "evaluations.js"] + ["reload.js"] * reloads
+    data = {"run": run.study["name"], "charts": charts}
+    data |= {name: value for part in found for name, value in part.data.items()}
+    own_scripts = ["place.js", "charts.js", "parallel.js", "shown.js", "evaluations.js"] + ["reload.js"] * reloads
     scripts = [get_plotlyjs(), *map(_asset, own_scripts)]
     environment = Environment(
         loader=FunctionLoader(_asset), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -76,7 +82,11 @@ def _render(folder: RunFolder, history: History, state: str, reloads: bool) -> s
 
 
 def _asset(name: str) -> str:
-    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+    path = files(__package__).joinpath("assets", name)
+    try:
+        return path.read_text(encoding="utf-8")
+    except OSError as error:
+        raise RunError(f"cannot read {path}: {error.strerror}. It is part of msamt-dist: install that again.") from None
 
 
 def _script_safe(data: Any) -> str:

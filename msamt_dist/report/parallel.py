@@ -20,9 +20,24 @@ def parallel_coordinates(run: Run, columns: list[Factor]) -> list[Plot]:
         return []
     rows = usable[spread(len(usable), _MOST_LINES)][::-1]  # the best is drawn last, on top
     ends = [_output_axis(output, rows) for output in outputs]
-    bar = {"thickness": 10, "outlinewidth": 0, "tickvals": [0.02, 0.98], "ticktext": ["worst", "best"], "x": 1.04}
-    line = {"color": rounded(np.linspace(0, 1, len(rows)), 3), "colorscale": _COLOURS, "colorbar": bar}
+    is_front = run.history.has_several_objectives and len(run.front) > 0
+    bar = {
+        "thickness": 10,
+        "outlinewidth": 0,
+        "tickvals": [0.02, 0.98],
+        "ticktext": ["worst", "front" if is_front else "best"],
+        "x": 1.04,
+    }
+    line = {
+        "color": rounded(_colours(run.ranks[rows]), 3),
+        "cmin": 0,
+        "cmax": 1,
+        "colorscale": _COLOURS,
+        "colorbar": bar,
+    }
     caption = "Drag along an axis to filter, drag its name to move it. Colour is the rank, feasible designs first."
+    if is_front:
+        caption += " The whole front has rank 1."
     if len(rows) < len(run.ranked):
         caption += f" Drawn: {len(rows):,} of {counted(len(run.ranked), 'design')}, evenly spaced by rank, no outliers."
     layout = charts.layout(420, margin={"l": 70, "r": 110, "t": 70, "b": 24})
@@ -32,35 +47,57 @@ def parallel_coordinates(run: Run, columns: list[Factor]) -> list[Plot]:
         trace: Json = {"type": "parcoords", "dimensions": axes, "line": line | {"showscale": True}}
         trace |= {"labelfont": {"size": 12}, "tickfont": {"size": 10}, "unselected": {"line": {"opacity": 0.05}}}
         trace["labelangle"] = -20 if len(axes) > 8 and max(len(axis["label"]) for axis in axes) > 12 else 0
-        views.append(Plot([trace], layout, caption, f"Variables ranked {ranks.start + 1} to {ranks.stop}"))
+        views.append(
+            Plot(
+                [trace],
+                layout,
+                caption,
+                f"Variables ranked {ranks.start + 1} to {ranks.stop}",
+                output=run.objective_names,
+            )
+        )
     return views
 
 
+def _colours(ranks: np.ndarray) -> np.ndarray:
+    """From 0 for the worst to 1 for the best, by how many designs are better. Equal ranks share a colour."""
+    better = np.searchsorted(np.sort(ranks), ranks)
+    return 1 - better / max(better.max(), 1)
+
+
 def _variable_axis(column: Factor, rows: np.ndarray) -> Json:
-    ticks = column.grid(12 if column.levels else 5)
-    positions = column.positions(column.values[rows])
-    return _axis(
-        column.label, positions, column.positions(ticks), [number(tick, 3 + column.extra_digits) for tick in ticks]
-    )
+    if column.levels and not column.variable.is_numeric_catalogue:
+        places = column.positions(column.values[rows])
+        return _named_axis(column.label, places, column.positions(column.levels), column.levels)
+    values, ends = column.values[rows].astype(float), np.array(column.grid(2), dtype=float)
+    is_log = column.variable.scale == "log" or (bool(column.levels) and value_scale(ends)["type"] == "log")
+    return _number_axis(column.label, values, ends, is_log)
 
 
 def _output_axis(output: Response, rows: np.ndarray) -> Json:
     values = output.values[rows]
-    is_log = value_scale(values)["type"] == "log"
-    marks = np.log(values) if is_log else values
-    if not (width := np.ptp(marks)):
-        return _axis(output.name, np.full(len(rows), 0.5), np.array([0.5]), [number(values[0])])
-    ticks = (np.geomspace if is_log else np.linspace)(values.min(), values.max(), 5)
-    texts = [number(tick, 4 + shared_digits(ticks)) for tick in ticks]
-    return _axis(output.name, (marks - marks.min()) / width, np.linspace(0, 1, 5), texts)
+    if not np.ptp(values):
+        return _named_axis(output.name, np.full(len(rows), 0.5), np.array([0.5]), [values[0]])
+    ends = np.array([values.min(), values.max()])
+    return _number_axis(output.name, values, ends, value_scale(values)["type"] == "log")
 
 
-def _axis(name: str, positions: np.ndarray, ticks: np.ndarray, texts: list[str]) -> Json:
-    """Every axis runs from 0 to 1: Plotly has no logarithmic one here, and draws in single precision."""
-    return {
-        "label": label(name, 20),
-        "values": rounded(positions, 4),
-        "range": [0, 1],
+def _axis(name: str, values: list, ends: list) -> Json:
+    return {"name": name, "label": label(name, 20), "values": values, "range": ends}
+
+
+def _number_axis(name: str, values: np.ndarray, ends: np.ndarray, is_log: bool) -> Json:
+    """Without `tickvals`, to which Plotly would snap a dragged range.
+
+    Plotly has no logarithmic axis here, so it gets the exponents, and `parallel.js` writes the ticks.
+    """
+    values, ends = (np.log10(values), np.log10(ends)) if is_log else (values, ends)
+    digits = 6 + shared_digits(ends)
+    return _axis(name, rounded(values, digits), rounded(ends, digits)) | {"log": is_log}
+
+
+def _named_axis(name: str, places: np.ndarray, ticks: np.ndarray, levels: list) -> Json:
+    return _axis(name, rounded(places, 4), [0, 1]) | {
         "tickvals": rounded(ticks, 4),
-        "ticktext": [charts.shortened(text, 14) for text in texts],  # these alone, Plotly sets as plain text
+        "ticktext": [charts.shortened(number(level), 14) for level in levels],  # Plotly sets these as plain text
     }

@@ -41,16 +41,19 @@ def sections(run: Run, folder: RunFolder) -> list[ReportSection]:
     if not run.results:
         return []
     failures = ReportSection("failures", {"causes": causes(run), "folder": folder})
-    evaluations = ReportSection("evaluations", data={"table": evaluation_table(run)})
+    has_front = run.history.has_several_objectives and run.history.best is not None
+    evaluations = ReportSection("evaluations", {"with_panel": not has_front}, data={"table": evaluation_table(run)})
     if not run.history.best:
-        return [failures, _convergence(run), _search(run), *_workers(run), evaluations]
+        return [failures, *_convergence(run), *_search(run), *_workers(run), evaluations]
     designs = [*_fit(run), _design(run), *_alternatives(run)]
-    progress = _front(run) if run.history.has_several_objectives else _convergence(run)
-    return [progress, *designs, _influence(run), _search(run), *_workers(run), failures, evaluations]
+    progress = [_front(run)] if has_front else _convergence(run)
+    return [*progress, *designs, _influence(run), *_search(run), *_workers(run), failures, evaluations]
 
 
-def _convergence(run: Run) -> ReportSection:
-    return ReportSection("convergence", charts={"convergence": convergence(run), "structure": structure(run)})
+def _convergence(run: Run) -> list[ReportSection]:
+    """A table of designs is no search, and has nothing that converges."""
+    charts = {"convergence": [] if run.history.start.table else convergence(run), "structure": structure(run)}
+    return [ReportSection("convergence", charts=charts)] if any(charts.values()) else []
 
 
 def _fit(run: Run) -> list[ReportSection]:
@@ -63,7 +66,8 @@ def _fit(run: Run) -> list[ReportSection]:
 
 
 def _front(run: Run) -> ReportSection:
-    charts = {"front": front_views(run), "hypervolume": hypervolume_views(run), "structure": structure(run)}
+    growth = [] if run.history.start.table else hypervolume_views(run)
+    charts = {"front": front_views(run), "hypervolume": growth, "structure": structure(run)}
     front = {"ids": run.ids[run.front].tolist(), "compromise": int(run.ids[run.ranked[0]]) if len(run.front) else None}
     return ReportSection("front", charts=charts, data={"front": front})
 
@@ -100,9 +104,11 @@ def _influence(run: Run) -> ReportSection:
     )
 
 
-def _search(run: Run) -> ReportSection:
+def _search(run: Run) -> list[ReportSection]:
+    if run.history.start.table:
+        return []
     charts = {"sources": source_charts.sources(run), "ensembles": source_charts.ensembles(run)}
-    return ReportSection("search", {"contributions": contributions(run)}, charts)
+    return [ReportSection("search", {"contributions": contributions(run)}, charts)]
 
 
 def _workers(run: Run) -> list[ReportSection]:

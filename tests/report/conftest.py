@@ -78,7 +78,9 @@ def open_report(browser, tmp_path):
     page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
     page.on("pageerror", lambda error: complaints.append(error))
     page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: request.url == path.as_uri() or complaints.append(request.url))
+    page.on(
+        "request", lambda request: request.url.startswith((path.as_uri(), "blob:")) or complaints.append(request.url)
+    )
 
     def open_(folder):
         write_report(folder, *read_with_state(folder), path)

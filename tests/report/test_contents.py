@@ -2,8 +2,10 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,12 +15,15 @@ from msamt_dist.analysis.contributions import contributions
 from msamt_dist.analysis.influence import influences
 from msamt_dist.analysis.margins import margins
 from msamt_dist.analysis.run_table import Run
+from msamt_dist.cli.report import report
+from msamt_dist.errors import InputError, RunError
 from msamt_dist.problems import get_problem
-from msamt_dist.report import design
+from msamt_dist.report import design, page
 from msamt_dist.report.convergence import convergence
 from msamt_dist.report.failures import causes
 from msamt_dist.report.influence_charts import influence_views
 from msamt_dist.report.page import write_report
+from msamt_dist.report.parallel import parallel_coordinates
 from msamt_dist.report.timeline import timeline
 from msamt_dist.report.truss import structure
 from msamt_dist.runs.folder import RunFolder
@@ -243,3 +248,35 @@ def test_the_command_adds_one_file_and_changes_none(make_run, tmp_path):
     assert slip.returncode == 2 and ".html" in slip.stderr
     after = files()
     assert str(tmp_path).encode() not in after.pop(path) and after == before
+
+
+@pytest.mark.parametrize("objective", ["cost", ["cost", "size"]])
+def test_a_table_of_designs_is_not_shown_as_a_search(make_run, objective):
+    folder = make_run(lambda x: {"cost": x["a"], "size": -x["a"]}, 5, **LINE | {"objective": {"minimize": objective}})
+    start, *rest = folder.journal.read_text().splitlines(keepends=True)
+    assert "method adaptive" in page_of(folder)[0]
+    folder.journal.write_text("".join([json.dumps(json.loads(start) | {"table": True}), "\n", *rest]))
+    text, data = page_of(folder)
+    assert "a table of designs" in text and "method adaptive" not in text and "part of the search" not in text
+    assert not {"convergence", "hypervolume", "sources"} & data["charts"].keys()
+
+
+def test_designs_of_one_rank_share_a_colour(make_run):
+    def simulate(x):
+        return {"cost": x["a"], "size": abs(x["a"] - 0.3)}
+
+    run = given(make_run, simulate, [0.1, 0.2, 0.3, 0.45, 0.9], objective={"minimize": ["cost", "size"]})
+    [trace] = parallel_coordinates(run, run.free_columns)[0].data
+    colours = dict(zip(trace["dimensions"][0]["values"], trace["line"]["color"], strict=True))
+    assert colours[0.1] == colours[0.2] == colours[0.3] == 1 > colours[0.45] > colours[0.9]
+
+
+def test_an_error_names_the_file_that_is_at_fault(make_run, tmp_path, monkeypatch):
+    folder = make_run(lambda x: {"cost": x["a"]}, 3, **LINE)
+    with pytest.raises(InputError, match=r"cannot write .*nowhere"):
+        report(folder.path, tmp_path / "nowhere" / "report.html")
+    shutil.copytree(Path(page.__file__).with_name("assets"), tmp_path / "assets")
+    (tmp_path / "assets" / "sections" / "design.html.j2").unlink()
+    monkeypatch.setattr(page, "files", lambda package: tmp_path)
+    with pytest.raises(RunError, match=r"cannot read .*design\.html\.j2.*install"):
+        report(folder.path)

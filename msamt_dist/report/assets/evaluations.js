@@ -5,7 +5,8 @@ function evaluationTable(section, columns) {
   const PAGE = 15;
   const [RANK, OUTCOME] = [1, 2];
   const isText = columns.map(({ cells }) => cells.some((cell) => typeof cell === "string"));
-  const everyRow = [...columns[0].cells.keys()];
+  const ids = columns[0].cells;
+  const everyRow = [...ids.keys()];
   const collator = new Intl.Collator("en", { numeric: true });
   const [filter, body] = [section.querySelector("input"), section.querySelector("tbody")];
   const [previous, next] = section.querySelectorAll("[data-step]");
@@ -28,7 +29,11 @@ function evaluationTable(section, columns) {
     const texts = columns.filter((_, at) => isText[at]);
     // "feasible" must not find "infeasible".
     const matches = (cell) => (wanted === "feasible" ? cell === wanted : cell?.toLowerCase().includes(wanted));
-    rows = everyRow.filter((row) => !wanted || texts.some(({ cells }) => matches(cells[row])));
+    const digits = wanted.match(/^(?:evaluation|id|#)?\s*(\d[\d,]*)$/)?.[1];
+    const numbered = digits ? ids.indexOf(Number(digits.replaceAll(",", ""))) : -1;
+    // An evaluation's number finds that alone, and not every "region 2" or "node12".
+    const isWanted = (row) => (numbered < 0 ? texts.some(({ cells }) => matches(cells[row])) : row === numbered);
+    rows = everyRow.filter((row) => !wanted || isWanted(row));
     const { cells } = columns[sortedBy];
     const compare = isText[sortedBy] ? collator.compare : (a, b) => a - b;
     const isEmpty = (row) => cells[row] === null;
@@ -44,6 +49,10 @@ function evaluationTable(section, columns) {
     body.replaceChildren();
     for (const row of rows.slice(start, start + PAGE)) {
       const line = body.insertRow();
+      const choose = () => dispatchEvent(new CustomEvent("chosen", { detail: ids[row] }));
+      line.tabIndex = 0;
+      line.addEventListener("click", choose);
+      line.addEventListener("keydown", ({ key }) => key === "Enter" && choose());
       columns.forEach(({ cells }, at) => {
         const cell = line.insertCell();
         cell.textContent = formatted(cells[row]);
