@@ -59,6 +59,9 @@ def checked_result(
     """The outputs, which are None for a failure, and the constraint values. The counts are those of earlier results."""
     if value is None:
         return None, []
+    if not single and _is_complex(value):
+        value = np.array(value, dtype=complex).ravel().view(float)  # each residual's real part, then its imaginary
+    refuse_complex(value, constraints)
     try:
         outputs = np.array(value, dtype=float).reshape(1 if single else -1)
         g = np.asarray([] if constraints is None else constraints, dtype=float).ravel()
@@ -75,6 +78,18 @@ def checked_result(
     if constraint_count not in (None, len(g)):
         raise InputError(f"{len(g)} constraint values were given, but earlier results had {constraint_count}")
     return outputs, g.tolist()
+
+
+def refuse_complex(*given: Any) -> None:
+    """NumPy would drop the imaginary parts."""
+    if any(map(_is_complex, given)):
+        raise InputError("only residuals may be complex; give the abs() of another result, or its .real or .imag")
+
+
+def _is_complex(given: Any) -> bool:
+    with suppress(TypeError, ValueError):
+        return bool(np.iscomplexobj(given))
+    return False
 
 
 def checked_noisy(noisy: Any, goal: Goal, method: MethodSettings) -> bool:

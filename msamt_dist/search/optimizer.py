@@ -19,7 +19,14 @@ from msamt_dist.formulation.goals import Goal, SingleOutput, SumOfSquares
 from msamt_dist.formulation.ranking import compromise, non_dominated, rank_key, violation
 from msamt_dist.search.allocation.pareto import Pareto
 from msamt_dist.search.archive import PENDING, Archive
-from msamt_dist.search.arguments import checked_noisy, checked_result, checked_target, start_points, whole_number
+from msamt_dist.search.arguments import (
+    checked_noisy,
+    checked_result,
+    checked_target,
+    refuse_complex,
+    start_points,
+    whole_number,
+)
 from msamt_dist.search.loop import AdaptiveMethod
 from msamt_dist.search.method import Claims, Method, Proposal, SearchProblem
 from msamt_dist.search.objectives import Objectives, checked_objectives, checked_values
@@ -371,6 +378,7 @@ class Optimizer:
 
     def _checked_result(self, value: Any, constraints: Any) -> tuple[np.ndarray | None, list[float]]:
         if isinstance(self._goal, Objectives):
+            refuse_complex(value)
             value = checked_values(value, sum(self._goal.widths))
         counts = self._archive.output_count, self._archive.constraint_count
         return checked_result(value, constraints, isinstance(self._goal, SingleOutput), *counts)

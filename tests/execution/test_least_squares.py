@@ -126,6 +126,15 @@ def test_any_other_complex_value_gets_advice(search, returned):
         search(lambda x: returned, [(0, 1)], 1, seed=1)
 
 
+def test_ask_and_tell_drops_no_imaginary_part():
+    optimizer = Optimizer([(0, 1)], residuals=True)
+    optimizer.add([0.5], np.array([3 + 4j, 1]))
+    assert optimizer.best.value == 26
+    for options, result in (({}, [np.complex128(1j)]), ({}, [1, np.array([1j])]), ({"objectives": 2}, [[1j, 2]])):
+        with pytest.raises(InputError, match="only residuals may be complex"):
+            Optimizer([(0, 1)], **options).add([0.5], *result)
+
+
 def test_residuals_that_are_complex_only_at_times_are_explained():
     answers = iter([[1j, 2], [1, 2]])
     assert "complex always or never" in least_squares(lambda x: next(answers), [(0, 1)], 2, seed=1).history[1]["error"]
