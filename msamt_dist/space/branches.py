@@ -16,6 +16,7 @@ from msamt_dist.space.syntax import names_in
 
 _MOST_PAIRS = 4096  # a sum has a branch for each pair of its parts' branches
 _MOST_SUMMED = 8  # entries
+_MOST_DEPTH = 100  # of operations, through all the formulas that a tree reads
 _LEAST_SHARE = 0.1  # of the largest branch; smaller ones may be negative, where a root or a quotient is of no use
 _RISING: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     name: getattr(np, name) for name in ("sqrt", "exp", "log", "log10")
@@ -42,14 +43,24 @@ def has_jumps(tree: ast.expr) -> bool:
 class _Splitter:
     def __init__(self, values: Mapping[str, np.ndarray], formulas: Mapping[str, ast.expr], count: int) -> None:
         self._values, self._formulas, self._count = values, formulas, count
-        self._named: dict[tuple[str, bool], np.ndarray] = {}
+        self._found: dict[tuple[ast.expr, bool], np.ndarray] = {}
+        self._depth = 0
+        # Each abs() in a chain doubles the branches.
+        entries = sum(value.shape[1] for name, value in values.items() if name not in formulas)
+        self._most_branches = 4 * max(entries, _MOST_PAIRS)
 
     def split(self, node: ast.expr, largest: bool) -> np.ndarray:
+        if (node, largest) not in self._found:
+            self._depth += 1
+            found = self._split(node, largest) if self._depth <= _MOST_DEPTH else self._whole(node)
+            self._depth -= 1
+            self._found[node, largest] = found if found.shape[2] <= self._most_branches else self._whole(node)
+        return self._found[node, largest]
+
+    def _split(self, node: ast.expr, largest: bool) -> np.ndarray:
         match node:
             case ast.Name(name) if name in self._formulas:
-                if (name, largest) not in self._named:
-                    self._named[name, largest] = self.split(self._formulas[name], largest)
-                return self._named[name, largest]
+                return self.split(self._formulas[name], largest)
             case ast.UnaryOp(ast.USub(), part):
                 return -self.split(part, not largest)
             case ast.BinOp(left, ast.Add(), right):

@@ -99,10 +99,13 @@ class Derived:
             if name in given or (name in outputs and name not in self._named):
                 continue
             outputs.pop(name, None)
+            if causes := [failures[other] for other in expression.names if other in failures]:
+                failures[name] = causes[0]
+                continue
             try:
                 outputs[name] = self._at(name, x, outputs)
             except Failure as failure:
-                failures[name] = next((failures[other] for other in expression.names if other in failures), failure)
+                failures[name] = failure
         return outputs, failures
 
     def _at(self, name: str, x: Any, outputs: Mapping[str, Any]) -> float | list[float]:

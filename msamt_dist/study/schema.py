@@ -122,6 +122,8 @@ class Study(Section):
         self._check_names([(name, ("variables", name)) for name in self.variables] + list(outputs.items()))
         if self.objective.fit and MISFIT in [*self.objective.needs, *self.derived, *self.simulator.outputs]:
             raise KeyFault(("objective", "fit"), f"`{MISFIT}` is the name of a fit's own result; rename that output")
+        if self.objective.fit and MISFIT in self.formulas.reads(self.objective.needs):
+            raise KeyFault(("objective", "fit"), f"a fitted output reads `{MISFIT}`, which is the fit's own result")
         if offered := list(self.simulator.outputs):
             self.require_outputs(offered)
         if self.batch is not None and self.schedule != "sync":
@@ -161,17 +163,18 @@ class Study(Section):
 
     def require_outputs(self, offered: Collection[str]) -> None:
         """Refuse a use of an output that the simulator is known not to give."""
+        offered = dict.fromkeys(offered)
         for name in self.derived:
             if name in offered:
                 raise KeyFault(("derived", name), f"the simulator has an output `{name}` too; rename one")
-        known = [*offered, *self.derived, *[MISFIT] * bool(self.objective.fit)]
+        known = dict.fromkeys([*offered, *self.derived, *[MISFIT] * bool(self.objective.fit)])
         users: dict[str, KeyPath] = dict.fromkeys(self.objective.needs, ("objective",))
         users |= {name: ("constraints", name) for name in self.constraints}
         for user, path in (users | {name: ("derived", name) for name in self.derived}).items():
             formula = None if user in offered else self.formulas.expressions.get(user)
             for name in formula.names if formula else [user]:
                 if name not in known and name not in self.variables:
-                    candidates = [*known, *self.variables] if formula else known
+                    candidates = [*known, *self.variables] if formula else list(known)
                     raise KeyFault(path, f"the simulator has no output `{name}`; {suggest(name, candidates)}")
 
     @property
@@ -187,7 +190,8 @@ class Study(Section):
     @property
     def used_outputs(self) -> list[str]:
         """The simulator's outputs on which a score may depend. Whether one is missing is for scoring to say."""
-        return [name for name in self.formulas.reads(self.goal_outputs) if name not in {*self.derived, *self.variables}]
+        read = self.formulas.reads(self.goal_outputs)
+        return [name for name in read if name not in self.derived and name not in self.variables]
 
     def with_derived(self, x: Any, outputs: dict[str, Any], given: Collection[str] = ()) -> dict[str, Any]:
         """The outputs, and the derived ones that are not `given`. Raises Failure only for one that the score needs."""

@@ -143,17 +143,26 @@ class Matching:
 
     def _places_for(self, name: str) -> dict[str, Place | None]:
         """A derived output is calculated afresh if the table has what it reads, and else taken from the table."""
-        if name in self._study.variables:
-            return {}
-        own, formula = self._output_place(name), self._study.formulas.expressions.get(name)
-        if (objective := self._study.objective).fit and name == objective.output:
-            names = objective.needs
-        elif formula is None or (own is not None and (name in self._chosen or name not in self._study.derived)):
-            return {name: own}
-        else:
-            names = formula.names
-        read = {source: place for other in names for source, place in self._places_for(other).items()}
-        return {name: own} if own is not None and None in read.values() else read
+        study = self._study
+        found: dict[str, dict[str, Place | None]] = {}
+        waiting = [name]  # in place of recursion, as a chain of formulas may be long
+        while waiting:
+            if (output := waiting.pop()) in found or output in study.variables:
+                continue
+            own, formula = self._output_place(output), study.formulas.expressions.get(output)
+            if study.objective.fit and output == study.objective.output:
+                names = study.objective.needs
+            elif formula is None or (own is not None and (output in self._chosen or output not in study.derived)):
+                found[output] = {output: own}
+                continue
+            else:
+                names = [other for other in formula.names if other not in study.variables]
+            if unknown := [other for other in names if other not in found]:
+                waiting += [output, *unknown]
+            else:
+                read = {source: place for other in names for source, place in found[other].items()}
+                found[output] = {output: own} if own is not None and None in read.values() else read
+        return found.get(name, {})
 
     def _check_missing(self, outputs: list[str]) -> None:
         """A misnamed output would have every row simulated again."""

@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 from msamt_dist.errors import InputError
+from msamt_dist.execution.search_goal import SearchGoal
+from msamt_dist.execution.warm_start import read_warm_start
+from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.study.load import load_study
 
@@ -74,6 +77,11 @@ def test_a_mistake_is_refused_before_any_simulation(load, text, words):
     assert words in str(caught.value)
 
 
+def test_a_fitted_output_cannot_read_the_misfit(load):
+    with pytest.raises(InputError, match="a fitted output reads `misfit`"):
+        load("derived: {r: cl + misfit}\nobjective: {fit: {r: {value: 1}}}")
+
+
 def test_a_vector_is_no_objective(load):
     with pytest.raises(InputError, match=r"holds 3; .*`max\(curve\)`"):
         load("objective: {minimize: curve}")
@@ -113,3 +121,14 @@ def test_formulas_apply_to_many_designs_at_once(load):
     assert sorted(study.used_outputs) == sorted(study.formulas.sources(["b"])) == ["cl", "curve"]
     values = {"cl": np.array([1.0, 2]), "curve": np.array([[1.0, 2, 3], [6, 5, 4]]), "angle": np.array([0.5, 1])}
     assert study.formulas.calculate(["b"], values, 2)["b"].tolist() == [[3.5], [13]]
+
+
+@pytest.mark.parametrize(("link", "value"), [("{0} + 1", 1515), ("abs({0})", 15), ("max({0}, {0} - 1)", 15)])
+def test_a_long_chain_of_formulas_is_searched_and_imported(load, tmp_path, link, value):
+    (tmp_path / "old.csv").write_text("angle,curve[0],curve[1],curve[2]\n5,5,10,15\n")
+    chain = "".join(f"  d{at + 1}: {link.format(f'd{at}')}\n" for at in range(1500))
+    study = load(f"objective: {{minimize: d1500}}\nwarm_start: old.csv\nderived:\n  d0: max(curve)\n{chain}")
+    [row], _, _ = read_warm_start(study)
+    optimizer = ResumableOptimizer(study.space(), 10, 1)
+    SearchGoal(study, optimizer).tell(optimizer.adopt(row.id, row.x, row.info), row)
+    assert row.value == optimizer.best.value == value
