@@ -51,7 +51,7 @@ class Expression:
 
     def __init__(self, text: str, variables: Mapping[str, Variable]) -> None:
         if len(text) > MAX_LENGTH:
-            raise ValueError(f"it is longer than {MAX_LENGTH} characters; split it")
+            raise ValueError(f"it is longer than the limit of {MAX_LENGTH:,} characters; split it")
         self.text = text
         try:
             with _calculating():
@@ -88,7 +88,8 @@ def _calculating() -> Iterator[None]:
         with np.errstate(all="ignore"):
             yield
     except (RecursionError, OverflowError):
-        raise ValueError("it is nested too deeply or holds too large a number; simplify it") from None
+        problem = "it is nested too deeply or holds too large a number"
+        raise ValueError(f"{problem}; simplify it. The limit is a few hundred terms in a row") from None
 
 
 class _Evaluation:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ class RuledSpace(Space):
 
     def __init__(self, space: Space, expressions: Sequence[Expression]) -> None:
         super().__init__(space.variables, space.is_array)
+        self._owners = [(name, place) for name, place in self.places.items() for _ in range(place.start, place.stop)]
         self.equalities = Equalities((), self)  # none, while they are looked for in the whole cube
         self._switches = [(rule, at) for rule in expressions if len(at := self._switched_columns(rule))]
         self.equalities = Equalities(expressions, self)
@@ -31,7 +33,7 @@ class RuledSpace(Space):
         if not self.equalities.solved:
             return values
         for column, solution in zip(self.equalities.solved, self._solutions(unit).T, strict=True):
-            name, place = next((name, place) for name, place in self.places.items() if column < place.stop)
+            name, place = self._owners[column]
             if name in values:
                 entry = self.entries[column]
                 kept = entry.grid.value(entry.grid.index(solution)) if entry.grid else np.clip(solution, *entry.bounds)
@@ -99,14 +101,17 @@ class RuledSpace(Space):
             solutions = np.where(abs(solutions - exact) <= noise, exact, solutions)
         return solutions
 
+    @cached_property
+    def _probes(self) -> dict[str, np.ndarray]:
+        return self.split(np.where(np.eye(len(self.columns)), np.nan, 1.0))
+
     def _switched_columns(self, rule: Expression) -> np.ndarray:
         """The columns that the rule's switches read, and that can be 0. NaN in a column shows which read it."""
         count = len(self.columns)
         read = np.zeros(count, bool)
         for term in switches_in(rule.tree):
             with suppress(ValueError):  # It is text.
-                probes = self.split(np.where(np.eye(count), np.nan, 1.0))
-                read |= np.isnan(calculate(term, probes, count)).any(axis=1)
+                read |= np.isnan(calculate(term, self._probes, count)).any(axis=1)
         columns = []
         for column in np.flatnonzero(read):
             entry = self.entries[column]

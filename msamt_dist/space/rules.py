@@ -8,6 +8,7 @@ import numpy as np
 
 from msamt_dist.errors import InputError
 from msamt_dist.space.expressions import Condition, Expression, calculate
+from msamt_dist.space.restoration import deepest_point, projected
 from msamt_dist.space.ruled_space import RuledSpace
 from msamt_dist.space.space import Space
 from msamt_dist.space.syntax import equalities_in, names_in
@@ -20,6 +21,12 @@ _NONLINEAR = (
 )
 
 
+class RuleError(InputError):
+    """The rule at `index` cannot be read or calculated."""
+
+    index = 0
+
+
 class Rules:
     """Points are rows of the cube of `space`, which lacks the entries that equalities determine. Designs are users'."""
 
@@ -27,14 +34,16 @@ class Rules:
         self.texts = [expressions] if isinstance(expressions, str) else list(expressions)
         self._expressions = []
         everything = space.operands(space.values(np.full((1, space.dim), 0.5)))
-        for text in self.texts:
+        for index, text in enumerate(self.texts):
             try:
                 if not isinstance(text, str):
                     raise ValueError("write it as text, such as 'inner + 2 <= outer'")
                 expression = Expression(text, space.variables)
                 expression.condition(everything, 1)
             except ValueError as error:
-                raise InputError(f"rule {text!r:.200}: {error}") from None
+                fault = RuleError(f"rule {text!r:.200}: {error}")
+                fault.index = index
+                raise fault from None
             self._expressions.append(expression)
         used = {name for expression in self._expressions for name in expression.names}
         self._names = [name for name in space.variables if space.is_array or name in used]
@@ -73,6 +82,8 @@ class Rules:
     def check_searchable(self) -> None:
         """Refuse an equality that no search can follow, because real variables keep it only by chance."""
         space = self.space
+        if all(space.equalities.sides.issuperset(equalities_in(rule.tree)) for rule in self._expressions):
+            return
         points = space.snap(np.random.default_rng(0).random((200, space.dim)))
         values = space.operands(space.values(points))
         real = {name for name, place in space.places.items() if any(e.is_continuous for e in space.entries[place])}
@@ -100,10 +111,21 @@ class Rules:
         if (initial := self.space.initial()) is not None:
             points[0] = self.space.encode(initial)
         miss = self.violation(points)
+        patience = max(
+            _DESCENT_STEPS * 10 // max(self.space.dim, 10), _MIXING_STEPS
+        )  # a step costs more in a large cube
+        record, last_gain = np.inf, 0
         for step in range(_DESCENT_STEPS):
             if (miss == 0).any():
                 return points[miss.argmin()]
+            if miss.min() < 0.99 * record:
+                record, last_gain = miss.min(), step
+            elif step > last_gain + patience:
+                break
             points, miss = self._wander(points, miss, rng)
+            if step == 19 and miss.min() > 0:
+                points[miss.argmax()] = deepest_point(points[miss.argmin()], self.excess, self.space)
+                miss = self.violation(points)
             if step % 20 == 19:
                 better_half = np.argsort(miss)[: len(points) // 2].repeat(2)
                 points, miss = points[better_half], miss[better_half]
@@ -141,6 +163,8 @@ class Rules:
         moved, miss = points[bad], self.violation(points[bad])
         for _ in range(_MIXING_STEPS):
             moved, miss = self._wander(moved, miss, rng)
+        if (far := miss > 0).any():
+            moved[far] = projected(points[bad[far]], self.excess, self.space)
         moved = self.pull(moved, self.anchor)
         for _ in range(_MIXING_STEPS):
             moved, _ = self._wander(moved, np.zeros(len(moved)), rng)

@@ -10,7 +10,7 @@ from msamt_dist.encoding import decode_text, decode_unicode
 from msamt_dist.errors import InputError
 from msamt_dist.problems import Problem
 from msamt_dist.simulators.recipe import Function
-from msamt_dist.space import Rules
+from msamt_dist.space.rules import RuleError, Rules
 from msamt_dist.study.document import MAX_STUDY_BYTES, DocumentError, Node, parse_document, plain_data
 from msamt_dist.study.faults import faults_of
 from msamt_dist.study.files import require_file
@@ -137,13 +137,11 @@ def _merged(problem: Problem, data: dict[str, Any]) -> dict[str, Any]:
 
 def _check_rules(study: Study, resuming: bool) -> None:
     space = study.space()
-    for index, text in enumerate(study.rules):
-        try:
-            Rules([text], space)
-        except InputError as error:
-            mend = ". For a condition on outputs, limit a `derived` output under `constraints`"
-            raise KeyFault(("rules", index), f"{error}{mend if 'not a variable' in str(error) else ''}") from None
-    rules = Rules(study.rules, space)
+    try:
+        rules = Rules(study.rules, space)
+    except RuleError as error:
+        mend = ". For a condition on outputs, limit a `derived` output under `constraints`"
+        raise KeyFault(("rules", error.index), f"{error}{mend if 'not a variable' in str(error) else ''}") from None
     try:
         if not resuming:
             rules.check_searchable()

@@ -80,6 +80,41 @@ def test_any_system_loses_as_many_dimensions_as_its_rank(rows):
     assert matrix @ space.decode(space.encode(inside) + 1e-3) == pytest.approx(matrix @ inside, abs=1e-13)
 
 
+MANY = {"low": 0, "high": 1, "size": 200}
+
+
+@pytest.mark.parametrize(
+    ("variable", "rules", "check"),
+    [
+        (MANY, ["sum(a) == 1"], "abs(a.sum() - 1) < 1e-12"),
+        (MANY, ["sum(a) == 199"], "abs(a.sum() - 199) < 1e-10"),
+        (MANY, ["sum(a) <= 1"], "a.sum() <= 1 + 1e-12"),
+        (MANY, ["abs(sum(a) - 1) <= 0.001"], "abs(a.sum() - 1) <= 0.001 + 1e-12"),
+        (MANY, ["a[1:] >= a[:-1]"], "(a[1:] >= a[:-1]).all()"),
+        (MANY, ["norm(a - 0.3) <= 0.2"], "((a - 0.3) ** 2).sum() <= 0.04 + 1e-12"),
+        (MANY | {"high": 5, "type": "integer"}, ["sum(a) == 10"], "a.sum() == 10"),
+        (MANY | {"low": 1e-5, "scale": "log"}, ["sum(a) == 1"], "abs(a.sum() - 1) < 1e-12"),
+    ],
+)
+def test_a_rule_that_leaves_a_speck_of_a_large_cube_gets_designs_that_differ(variable, rules, check):
+    ruled, rng = Rules(rules, Space({"a": variable})), np.random.default_rng(0)
+    points = ruled.spread(ruled.space.snap(rng.random((8, ruled.space.dim))), rng)
+    designs = np.array([ruled.space.decode(point)["a"] for point in points])
+    assert all(eval(check, {}, {"a": design}) for design in designs)
+    assert len(np.unique(designs, axis=0)) == 8 and designs.std(axis=0).mean() > 1e-3
+
+
+def test_a_mixture_that_cannot_be_had_is_refused():
+    with pytest.raises(InputError, match="no design was found"):
+        Optimizer({"a": MANY | {"low": 0.01}}, rules=["sum(a) == 1"])
+
+
+def test_an_equality_is_not_solved_for_a_variable_that_can_make_up_for_next_to_nothing():
+    box = {"a": {"low": 0.01, "high": 100, "scale": "log"}, "b": (0, 1e-6)}
+    result = minimize(lambda x: (1e6 * x["b"] - 0.3) ** 2, box, 15, seed=1, rules=["a + b == 57"])
+    assert result.x["b"] == pytest.approx(3e-7, rel=1e-2) and sum(result.x.values()) == pytest.approx(57, abs=1e-13)
+
+
 def test_missing_initial_values_are_solved_for():
     box = {"a": {"low": 0, "high": 1, "initial": 0.9}, "b": (0, 1), "c": (0, 0.05), "d": (0, 0.5)}
     [trial] = Optimizer(box, rules=["a + b + c + d == 1", "a == 30 * c"]).ask()
