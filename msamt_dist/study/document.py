@@ -12,6 +12,7 @@ from typing import Any
 
 import yaml
 
+from msamt_dist.study.scalars import Place, study_place
 from msamt_dist.study.section import KeyPath
 
 MAX_STUDY_BYTES = 1_000_000
@@ -177,59 +178,12 @@ def _refuse_decimal_commas(items: list[Any]) -> None:
             raise DocumentError(a.start_mark.line + 1, f"{a.value},{b.value} may be one number or two; {mend}")
 
 
-# Where a scalar is text whatever it looks like, and where true and false are meant as such.
-_TEXT_KEYS = {"name", "objective", "rules", "derived", "warm_start"}
-_SIMULATOR_TEXT_KEYS = {"function", "command", "templates", "files", "links", "success", "outputs", "env"}
-_NULLS = {"", "~", "null", "Null", "NULL"}
-_INTEGER = re.compile(r"[+-]?[0-9]{1,300}(?:_[0-9]{3}){0,20}")
-_REAL = re.compile(r"[+-]?(?:[0-9]+(?:_[0-9]{3})*(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")
-
-
-def plain_data(node: Node, path: KeyPath = (), as_choice: bool = False) -> Any:
-    """Dicts, lists and scalars. What a scalar means depends on where in a study it stands."""
+def plain_data(node: Node, place: Place | None = None, is_entry: bool = False) -> Any:
+    """Dicts, lists and scalars. What a scalar means depends on its place in a study."""
+    place = place or study_place()
     if isinstance(node.value, list):
-        return [plain_data(item, (*path, index), as_choice) for index, item in enumerate(node.value)]
+        return [plain_data(item, place, True) for item in node.value]
     if isinstance(node.value, dict):
-        has_choices = len(path) == 2 and path[0] == "variables" and "choices" in node.value
-        return {
-            key: plain_data(item, (*path, key), has_choices and key in ("choices", "initial"))
-            for key, item in node.value.items()
-        }
-    text = node.value
-    if node.quoted:
-        return text
-    if as_choice and text:
-        return _choice(text)
-    if text in _NULLS and not (text and path[1:2] in (("command",), ("env",)) and len(path) > 2):
-        return None
-    if path[:3] == ("simulator", "success", "exit_codes") or (path[:2], path[3:]) == (
-        ("simulator", "outputs"),
-        ("last",),
-    ):
-        return _number(text)
-    if path[:2] == ("objective", "fit") and path[3:4] in (("value",), ("sigma",)):
-        return _number(text)
-    if path[0] in _TEXT_KEYS or (path[0] == "simulator" and path[1:2] and path[1] in _SIMULATOR_TEXT_KEYS):
-        return text
-    if path[0] == "variables" and path[2:] == ("unit",):
-        return text
-    if path[0] == "variables" and path[2:3] in ((), ("value",)) and text in ("true", "false"):
-        return text == "true"
-    is_switch = path[0] in ("method", "noisy") or path[1:2] == ("builtin",) or path[1:] == ("resources", "limit_memory")
-    if text.lower() in ("true", "false") and is_switch:
-        return text.lower() == "true"
-    return _number(text)
-
-
-def _number(text: str) -> int | float | str:
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    return float(re.sub("[dD]", "e", text)) if _REAL.fullmatch(text) else text
-
-
-def _choice(text: str) -> bool | int | float | str:
-    """A choice is a number or a truth value only if it is then written back with the same spelling."""
-    if text in ("true", "false"):
-        return text == "true"
-    number = _number(text)
-    return number if str(number) == text else text
+        items = node.value.items()
+        return {key: plain_data(item, place.under(key, node.value), key not in place.keys) for key, item in items}
+    return node.value if node.quoted else place.read(node.value, is_entry=is_entry)

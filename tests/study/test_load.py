@@ -282,3 +282,27 @@ def test_the_reference_names_every_key():
 def test_the_schema_refuses_a_misspelt_key():
     with pytest.raises(jsonschema.ValidationError, match="timeuot"):
         jsonschema.validate(yaml.safe_load("simulator: {builtin: truss72, timeuot: 3}"), json_schema())
+
+
+@pytest.mark.parametrize(
+    ("text", "data"),
+    [
+        ("name: 010\nseed: 010\nnoisy: True\nbudget: 1e2", {"name": "010", "seed": 10, "noisy": True, "budget": 100}),
+        ("warm_start: 2024\nrules: null", {"warm_start": "2024", "rules": None}),
+        ("variables: {a: true, b: True, c: 1D3}", {"variables": {"a": True, "b": "True", "c": 1000}}),
+        ("variables: {a: {values: [1.10], unit: 1}}", {"variables": {"a": {"values": [1.1], "unit": "1"}}}),
+        ("variables: {a: {choices: [1.10, 7, null]}}", {"variables": {"a": {"choices": ["1.10", 7, "null"]}}}),
+        ("simulator: {queue: {slurm: [-N, 2]}}", {"simulator": {"queue": {"slurm": ["-N", "2"]}}}),
+        ("simulator: {env: {A: null, B: 1.0}}", {"simulator": {"env": {"A": "null", "B": "1.0"}}}),
+        (
+            "simulator: {command: [{run: [true, null], stdout: null}], env: null}",
+            {"simulator": {"command": [{"run": ["true", "null"], "stdout": None}], "env": None}},
+        ),
+        (
+            "objective: {fit: {f: {along: 1e3, sheet: 1, sigma: 1e3}}}",
+            {"objective": {"fit": {"f": {"along": "1e3", "sheet": "1", "sigma": 1000}}}},
+        ),
+    ],
+)
+def test_the_schema_says_what_an_unquoted_scalar_means(text, data):
+    assert plain_data(parse_document(text)) == data
