@@ -1,5 +1,6 @@
 """Which study a resumed run goes on with: what may change since the last driver, and what may not."""
 
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +10,8 @@ from pydantic import ValidationError
 from msamt_dist.errors import InputError
 from msamt_dist.runs.front import as_objective
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import IMPORTED, Amendment, Start
+from msamt_dist.runs.records import IMPORTED, Amendment, Result, Start
+from msamt_dist.study.fit import MISFIT
 from msamt_dist.study.schema import Study
 
 Settings = Mapping[str, int | None]
@@ -101,6 +103,21 @@ def recalculated(before: Study, now: Study, history: History, folder_name: str) 
 def describe_amendment(amendment: Amendment) -> str:
     names = ", ".join(dict.fromkeys(name for outputs in amendment.outputs.values() for name in outputs))
     return f"Updated {names:.200} in {len(amendment.outputs):,} earlier evaluation(s), by the formulas in force."
+
+
+def describe_outdated_misfits(study: Study, history: History) -> list[str]:
+    """Release 0.2.0 compared other points at a curve's jump, and beyond its end."""
+
+    def is_outdated(result: Result) -> bool:
+        outputs, failures = study.calculated(result.x, result.outputs, given=result.outputs)
+        return MISFIT in failures or not math.isclose(outputs[MISFIT], result.outputs[MISFIT], rel_tol=1e-6)
+
+    has_curves = any(series.along for series in (study.objective.fit or {}).values())
+    count = sum(is_outdated(result) for result in history.in_order() if has_curves and result.ok)
+    return [
+        f"The misfit of {count:,} earlier evaluation(s) compared the wrong points of a curve, so the best design may "
+        "be wrong. Start a new run with this one's export as its `warm_start`, which compares them afresh."
+    ] * bool(count)
 
 
 def _remeasured(before: Study, now: Study) -> list[str]:

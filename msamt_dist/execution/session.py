@@ -128,6 +128,7 @@ def resume_run(
 
         amendments = changes.recalculated(before, study, history, folder.name)
         notes += map(changes.describe_amendment, amendments)
+        notes += changes.describe_outdated_misfits(study, history)
         facts: list[Fact] = [*amendments, start]
         failed = [result for result in history.in_order() if not result.ok and result.source != IMPORTED]
         again = [result.id for result in failed if retry_failed and not rules.broken(result.x)]

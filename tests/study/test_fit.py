@@ -9,10 +9,12 @@ import yaml
 
 from msamt_dist.cli.check_fit import describe_comparison, describe_data
 from msamt_dist.errors import InputError
-from msamt_dist.execution.changes import refuse_another_problem
+from msamt_dist.execution.changes import describe_outdated_misfits, refuse_another_problem
 from msamt_dist.execution.submission import parcel
 from msamt_dist.execution.submission.order import Order
 from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.history import History
+from msamt_dist.runs.records import Result, Start
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.study.curve import interpolated
 from msamt_dist.study.load import load_study
@@ -195,6 +197,21 @@ def test_a_resume_notices_other_numbers_but_not_another_form_of_the_table(load):
     for old, new in (("3.5", "3.6"), ("0.25", "0.3"), ("1.5,", "1.4,"), ("1,,", "1,2,")):
         with pytest.raises(InputError, match=r"the measured data changed \(force\)"):
             refuse_another_problem(before, load(CLEAN.replace(old, new)), "run")
+
+
+def test_a_resume_says_if_earlier_misfits_compared_other_points(load):
+    study = load()
+    history = History(Start(version="0.2.0", time=0, study=study.model_dump(), budget=9, fingerprint=""))
+
+    def add(number, outputs, value):
+        facts = {"outputs": outputs | {"misfit": value}, "value": value, "violation": 0}
+        history.apply(Result(id=number, x={"k": 1}, info={}, time=0, status="ok", **facts))
+
+    add(0, LINE, MISFIT_OF_LINE)
+    assert describe_outdated_misfits(study, history) == []
+    add(1, LINE, 1)
+    add(2, LINE | {"travel": [1, 3]}, 1)
+    assert "misfit of 2 earlier evaluation(s)" in describe_outdated_misfits(study, history)[0]
 
 
 def test_the_data_travel_with_a_submitted_study(load, tmp_path):
