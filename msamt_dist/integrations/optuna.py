@@ -24,13 +24,17 @@ from msamt_dist.search.settings import MethodSettings, parse_method
 from msamt_dist.space import Space
 
 try:
-    from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
-    from optuna.samplers import BaseSampler, RandomSampler
-    from optuna.search_space import intersection_search_space
-    from optuna.study import Study, StudyDirection
-    from optuna.trial import FrozenTrial, TrialState
+    import optuna
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("MsamtSampler needs Optuna: pip install optuna", name="optuna") from error
+if int(optuna.__version__.partition(".")[0]) < 5:  # its trials have no `constraints`
+    raise ImportError(f"MsamtSampler needs Optuna 5 or later, and this is {optuna.__version__}: pip install -U optuna")
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.samplers import BaseSampler, RandomSampler
+from optuna.search_space import intersection_search_space
+from optuna.study import Study, StudyDirection
+from optuna.trial import FrozenTrial, TrialState
 
 __all__ = ["MsamtSampler"]
 

@@ -1,6 +1,8 @@
+import importlib
 import math
 import pickle
 import random
+import sys
 import threading
 from itertools import pairwise
 
@@ -163,3 +165,10 @@ def test_a_noisy_study_has_a_best_mean_that_a_new_sampler_can_read():
     assert all(trial.params == best.x for trial in confirming) and best.id == 52
     assert best.value == pytest.approx(sum(trial.value for trial in confirming) / 8) and 0 < best.error < 0.1
     assert sum((value - 0.3) ** 2 for value in best.x.values()) < 0.05 and study.best_value > 0.1
+
+
+def test_an_optuna_that_is_too_old_is_refused_at_the_import(monkeypatch):
+    monkeypatch.setattr(optuna, "__version__", "4.9.0")
+    monkeypatch.delitem(sys.modules, MsamtSampler.__module__)
+    with pytest.raises(ImportError, match=r"Optuna 5 or later, and this is 4\.9\.0"):
+        importlib.import_module(MsamtSampler.__module__)
