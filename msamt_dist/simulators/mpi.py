@@ -23,7 +23,13 @@ UNBOUND = {
 """Ranks then stay on the cores that their launcher has."""
 NODE_GPUS_VARIABLE = "MSAMT_NODE_GPUS"
 
-_OF_THE_JOB = ("SLURM_", "SLURMD_", "SRUN_", "PMI_", "PMIX_")
+_OF_THE_JOB = (
+    *("SLURM_", "SLURMD_", "SRUN_", "PMI_", "PMIX_"),
+    # From Slurm 23.11, or from a site's module, these send MPICH and Intel MPI to `srun` with the host's own name.
+    *(f"{mpi}HYDRA_{name}" for mpi in ("", "I_MPI_") for name in ("BOOTSTRAP", "LAUNCHER", "RMK", "HOST_FILE")),
+)
+# Open MPI and its launcher PRRTE, some releases of which take SLURM_JOB_ID alone for an allocation.
+_WITHOUT_SLURM = {f"{layer}_MCA_{part}": "^slurm" for layer in ("OMPI", "PRTE") for part in ("ras", "plm")}
 # These say nothing of the job's shape. MPI libraries know a job by SLURM_JOBID, and `srun` also by SLURM_JOB_ID.
 _KEPT = (
     *(f"SLURM_JOB_{name}" for name in ("ID", "NAME", "USER", "UID", "GID", "ACCOUNT", "PARTITION", "QOS")),
@@ -53,7 +59,8 @@ class NodeShare:
         os.sched_setaffinity(0, self._cores or self._allowed)
         kept = {name: v for name, v in inherited.items() if name.startswith(_KEPT) or not name.startswith(_OF_THE_JOB)}
         slots = dict.fromkeys(["OMPI_MCA_orte_set_default_slots", "PRTE_MCA_prte_set_default_slots"], str(self._ranks))
-        return kept | slots | self._for_srun(inherited)
+        slots["HYDRA_HOST_FILE"] = str(self._write("hydra-hosts", [f"localhost:{self._ranks}"]))  # MPICH
+        return kept | _WITHOUT_SLURM | slots | self._for_srun(inherited)
 
     def close(self) -> None:
         self._claims.close()
