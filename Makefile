@@ -51,11 +51,12 @@ test-floors: install-floors
 test-installed: install
 	.ci/installed $(BIN)/python
 
-# Real clusters of several nodes, made of namespaces. Needs root, and installs Debian's sshd, Slurm and Open MPI.
+# Real clusters of several nodes, made of namespaces. Needs root, and installs Debian's sshd, Slurm, Open MPI and MPICH.
+# Debian ranks Open MPI higher, so it stays `mpirun`.
 # They mostly wait for timers, so three modules run side by side. With more, Ray times out as it starts.
 test-cluster: install $(WHEELS)
-	.ci/debian-packages gcc iproute2 libc6-dev libopenmpi-dev libpmix-dev munge openmpi-bin openssh-client openssh-server rsync \
-	  slurm-client slurmctld slurmd util-linux
+	.ci/debian-packages gcc iproute2 libc6-dev libmpich-dev libopenmpi-dev libpmix-dev mpich munge openmpi-bin \
+	  openssh-client openssh-server rsync slurm-client slurmctld slurmd util-linux
 	.ci/loopback-only $(BIN)/python -m pytest --numprocesses 3 --dist loadfile tests/cluster $(ARGS)
 
 # What the nodes of `ray up` install from, as they have no network.

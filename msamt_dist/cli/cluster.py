@@ -154,8 +154,9 @@ def _follow(jobs: "Jobs", job: str, folder: str) -> int:
 def _submit_to_slurm(
     order: Order, study: "Study | None", options: list[str], offers: list[str], *, dry_run: bool
 ) -> None:
+    from msamt_dist.execution.queue.scheduler import split_id
     from msamt_dist.execution.session import check_resume
-    from msamt_dist.execution.submission.batch_script import batch_script, submit_script
+    from msamt_dist.execution.submission.batch_script import batch_script, overriding_variables, submit_script
     from msamt_dist.runs.folder import RunFolder
 
     folder = RunFolder(order.folder)
@@ -167,19 +168,24 @@ def _submit_to_slurm(
     order = replace(order, folder=str(folder.path))
     script = batch_script(order, study, resuming=resuming, options=options, offers=offers)
     if dry_run:
-        print(script, end="")
+        print(script.text, end="")
+        if names := ", ".join(overriding_variables()):
+            _show(
+                f"Your environment has {names}, which sbatch prefers to #SBATCH lines. Unset them to use this script."
+            )
         return
     is_new = not folder.path.exists()
     folder.make()
     try:
-        job, name = submit_script(script), shlex.quote(folder.name)
+        (job, cluster), name = split_id(submit_script(script)), shlex.quote(folder.name)
     except (InputError, RunError):
         if is_new:
             folder.path.rmdir()
         raise
-    (folder.path / f"slurm-{job}.sbatch").write_text(script, encoding="utf-8")
-    print(f"Submitted the Slurm job {job}.")
-    commands = {f"squeue --jobs={job}": "shows whether it has started", f"msamt status {name}": "shows the best design"}
+    (folder.path / f"slurm-{job}.sbatch").write_text(script.text, encoding="utf-8")
+    print(f"Submitted the Slurm job {job}{cluster and f' on {cluster}'}.")
+    squeue = f"squeue --jobs={job}{cluster and f' --clusters={cluster}'}"
+    commands = {squeue: "shows whether it has started", f"msamt status {name}": "shows the best design"}
     _conclude(folder.name, commands | {f"msamt stop {name}": "stops it when the running evaluations end"})
 
 

@@ -126,6 +126,7 @@ def _evaluate(pool: Pool, variables: Any, waiting: list[int]) -> Iterator[Outcom
                     left -= 1
                     yield event.outcome
                 case Lost(with_node=True):
+                    print(f"The evaluation was lost; it will run again. {event.reason}", file=sys.stderr)
                     waiting.append(event.id)
                 case Lost():
                     raise RunError(f"The worker was lost during the evaluation: {event.reason}")

@@ -53,6 +53,53 @@ def test_a_run_folder_is_resumed_and_a_changed_study_is_refused_before_the_queue
     assert "--accept-changes" in msamt_here("submit", bowl.run, "--slurm", "--dry-run", status=2).stderr
 
 
+def test_a_dry_run_names_the_variables_that_would_beat_its_lines(bowl, msamt_here, monkeypatch):
+    monkeypatch.setenv("SBATCH_ACCOUNT", "other")
+    assert "SBATCH_ACCOUNT" in msamt_here("submit", bowl.path, "--slurm", "--dry-run", "--account", "lab").stderr
+
+
+def stand_ins(folder, **scripts):
+    for name, script in scripts.items():
+        (folder / name).write_text(f"#!/bin/sh\n{script}\n")
+        (folder / name).chmod(0o755)
+    return str(folder)
+
+
+def test_a_job_on_another_cluster_is_named_with_it(bowl, msamt_here, monkeypatch):
+    monkeypatch.setenv("PATH", stand_ins(bowl.home, sbatch="echo '7;b'; echo 'Billed to lab'"))
+    assert "squeue --jobs=7 --clusters=b" in msamt_here("submit", bowl.path, "--slurm", "--out", bowl.run).stdout
+    assert (bowl.run / "slurm-7.sbatch").exists()
+
+
+@pytest.mark.parametrize(
+    ("variables", "squeue", "until", "warns"),
+    [
+        ({"SLURM_JOB_END_TIME": "5030"}, "exit 1", "5000", False),
+        (
+            {"SQUEUE_USERS": "x", "SLURM_CLUSTERS": "a,b"},
+            '[ "$SQUEUE_USERS$SLURM_CLUSTERS" ] || echo 6030',
+            "6000",
+            False,
+        ),
+        ({}, '[ -e "$0.asked" ] && echo 7030; : >"$0.asked"', "7000", False),
+        ({}, "echo NONE", "", False),
+        ({}, "exit 1", "", True),
+    ],
+)
+def test_the_script_heeds_the_wall_time_or_says_that_it_cannot(
+    bowl, msamt_here, monkeypatch, variables, squeue, until, warns
+):
+    bowl.write(simulator={"function": "model.py:evaluate", "queue": "slurm"})
+    monkeypatch.setattr("sys.executable", shutil.which("echo"))
+    script = msamt_here("submit", bowl.path, "--slurm", "--dry-run").stdout
+    variables = variables | {"SLURM_JOB_ID": "7", "PATH": stand_ins(bowl.home, squeue=squeue, sleep="")}
+    job = subprocess.run(
+        [shutil.which("bash")], input=script, env=variables, capture_output=True, text=True, check=True
+    )
+    assert job.stdout.partition("--until")[2].strip() == until
+    assert ("cannot stop before the wall time" in job.stderr) == warns
+
+
 def test_a_licence_must_be_offered_to_the_jobs_nodes(bowl, msamt_here):
     bowl.write(simulator={"function": "model.py:evaluate", "resources": {"licence": 2}})
     submit = ("submit", bowl.path, "--slurm", "--dry-run")
@@ -70,6 +117,8 @@ def test_a_licence_must_be_offered_to_the_jobs_nodes(bowl, msamt_here):
         (["--address", "127.0.0.1:6379"], "dashboard's address"),
         (["--slurm", "--follow"], "--follow"),
         (["--slurm", "other.yaml"], "belongs to no option"),
+        (["--slurm", "-H", "solve.sh"], "belongs to no option"),
+        (["--slurm", "-c4", "solve.sh"], "belongs to no option"),
         (["--slurm", "--comment=a\nb"], "one line"),
         (["--slurm", "--resource", "licence"], "licence=4"),
         (["--slurm", "--sample", 5, "--evaluations", 9], "--evaluations does not apply"),

@@ -47,7 +47,7 @@ class Host:
         # With this file, Ray does not ask a cloud's metadata service where it is.
         (self.home / "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
         hosts = {"localhost": "127.0.0.1", **ADDRESSES}
-        (disk / "hosts").write_text("".join(f"{address} {name}\n" for name, address in hosts.items()))
+        (disk / "hosts").write_text("".join(f"{address} {name} {name}.example\n" for name, address in hosts.items()))
         users = re.sub(r"(?m)^root:.*", f"root:*:0:0::{HOME}:/bin/bash", Path("/etc/passwd").read_text())
         (disk / "passwd").write_text(users)
         self.boot()

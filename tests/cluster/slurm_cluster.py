@@ -31,6 +31,7 @@ NodeName=one,two CPUs=4 RealMemory=8000 Gres=gpu:2
 PartitionName=main Nodes=ALL Default=YES PreemptMode=OFF
 PartitionName=other Nodes=ALL PreemptMode=OFF
 PartitionName=spare Nodes=ALL PriorityTier=0
+PartitionName=grace Nodes=ALL PriorityTier=0 GraceTime=600
 """
 
 

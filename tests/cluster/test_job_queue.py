@@ -11,6 +11,11 @@ BOTH_NODES = ["--nodes=2", "--ntasks-per-node=1"]
 MPIRUN = ["mpirun", "./ranks", "mpirun"]
 
 
+def gate(first="true"):
+    """A step that lasts for as long as its evaluation has the order `gate`."""
+    return ["sh", "-c", first + "; while [ -e $NOTES/gate-{{ eval_id }} ]; do sleep 0.2; done"]
+
+
 @pytest.fixture
 def queued(mpi_study):
     def make(name, *options, command=MPIRUN, **settings):
@@ -81,11 +86,43 @@ def test_limits_fail_their_design_by_name_and_a_preempted_job_runs_again(slurm, 
     assert {len(rank.cores) for rank in hung.ranks()} == {len(os.sched_getaffinity(0))}, "not all on core 0"
 
 
+def test_a_grace_time_fails_no_design_and_a_result_that_it_cut_short_is_not_taken(slurm, queued, start, wait_until):
+    begun = "touch $NOTES/begun-$SLURM_PROCID"
+    dying = queued("dying", "--partition=grace", command=[["srun", *gate(begun)], MPIRUN])
+    obliging = queued(
+        "obliging", "--partition=grace", command=[MPIRUN, ["srun", *gate(f"trap 'exit 0' TERM; {begun}")]]
+    )
+    studies = dying, obliging
+    for study in studies:
+        study.order("gate-0")
+    drivers = [start(study, "evaluate", "--sample", 1) for study in studies]
+    wait_until(lambda: all(len(list(study.notes.glob("begun-*"))) == 2 for study in studies))
+    slurm.sbatch("--nodes=2", "--ntasks-per-node=4", "--wrap=true")
+    wait_until(lambda: all("was pre-empted" in said(study) or study.results() for study in studies))
+    for study, driver in zip(studies, drivers, strict=True):
+        study.revoke("gate-0")
+        assert driver.wait(timeout=120) == 0 and "was pre-empted" in said(study), said(study)
+        study.assert_whole(1)
+    assert len(slurm.jobs()) == 5
+
+
+def test_a_run_waits_for_drained_nodes_and_says_so_but_a_job_too_large_is_refused(slurm, queued, start, wait_until):
+    refused = slurm.run("msamt", "run", queued("large", "--cpus-per-task=64").path, status=2)
+    assert "configuration is not available" in refused.stderr
+    slurm.run("scontrol", "update", "nodename=one,two", "state=drain", "reason=maintenance")
+    study = queued("wing")
+    driver = start(study, "evaluate", "--sample", 1)
+    wait_until(lambda: "A job waits for this reason" in said(study) or driver.poll() is not None)
+    slurm.run("scontrol", "update", "nodename=one,two", "state=resume")
+    assert driver.wait(timeout=120) == 0, said(study)
+    study.assert_whole(1)
+
+
 def test_a_resume_adopts_the_jobs_of_a_killed_driver_and_outlasts_a_silent_controller(
     slurm, queued, start, wait_until, assert_nothing_left
 ):
-    study = queued("wing", "--cpus-per-task=2", workers=5, budget=7, retries=1, retry_delay=0)
-    study.order(*(f"hold-{number}" for number in range(7)))
+    study = queued("wing", "--cpus-per-task=2", command=[gate(), MPIRUN], workers=5, budget=7, retries=1, retry_delay=0)
+    study.order("gate-2", *(f"hold-{number}" for number in range(7)))
     first = start(study, "run")
     wait_until(lambda: len(slurm.jobs()) == 5 and len(study.ranks()) == 4)
     assert counts(slurm, study) == (2, 3, 0)
@@ -96,6 +133,7 @@ def test_a_resume_adopts_the_jobs_of_a_killed_driver_and_outlasts_a_silent_contr
     wait_until(lambda: counts(slurm, study) == (2, 2, 1))
 
     slurm.stop_controller()
+    study.revoke("gate-2")  # its `mpirun` now fails, which must cost the design no attempt
     second = start(study, "resume")
     wait_until(lambda: "Slurm does not answer" in said(study))
     slurm.start_controller()

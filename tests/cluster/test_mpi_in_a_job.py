@@ -1,6 +1,7 @@
 """`mpirun` and `srun` as steps of evaluations that share one Slurm job."""
 
 import re
+import subprocess
 import sys
 from collections import defaultdict
 from itertools import product
@@ -69,6 +70,32 @@ def test_the_studys_gpus_are_asked_for_on_each_node(slurm, mpi_study, wait_until
     stop(slurm, study, job, wait_until)
     assert_apart(study, workers_on=["one", "two"])
     assert "warning" not in slurm.log(job)
+
+
+def test_mpich_fills_its_share_without_a_count_whatever_a_newer_slurm_sets(slurm, mpi_study, wait_until):
+    study = mpi_study("wing", command=["mpirun.mpich", "./ranks", "mpich"], resources={"cpus": 2}, timeout=30)
+    subprocess.run(["mpicc.mpich", "-o", study.home / "ranks", CLUSTER / "ranks.c"], check=True)
+    newer = {"HYDRA_BOOTSTRAP": "slurm", "HYDRA_LAUNCHER_EXTRA_ARGS": "--external-launcher"}
+    slurm.nodes[0].run("hostname", "one.example")  # Slurm still calls it `one`
+    try:
+        job = slurm.submit(study.path, "--out", study.out, "--sample", 3, "--nodelist=one", "-c", 4, env=newer)
+        assert wait_until(lambda: slurm.ending(job)) == ("COMPLETED", "0:0"), slurm.log(job)
+    finally:
+        slurm.nodes[0].run("hostname", "one")
+    study.assert_whole(3)
+    assert {(rank.node, rank.size) for rank in study.ranks()} == {("one.example", "2")}
+
+
+def test_a_step_that_a_grace_time_ends_is_not_its_designs_failure(slurm, mpi_study, wait_until):
+    once = ["srun", "sh", "-c", "[ -e $NOTES/again ] || { touch $NOTES/begun; sleep 600; }"]
+    study = mpi_study("wing", command=[once, STEPS[0]], resources={"cpus": 2})
+    job = slurm.submit(study.path, "--out", study.out, "--sample", 1, "--partition=grace", "-c", 4)
+    wait_until(lambda: (study.notes / "begun").exists())
+    study.order("again")
+    slurm.sbatch("--nodes=2", "--ntasks-per-node=4", "--wrap=true")
+    wait_until(lambda: slurm.ending(job))
+    study.assert_whole(1)
+    assert "was pre-empted" in slurm.log(job)
 
 
 def test_a_batch_script_of_the_first_release_still_uses_both_nodes(slurm, mpi_study, wait_until):

@@ -42,6 +42,17 @@ def test_two_jobs_share_two_nodes_and_one_survives_the_others_end_and_a_cut_cabl
     assert not [token for token in tokens for content in written if token.encode() in content]
 
 
+def test_options_beat_the_environment_which_fills_in_the_rest(slurm, write_study):
+    usual = {"ACCOUNT": "other-lab", "PARTITION": "spare", "TIMELIMIT": "9", "JOB_NAME": "x", "MEM_PER_NODE": "700"}
+    usual = {
+        f"SBATCH_{name}": text for name, text in (usual | {"NO_REQUEUE": "1", "ARRAY_INX": "1-3", "WAIT": "1"}).items()
+    }
+    options = ["--account", "lab", "-p", "other", "--time", 5, "--comment", "a b", "--hold"]
+    job = slurm.job(slurm.submit(write_study(slurm.project), *options, env=usual, timeout=60))
+    assert [job[key] for key in ("Account", "Partition", "TimeLimit", "Comment")] == ["lab", "other", "00:05:00", "a b"]
+    assert (job["Requeue"], job["MinMemoryNode"], len(slurm.jobs())) == ("1", "700M", 1) and "ArrayJobId" not in job
+
+
 def test_at_the_wall_time_a_job_requeues_itself_unless_it_finished_nothing(
     slurm, write_study, watch, wait_until, assert_nothing_left
 ):
@@ -49,7 +60,8 @@ def test_at_the_wall_time_a_job_requeues_itself_unless_it_finished_nothing(
     study = write_study(slurm.project)
     (one.home / "seconds").write_text("8")
     (two.home / "hold").touch()
-    going = slurm.submit(study, "--out", "a", "--sample", 14, "--time", 2, "--nodelist=one", "-c", 2)
+    filters = {"SQUEUE_PARTITION": "spare", "SQUEUE_STATES": "PENDING"}
+    going = slurm.submit(study, "--out", "a", "--sample", 14, "--time", 2, "--nodelist=one", "-c", 2, env=filters)
     stuck = slurm.submit(study, "--out", "b", "--workers", 1, "--time", 1, "--nodelist=two", "--partition", "other")
     assert slurm.job(stuck)["Partition"] == "other"
 

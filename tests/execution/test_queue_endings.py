@@ -8,8 +8,9 @@ import pytest
 from msamt_dist import InputError, run_study
 from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.queue.endings import Interruption, judge
-from msamt_dist.execution.queue.scheduler import Phase, Refused, Unavailable
+from msamt_dist.execution.queue.scheduler import Disturbance, Phase, Refused, Unavailable
 from msamt_dist.execution.queue.slurm import Slurm
+from msamt_dist.execution.queue.slurm_allocation import SlurmAllocation
 from msamt_dist.execution.queue.ticket import Assignment, Receipt, Ticket
 from msamt_dist.simulators.outcome import Failure, Outcome
 from msamt_dist.simulators.written import WrittenFiles
@@ -64,6 +65,34 @@ def test_a_receipt_that_shows_late_or_in_part_is_waited_for_but_not_for_ever(tic
     assert judge(Slurm(), ticket, assignment, "7", phase, 60) == receipt
 
 
+@pytest.mark.parametrize("code", [143, -15])
+def test_a_step_that_died_of_sigterm_runs_again_though_its_job_completed(ticket, assignment, code):
+    ticket.hand_in(Receipt(Outcome.from_failure(Failure.from_exit("srun", code)), "n1"))
+    ending = judge(Slurm(), ticket, assignment, "7", Phase.COMPLETED, 0)
+    assert "was sent SIGTERM" in ending.reason and not ending.is_blameless
+
+
+@pytest.mark.parametrize(
+    ("preempted", "booted", "expected"),
+    [
+        ("N/A", 900, None),
+        (900, 900, None),  # the evaluation began within the grace time
+        (1500, 900, Disturbance.PREEMPTION),
+        ("N/A", 1500, None),  # the solver ran on long after the restart
+        ("N/A", 1990, Disturbance.SILENCE),
+    ],
+)
+def test_a_failure_is_the_designs_unless_slurm_did_something_then(tmp_path, monkeypatch, preempted, booted, expected):
+    for name, answer in [("squeue", preempted), ("scontrol", f"BOOT_TIME = {booted}")]:
+        (tmp_path / name).write_text(f"#!/bin/sh\necho {answer}\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    failed = Outcome("failed", kind="exit code", start=1000, seconds=1000)
+    assert SlurmAllocation().disturbance(failed, threading.Event()) == expected
+    assert SlurmAllocation().disturbance(Outcome(start=1000, seconds=1000), threading.Event()) is None
+
+
 def test_an_output_that_another_node_wrote_is_waited_for(tmp_path, assignment):
     threading.Timer(0.2, (tmp_path / "forces.dat").touch).start()
     assert WrittenFiles(tmp_path, replace(assignment.recipe, late_files_seconds=60)).find("*.dat") == ["forces.dat"]
@@ -82,6 +111,11 @@ def test_of_two_jobs_with_one_ticket_the_first_runs_also_when_it_is_requeued(tic
         ("sbatch: error: Batch job submission failed: Socket timed out on send/recv operation", Unavailable),
         (f"sbatch: error: QOSMaxWallDurationPerJobLimit\n{POLICY}", Refused),
         ("sbatch: error: Batch job submission failed: Invalid account or account/partition combination", Refused),
+        ("sbatch: error: Batch job submission failed: Unable to create job record, try again", Unavailable),
+        ("allocation failure: Required node not available (down, drained or reserved)", Unavailable),
+        ("sbatch: error: Set --time and try again\nallocation failure: Unspecified error", Refused),
+        ("sbatch: error: Account temporarily disabled\nallocation failure: Access/permission denied", Refused),
+        ("sbatch: error: try again with --qos\nsbatch: error: cli_filter plugin terminated with error", Refused),
     ],
 )
 def test_a_limit_that_passes_is_told_from_a_mistake(tmp_path, monkeypatch, message, kind):

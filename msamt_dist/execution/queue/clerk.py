@@ -4,20 +4,22 @@ import fcntl
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from msamt_dist.errors import RunError
-from msamt_dist.execution.queue.scheduler import Listed, Refused, Scheduler
+from msamt_dist.execution.queue.scheduler import Listed, Refused, Scheduler, Unavailable, split_id
 from msamt_dist.execution.queue.ticket import Ticket
 from msamt_dist.runs.spool import stages
 
 _JOB_MODULE = "msamt_dist.execution.queue.evaluation_job"
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 5.0, 60.0
 _CLOSING_SECONDS = 15.0
+_LOCK_SECONDS = 75.0
+_CLUSTER_MARK = "cluster-"
 
 
 class Backoff:
@@ -46,13 +48,17 @@ class Clerk:
     def submit(self, ticket: Ticket, name: str) -> str:
         command = [sys.executable, "-P", "-m", _JOB_MODULE, str(ticket.folder)]
         with self._locked() as lock:
+            self._note_clusters(self.scheduler.clusters)
             job = self.scheduler.submit(name, command, ticket.folder, ticket.log.name, lock)
+            self._note_clusters([split_id(job)[1]])
         ticket.note_submission(job)
         return job
 
     def jobs(self) -> list[Listed]:
         with self._locked():
-            return [job for job in self.scheduler.jobs() if job.folder.parent == self._spool]
+            noted = {mark.name.removeprefix(_CLUSTER_MARK) for mark in self._spool.glob(f"{_CLUSTER_MARK}*")}
+            listing = self.scheduler.jobs(noted or self.scheduler.clusters)
+        return [job for job in listing if job.folder.parent == self._spool]
 
     def cancel_all(self) -> int:
         """Cancel the run's jobs, and give up their tickets. What has ended stays, for a resume to collect."""
@@ -110,14 +116,31 @@ class Clerk:
             wait([self._request[0]], timeout=_CLOSING_SECONDS)
             self._request = None
 
+    def _note_clusters(self, clusters: Sequence[str]) -> None:
+        """So that a resume or a stop finds the jobs from any shell."""
+        for cluster in clusters:
+            with suppress(OSError):
+                (self._spool / f"{_CLUSTER_MARK}{cluster}").touch()
+
     @contextmanager
     def _locked(self) -> Iterator[int]:
         """A submission outlives a killed driver. It holds this lock, so the next driver's first query waits for it."""
         with (self._spool / "submission.lock").open("a") as file:
-            with suppress(OSError):  # some file systems have no locks
-                fcntl.flock(file, fcntl.LOCK_EX)
+            deadline = time.monotonic() + _LOCK_SECONDS
+            while not _try_lock(file.fileno()):
+                if time.monotonic() > deadline:
+                    raise Unavailable(f"A submission of an earlier driver has not ended, and holds {file.name}.")
+                time.sleep(0.1)
             try:
                 yield file.fileno()
             finally:
                 with suppress(OSError):
                     fcntl.flock(file, fcntl.LOCK_UN)
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)  # some file systems have no locks
+    return True

@@ -1,7 +1,8 @@
 """What the end of a job says about its design."""
 
+import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from msamt_dist.execution.queue.scheduler import Phase, Scheduler
 from msamt_dist.execution.queue.ticket import LATE_FILES_SECONDS, Assignment, Receipt, Ticket
@@ -18,6 +19,8 @@ _INTERRUPTIONS = {
     Phase.CANCELLED: "was cancelled",
 }
 _LOG_SECONDS = 10.0
+_ROUTINE_LOSSES, _STRANGE_LOSSES = 10, 3
+_DIED_OF_SIGTERM = re.compile(r"ended with exit code 143$|killed by signal 15 ")
 
 
 @dataclass(frozen=True)
@@ -27,16 +30,26 @@ class Interruption:
     reason: str
     is_blameless: bool = False
     never_started: bool = False
+    bearable: int = field(default=_ROUTINE_LOSSES, compare=False)
+    """A run stops when one evaluation is lost this often, without blame, while no other comes to an end."""
 
 
 def judge(
-    scheduler: Scheduler, ticket: Ticket, assignment: Assignment, job: str, phase: Phase | None, seconds: float
+    scheduler: Scheduler,
+    ticket: Ticket,
+    assignment: Assignment,
+    job: str,
+    phase: Phase | None,
+    seconds: float,
+    stuck_by: str = "",
 ) -> Receipt | Interruption | None:
     """`phase` is None if the scheduler has forgotten the job, `seconds` ago. None: wait for its files to show."""
     receipt, log = ticket.receipt(), ticket.end_of_log()
     if receipt and receipt.outcome.status == "ok":
         return receipt
     the_job = f"{scheduler.name} job {job}"
+    if stuck_by:
+        return Interruption(f"Its {the_job} would wait for ever: {stuck_by}.", True, bearable=_STRANGE_LOSSES)
     if phase in (None, Phase.COMPLETED, Phase.CRASHED, Phase.CANCELLED):
         phase = scheduler.phase_in_log(f"{log}\n{receipt.outcome.log if receipt else ''}") or phase
     if phase in _LIMITS:
@@ -47,14 +60,24 @@ def judge(
         return Receipt(outcome, receipt.node)
     if phase in _INTERRUPTIONS:
         return Interruption(f"Its {the_job} {_INTERRUPTIONS[phase]}.", is_blameless=phase != Phase.CANCELLED)
+    if receipt and receipt.disturbance:
+        return Interruption(f"Its {the_job} {receipt.disturbance}.", is_blameless=True)
+    if receipt and receipt.outcome.kind == "lost":
+        return Interruption(f"Its {the_job} was sent SIGTERM.")
+    if receipt and _DIED_OF_SIGTERM.search(error := receipt.outcome.error or ""):
+        return Interruption(f"A step of its {the_job} was sent SIGTERM: {error}.")
     if receipt:
-        return Interruption(f"Its {the_job} was sent SIGTERM.") if receipt.outcome.kind == "lost" else receipt
+        return receipt
     if seconds < (LATE_FILES_SECONDS if phase != Phase.CRASHED else 0 if log else _LOG_SECONDS):
         return None
     if phase == Phase.CRASHED and not ticket.started.exists():
         unseen = f"It wrote no log. Do the nodes see {ticket.folder.parent}, and may they write there?"
-        return Interruption(f"{the_job} could not start. {log or unseen}", is_blameless=True, never_started=True)
-    return Interruption(f"Its {the_job} ended without a result. {log[-600:]}".strip(), is_blameless=phase is None)
+        reason = f"{the_job} could not start. {log or unseen}"
+        return Interruption(reason, is_blameless=True, never_started=True, bearable=_STRANGE_LOSSES)
+    if phase is None:
+        reason = f"Its {the_job} is no longer listed, and ended without a result. {log[-600:]}"
+        return Interruption(reason.strip(), is_blameless=True, bearable=_STRANGE_LOSSES)
+    return Interruption(f"Its {the_job} ended without a result. {log[-600:]}".strip())
 
 
 def _from_remains(ticket: Ticket, assignment: Assignment) -> Receipt:

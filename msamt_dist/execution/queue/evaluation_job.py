@@ -9,8 +9,8 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from msamt_dist.execution.queue.scheduler import Allocation
-from msamt_dist.execution.queue.slurm import SlurmAllocation
+from msamt_dist.execution.queue.scheduler import VERDICT_SECONDS, Allocation, Disturbance
+from msamt_dist.execution.queue.slurm_allocation import SlurmAllocation
 from msamt_dist.execution.queue.ticket import LATE_FILES_SECONDS, Assignment, Receipt, Ticket, simulator_folder
 from msamt_dist.simulators import scratch
 from msamt_dist.simulators.bundle import Bundle
@@ -19,7 +19,7 @@ from msamt_dist.simulators.outcome import Outcome
 from msamt_dist.simulators.processes import adopt_orphans
 from msamt_dist.simulators.runner import THREAD_VARIABLES, Runner
 
-_VERDICT_SECONDS = 600.0  # Slurm takes five minutes, by default, to give a silent node up
+_FRESH_SECONDS = 120.0  # a job that has used no more of its time limit is as good as a new one
 _PROBE_PAUSE_SECONDS = 20.0
 _LATE_OUTPUTS_SECONDS = 40.0  # NFS trusts its listing of a new folder for 30 s
 
@@ -34,16 +34,22 @@ def main(ticket: Ticket, allocation: Allocation) -> None:
         return
     ticket.clear_marks()
     ticket.started.touch()
-    outcome = _evaluate(ticket, assignment, allocation)
-    if outcome.status != "ok" and allocation.nodes > 1:
+    fresh_until = time.monotonic() + _FRESH_SECONDS
+    while True:
+        outcome = _evaluate(ticket, assignment, allocation)
+        disturbance = allocation.disturbance(outcome, told_to_end)
+        if disturbance != Disturbance.SILENCE or told_to_end.is_set() or time.monotonic() > fresh_until:
+            break
+        print(f"The job {disturbance.value}; its evaluation starts again.", flush=True)
+    if outcome.status != "ok" and allocation.nodes > 1 and not disturbance:
         # A solver misses a node long before the scheduler does, whose word decides that the design is not to blame.
-        deadline = time.monotonic() + _VERDICT_SECONDS
+        deadline = time.monotonic() + VERDICT_SECONDS
         while not told_to_end.is_set() and time.monotonic() < deadline and not allocation.nodes_answer():
             told_to_end.wait(_PROBE_PAUSE_SECONDS)
     # Also if it looks well: a solver may answer the signal with the results that it has so far.
-    if told_to_end.is_set():
-        outcome = replace(outcome, status="failed", kind="lost", error="it was sent SIGTERM", outputs={})
-    ticket.hand_in(Receipt(outcome, socket.gethostname()))
+    if told_to_end.is_set() or disturbance:
+        outcome = replace(outcome, status="failed", kind="lost", error="its job was interrupted", outputs={})
+    ticket.hand_in(Receipt(outcome, socket.gethostname(), disturbance.value if disturbance else ""))
 
 
 def _await_assignment(ticket: Ticket) -> Assignment:

@@ -10,9 +10,10 @@ import re
 import tempfile
 import threading
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from msamt_dist.errors import RunError
 from msamt_dist.execution.pool import Event, Finished, Lost, Notice, Withdrawn
 from msamt_dist.execution.queue.clerk import Backoff, Clerk
 from msamt_dist.execution.queue.endings import Interruption, judge
-from msamt_dist.execution.queue.scheduler import Listed, Phase, Refused, Scheduler, Unavailable
+from msamt_dist.execution.queue.scheduler import Listed, Phase, Refused, Scheduler, Unavailable, split_id
 from msamt_dist.execution.queue.ticket import Assignment, Receipt, Ticket, simulator_folder
 from msamt_dist.runs.spool import Stage, stages
 from msamt_dist.simulators import scratch
@@ -32,7 +33,7 @@ QUERY_SECONDS = 20.0
 SOONEST_QUERY_SECONDS = 5.0
 """When a file shows that a job is ending."""
 _LOOK_SECONDS = 1.0
-_FAILED_STARTS = 5
+_REMINDER_SECONDS = 3600.0
 _REFUSALS = 3
 
 
@@ -47,6 +48,9 @@ class _Job:
     phase: Phase | None = Phase.WAITING
     ended_at: float | None = None
     has_started: bool = False
+    stuck_by: str = ""
+    last_ran: float = field(default_factory=time.monotonic)
+    """When it was last listed as plainly running; until then, when it was issued or adopted."""
 
 
 class JobPool:
@@ -70,12 +74,13 @@ class JobPool:
         self._delivered: list[_Job] = []
         self._unwanted_ids: list[str] = []
         self._events: list[Event] = []
-        self._said: set[str] = set()
+        self._said_at: dict[str, float] = {}
         self._woken = threading.Event()
         self._queries, self._submissions = Backoff(), Backoff()
         self._queried_at = self._looked_at = -math.inf
         self._expects_news = self._is_withdrawing = self._has_run_one = False
-        self._failed_starts = self._refusals = 0
+        self._refusals = 0
+        self._losses: Counter[int] = Counter()  # without blame, since a job last brought a result
         self._unpack()
         self._adopt()
 
@@ -126,6 +131,8 @@ class JobPool:
     def close(self) -> None:
         """Jobs that are left go on, for the next driver to adopt."""
         self._clerk.finish()
+        with suppress(Refused):
+            self._scheduler.cancel(self._unwanted_ids)
         self._discard_delivered()
         if not any(Ticket(self._spool / name).assignment() for name in stages(self._spool)):
             scratch.remove(self._spool)
@@ -145,7 +152,7 @@ class JobPool:
                 self._expects_news = True
                 continue
             job = self._jobs[assignment.number] = _Job(ticket, assignment, len(self._jobs))
-            job.id = ticket.owner() or ticket.submitted_as()
+            job.id = ticket.submitted_as() or ticket.owner()
             job.may_be_submitted = job.id is None
         if self._jobs:
             self._events.append(Notice(f"Taking over {len(self._jobs)} job(s) from the last driver."))
@@ -205,12 +212,13 @@ class JobPool:
         self._refusals = 0 if isinstance(refusal, Unavailable) else self._refusals + 1
         if self._refusals >= _REFUSALS and not any(other.id for other in self._jobs.values()):
             raise RunError(f"{self._scheduler.name} does not take the jobs of simulator.queue: {refusal}")
-        self._say_once(f"{self._scheduler.name} takes no job at present; the run waits and tries again. {refusal}")
+        self._remind(f"{self._scheduler.name} takes no job at present; the run waits and tries again. {refusal}")
 
     def _on_silence(self, refusal: Refused) -> None:
+        text = f"{self._scheduler.name} does not answer; the run waits and asks again. {refusal}"
         if not self._queries.failures:
-            text = f"{self._scheduler.name} does not answer; the run waits and asks again. {refusal}"
-            self._events.append(Notice(text))
+            self._said_at.pop(text, None)
+        self._remind(text)
         self._queries.fail()
 
     def _on_listing(self, listing: list[Listed]) -> None:
@@ -234,17 +242,20 @@ class JobPool:
             if job.id is not None:
                 job.phase, job.ended_at = None, job.ended_at or time.monotonic()
             return
-        listed = max(entries, key=lambda entry: (entry.id == owner, entry.phase.is_live))
+        listed = max(entries, key=lambda entry: (split_id(entry.id)[0] == owner, entry.phase.is_live))
         if job.phase == Phase.RUNNING and listed.phase == Phase.WAITING:
             job.ticket.clear_marks()
             job.has_started = False
             self._events.append(
                 Notice(f"The job of evaluation {job.assignment.number} was requeued; it will run again.")
             )
-        if listed.obstacle:
-            self._say_once(f"A job waits for this reason, by {self._scheduler.name}: {listed.obstacle}.")
-        if listed.is_stuck:
+        if not (why := listed.obstacle or listed.delay):
+            job.last_ran = time.monotonic()
+        elif listed.is_stuck:
+            job.stuck_by = why
             self._unwanted_ids.append(listed.id)
+        elif listed.obstacle or time.monotonic() > job.last_ran + _REMINDER_SECONDS:
+            self._remind(f"A job waits for this reason, by {self._scheduler.name}: {why}.")
         job.id, job.phase = listed.id, Phase.CRASHED if listed.is_stuck else listed.phase
         job.ended_at = None if job.phase.is_live else job.ended_at or time.monotonic()
 
@@ -258,7 +269,7 @@ class JobPool:
                 self._expects_news |= stage == Stage.ENDED
                 continue
             seconds = time.monotonic() - job.ended_at
-            ending = judge(self._scheduler, job.ticket, job.assignment, job.id or "", job.phase, seconds)
+            ending = judge(self._scheduler, job.ticket, job.assignment, job.id or "", job.phase, seconds, job.stuck_by)
             if isinstance(ending, Receipt):
                 self._finish(job, ending)
             elif ending is not None:
@@ -267,7 +278,7 @@ class JobPool:
     def _finish(self, job: _Job, receipt: Receipt) -> None:
         assignment, outcome, recipe = job.assignment, receipt.outcome, self._bundle.recipe
         del self._jobs[assignment.number]
-        self._failed_starts = 0
+        self._losses.clear()
         if outcome.status != "ok" and outcome.kind != "template" and assignment.attempt <= recipe.retries:
             again = replace(assignment, recipe=recipe, fingerprint=self._bundle.fingerprint)
             self._issue(replace(again, attempt=assignment.attempt + 1, issued=self.now() + recipe.retry_delay))
@@ -283,17 +294,20 @@ class JobPool:
 
     def _interrupt(self, job: _Job, interruption: Interruption) -> None:
         self._give_up(job)
-        number = job.assignment.number
-        self._failed_starts += interruption.never_started
-        if interruption.never_started and (self._failed_starts >= _FAILED_STARTS or not self._has_run_one):
-            outcome = Outcome.from_failure(Failure("setup", interruption.reason))
+        number, reason = job.assignment.number, interruption.reason
+        self._losses[number] += interruption.is_blameless
+        if is_hopeless := self._losses[number] >= interruption.bearable:
+            reason = f"evaluation {number} was lost {self._losses[number]} times, while no other job ended. {reason}"
+        if is_hopeless or (interruption.never_started and not self._has_run_one):
+            outcome = Outcome.from_failure(Failure("setup", reason))
             self._events.append(Finished(number, outcome, "the cluster", job.slot))
         elif self._is_withdrawing:
             self._events.append(Withdrawn(number))
         else:
-            self._events.append(Lost(number, interruption.reason, with_node=interruption.is_blameless))
+            self._events.append(Lost(number, reason, with_node=interruption.is_blameless))
 
-    def _say_once(self, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
+    def _remind(self, text: str) -> None:
+        """Of what keeps the run waiting: at once, and again for as long as it lasts."""
+        if time.monotonic() >= self._said_at.get(text, -math.inf) + _REMINDER_SECONDS:
+            self._said_at[text] = time.monotonic()
             self._events.append(Notice(text))

@@ -5,13 +5,15 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from msamt_dist.errors import InputError
-from msamt_dist.execution.queue.scheduler import Listed, Phase, Refused, Unavailable
+from msamt_dist.execution.queue.scheduler import Listed, Phase, Refused, Unavailable, split_id
+from msamt_dist.execution.queue.slurm_commands import call
 
 if TYPE_CHECKING:
     from msamt_dist.study.simulator import Resources
@@ -19,8 +21,6 @@ if TYPE_CHECKING:
 CHOOSES_CPUS = re.compile(r"--(cpus-per-|ntasks|mincpus|exclusive|oversubscribe)|-[cns]")
 _CHOOSES_GPUS = re.compile(r" (--gpus|-G|--(gres|tres-per-task)[= ]\S*(gpu|shard|mps))")
 _OURS = re.compile(r"--(chdir|output|error|array|wrap|wait|test-only|clusters?|quiet|help|version)(=|$)|-[DoeaWMQhV]")
-_CALL_SECONDS = 60
-_PROBE_SECONDS = 20
 
 _ENDINGS = {
     "COMPLETED": Phase.COMPLETED,
@@ -32,9 +32,13 @@ _ENDINGS = {
     "BOOT_FAIL": Phase.NODE_FAILED,
     "PREEMPTED": Phase.PREEMPTED,
     "CANCELLED": Phase.CANCELLED,
+    "REVOKED": Phase.CANCELLED,
 }
-_WAITING = ("PENDING", "CONFIGURING", "REQUEUE", "RESV_DEL_HOLD", "SPECIAL_EXIT")
-_ORDINARY_WAITS = ("None", "Priority", "Resources", "BeginTime", "Prolog", "Cleaning", "Nodes required for job are")
+_WAITING = ("PENDING", "CONFIGURING", "REQUEUE", "RESV_DEL_HOLD", "SPECIAL_EXIT", "EXPEDITING", "POWER_UP_NODE")
+_ENDING = ("COMPLETING", "STAGE_OUT", "SIGNALING")
+_ORDINARY_WAITS = ("None", "Priority", "Resources", "BeginTime", "Prolog", "Cleaning")
+# Slurm itself has given such a job up, and keeps it in the queue for ever.
+_STUCK = re.compile(r"launch.fail|requeued.held|JobHoldMaxRequeue|DependencyNeverSatisfied")
 _IN_LOG = {
     r"oom[-_]kill event|Out Of Memory|[Ee]xceeded (job |step )?memory limit": Phase.OUT_OF_MEMORY,
     r"CANCELLED AT \S+ DUE TO TIME LIMIT": Phase.OUT_OF_TIME,
@@ -42,18 +46,6 @@ _IN_LOG = {
     r"CANCELLED AT \S+ DUE TO (PREEMPTION|JOB REQUEUE)": Phase.PREEMPTED,
     r"\*\*\* JOB .* CANCELLED AT": Phase.CANCELLED,
 }
-_NO_ANSWER = (
-    r"Unable to contact|timed out|Connection re|Communication connection|Zero Bytes|Transport endpoint|standby mode"
-)
-_PASSES = re.compile(
-    rf"{_NO_ANSWER}|temporarily|try again|retrying|Submit\w*Limit|MaxSubmit|partition not available|node not available"
-    r"|\A[^\n]*job submit limit[^\n]*\Z",  # with a line before it, that line names the limit
-    re.IGNORECASE,
-)
-# They would change what our commands do, or pass the driver's own job off as part of the new one.
-_NOT_INHERITED = re.compile(
-    r"SQUEUE_|SCANCEL_|SBATCH_(WAIT|ARRAY_INX|ERROR)$|SRUN_|SLURMD_|SLURM_(?!CONF|CLUSTERS|JWT|MPI_TYPE|HINT)"
-)
 
 
 def gpu_options(options: Sequence[str], gpus: float) -> list[str]:
@@ -64,11 +56,16 @@ def gpu_options(options: Sequence[str], gpus: float) -> list[str]:
 
 class Slurm:
     name = "Slurm"
+    clusters: Sequence[str]
 
     def __init__(self, options: Sequence[str] = (), resources: "Resources | None" = None) -> None:
         # An entry such as `--partition long` is two words.
         given = [word for text in options for word in (text.split(None, 1) if re.match(r"-[\w-]+\s", text) else [text])]
         self._given, self._options = given, [*(_asking_for(resources, given) if resources else []), *given]
+        # Each command has its own idea of these variables, so all are told by an option. This is sbatch's order.
+        chosen = os.environ.get("SLURM_CLUSTERS") or os.environ.get("SBATCH_CLUSTERS", "")
+        self._destination = _on(chosen)
+        self.clusters = [name for name in chosen.split(",") if name.lower() not in ("", "all")] or [""]
 
     def require_programs(self) -> None:
         if option := next(filter(_OURS.match, self._given), None):
@@ -80,56 +77,69 @@ class Slurm:
             )
 
     def try_options(self) -> None:
-        _call(["sbatch", "--test-only", *self._options], script="#!/bin/sh\ntrue\n")
+        try:
+            call(["sbatch", "--test-only", *self._destination, *self._options], script="#!/bin/sh\ntrue\n")
+        except Refused as refusal:
+            # A trial says this also of nodes that are drained, for which a real job would wait.
+            if "node configuration is not available" in str(refusal) and not self._are_all_nodes_up():
+                raise Unavailable(str(refusal)) from None
+            raise
 
     def submit(self, name: str, command: Sequence[str], folder: Path, log: str, lock: int) -> str:
         ours = ["--parsable", f"--job-name={name}", f"--chdir={folder}", f"--output={log}", "--open-mode=truncate"]
-        printed = _call(["sbatch", *ours, *self._options], f"#!/bin/sh\nexec {shlex.join(command)}\n", lock)
-        if not (ids := re.findall(r"^(\d+)(?:;\S+)?$", printed, re.MULTILINE)):
+        script = f"#!/bin/sh\nexec {shlex.join(command)}\n"
+        printed = call(["sbatch", *ours, *self._destination, *self._options], script, lock)
+        if (job := submitted_id(printed)) is None:
             raise Refused(f"sbatch gave no job id: {printed}")
-        return ids[-1]
+        return job
 
-    def jobs(self) -> list[Listed]:
-        query = ["squeue", "--noheader", "--all", "--states=all", f"--user={os.getuid()}", "--format=%i|%T|%r|%Z"]
-        rows = (line.split("|", 3) for line in _call(query).splitlines())
-        return [_listed(*row) for row in rows if len(row) == 4]
+    def jobs(self, clusters: Collection[str]) -> list[Listed]:
+        rows = [row for cluster in sorted(clusters) for row in _rows(_on(cluster), cluster)]
+        if any(state == "REVOKED" for _, state, _, _ in rows):  # another cluster of a federation has taken the job
+            rows += _rows(["--federation"], "")
+        # A job may be listed twice: by each of those, or since the local cluster was also asked by its name.
+        rows.sort(key=lambda row: row[1] != "REVOKED")
+        return list({(split_id(row[0])[0], row[3]): _listed(*row) for row in rows}.values())
 
     def cancel(self, ids: Sequence[str], *, only_waiting: bool = False) -> None:
-        if not ids:
-            return
-        try:
-            _call(["scancel", "--quiet", *["--state=PENDING"] * only_waiting, *ids])
-        except Unavailable:
-            raise
-        except Refused as refusal:
-            if not re.search(r"already complet|Invalid job id|^$", str(refusal)):
+        numbers = defaultdict(list)
+        for number, cluster in map(split_id, ids):
+            numbers[cluster].append(number)  # on another cluster, that number is another job
+        for cluster in numbers:
+            try:
+                call(["scancel", "--quiet", *_on(cluster), *["--state=PENDING"] * only_waiting, *numbers[cluster]])
+            except Unavailable:
                 raise
+            except Refused as refusal:
+                if not re.search(r"already complet|Invalid job id|^$", str(refusal)):
+                    raise
 
     def phase_in_log(self, log: str) -> Phase | None:
         return next((phase for pattern, phase in _IN_LOG.items() if re.search(pattern, log)), None)
 
-
-class SlurmAllocation:
-    def __init__(self) -> None:
-        self.id, self.nodes = os.environ["SLURM_JOB_ID"], int(os.environ.get("SLURM_JOB_NUM_NODES", 1))
-        per_task = int(os.environ.get("SLURM_CPUS_PER_TASK", 0))
-        self.cpus, self.threads = sum(_for_each_node("SLURM_TASKS_PER_NODE")) * (per_task or 1), per_task or None
-        self.shares_a_node = min(_for_each_node("SLURM_JOB_CPUS_PER_NODE")) < (os.cpu_count() or 1)
-
-    def nodes_answer(self) -> bool:
-        probe = ["srun", "--overlap", f"--nodes={self.nodes}", f"--ntasks={self.nodes}", "--ntasks-per-node=1", "true"]
-        try:
-            done = subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PROBE_SECONDS)
-        except subprocess.TimeoutExpired:
-            return False
-        except OSError:
-            return True
-        return not re.search(rf"{_NO_ANSWER}|Node failure|No route", done.stderr.decode(errors="replace"))
+    def _are_all_nodes_up(self) -> bool:
+        with suppress(Refused):
+            printed = call(["sinfo", "--noheader", "--all", *self._destination, "--format=%T"])
+            states = {line.strip() for line in printed.splitlines() if not line.startswith("CLUSTER:")} - {""}
+            return bool(states) and states <= {"idle", "mixed", "allocated", "completing"}
+        return False
 
 
-def _for_each_node(variable: str) -> list[int]:
-    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get(variable, "1"))  # 4(x2),3
-    return [int(count) for count, repeats in runs for _ in range(int(repeats or 1))]
+def submitted_id(printed: str) -> str | None:
+    """From what `sbatch --parsable` prints, to which a site may add lines."""
+    ids = re.findall(r"^\d+(?:;\S+)?$", printed, re.MULTILINE)
+    return ids[-1] if ids else None
+
+
+def _on(cluster: str) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def _rows(scope: list[str], cluster: str) -> list[tuple[str, str, str, str]]:
+    """Each job's id, state, reason and folder."""
+    query = ["squeue", "--noheader", "--all", "--states=all", f"--user={os.getuid()}", "--format=%i|%T|%r|%Z"]
+    rows = (line.split("|", 3) for line in call([*query, *scope]).splitlines())
+    return [(f"{row[0]};{cluster}".removesuffix(";"), row[1], row[2], row[3]) for row in rows if len(row) == 4]
 
 
 def _asking_for(resources: "Resources", given: Sequence[str]) -> list[str]:
@@ -144,34 +154,13 @@ def _asking_for(resources: "Resources", given: Sequence[str]) -> list[str]:
 
 
 def _listed(job: str, state: str, reason: str, folder: str) -> Listed:
-    if not state.startswith(_WAITING):
+    if state in _ENDINGS or state == "RUNNING":
         return Listed(job, Path(folder), _ENDINGS.get(state, Phase.RUNNING))
-    if reason.replace("_", " ").startswith("launch failed"):  # Slurm holds such a job for ever
-        return Listed(job, Path(folder), Phase.WAITING, reason, is_stuck=True)
-    return Listed(job, Path(folder), Phase.WAITING, "" if reason.startswith(_ORDINARY_WAITS) else reason)
-
-
-def _call(command: list[str], script: str = "", lock: int | None = None) -> str:
-    environment = {name: value for name, value in os.environ.items() if not _NOT_INHERITED.match(name)}
-    try:
-        done = subprocess.run(
-            command,
-            input=os.fsencode(script),
-            capture_output=True,
-            env=environment,
-            timeout=_CALL_SECONDS,
-            pass_fds=[] if lock is None else [lock],
-            start_new_session=True,  # Ctrl-C is for the driver
-        )
-    except subprocess.TimeoutExpired as error:
-        raise Unavailable(_text(error.stderr) or f"{command[0]} gave no answer in {_CALL_SECONDS} s") from None
-    except OSError as error:  # a login node at its limit of processes
-        raise Unavailable(f"{command[0]} could not be started: {error.strerror}") from None
-    if done.returncode:
-        message = _text(done.stderr)
-        raise (Unavailable if _PASSES.search(message) else Refused)(" ".join(message.split()))
-    return os.fsdecode(done.stdout)
-
-
-def _text(printed: bytes | None) -> str:
-    return (printed or b"").decode(errors="replace").strip()[-1000:]
+    if state in _ENDING:
+        return Listed(job, Path(folder), Phase.RUNNING, delay=state)
+    if not state.startswith(_WAITING):  # suspended, stopped, or a state that is new
+        return Listed(job, Path(folder), Phase.RUNNING, obstacle=state)
+    why = state if reason == "None" else reason
+    if reason.startswith(_ORDINARY_WAITS) and not re.search("HOLD|SPECIAL", state):
+        return Listed(job, Path(folder), Phase.WAITING, delay=why)
+    return Listed(job, Path(folder), Phase.WAITING, obstacle=why, is_stuck=bool(_STUCK.search(reason)))

@@ -34,6 +34,8 @@ class Assignment:
 class Receipt:
     outcome: Outcome
     node: str
+    disturbance: str = ""
+    """What the scheduler did to the job, if that is why the outcome is lost."""
 
 
 class Ticket:

@@ -2,11 +2,14 @@
 
 import os
 import socket
+import threading
 import time
+from dataclasses import replace
 from typing import Any
 
 import ray
 
+from msamt_dist.execution.queue.slurm_allocation import SlurmAllocation
 from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.outcome import Outcome
 from msamt_dist.simulators.runner import Runner
@@ -25,7 +28,8 @@ class Worker:
         self._may_be_preempted = on_cluster
         # In a batch script of the user's own, steps may be meant to span the job, unless `cpus` shares one node out.
         is_shared_out = on_cluster or (os.environ.get("SLURM_JOB_NUM_NODES") == "1" and bundle.recipe.cpus > 1)
-        self._runner = Runner(bundle, shares_job="SLURM_JOB_ID" in os.environ and is_shared_out)
+        self._job = SlurmAllocation() if "SLURM_JOB_ID" in os.environ else None
+        self._runner = Runner(bundle, shares_job=self._job is not None and is_shared_out)
         self._runner.start()
 
     def node(self) -> tuple[str, str]:
@@ -35,6 +39,8 @@ class Worker:
         outcome = self._runner.evaluate(number, x, explain)
         if self._may_be_preempted and outcome.kind in _KINDS_OF_A_KILL:
             outlast_shutdown()  # if the node's end killed the simulator, this worker is lost instead of answering
+        if self._job and (disturbance := self._job.disturbance(outcome, threading.Event())):
+            return replace(outcome, status="failed", kind="lost", error=f"The Slurm job {disturbance.value}.")
         return outcome
 
     def close(self) -> None:

@@ -1,40 +1,53 @@
 """A run as a Slurm job: the batch script, and handing it to sbatch."""
 
 import json
+import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from importlib.resources import files
 
 import jinja2
 
 from msamt_dist.errors import InputError, RunError
-from msamt_dist.execution.queue.slurm import CHOOSES_CPUS, gpu_options
+from msamt_dist.execution.queue.slurm import CHOOSES_CPUS, gpu_options, submitted_id
 from msamt_dist.execution.submission.order import OUT_OF_TIME, Order
 from msamt_dist.study.schema import Study
 
 _CLOSING_SECONDS = 30  # before the wall time: to record the end, stop Ray and requeue
+_TAKES_NO_VALUE = re.compile(r"-[HhOQsvVWk]|-[^-].+|--.*=.*")
+_NOT_INHERITED = ("SBATCH_WAIT", "SBATCH_ARRAY_INX")  # `submit` would not return, or start many drivers
 
 
-def batch_script(order: Order, study: Study, *, resuming: bool, options: Sequence[str], offers: Sequence[str]) -> str:
+@dataclass(frozen=True)
+class BatchScript:
+    text: str
+    arguments: list[str]
+    """Its #SBATCH lines once more. A variable such as SBATCH_ACCOUNT beats a line, and only an argument beats that."""
+
+
+def batch_script(
+    order: Order, study: Study, *, resuming: bool, options: Sequence[str], offers: Sequence[str]
+) -> BatchScript:
     """`options` are sbatch's. `offers`, each NAME=AMOUNT, are the custom resources of every node."""
     name = re.sub(r"[^\w.-]+", "-", f"msamt-{study.name}")[:60]
     # A failed node must not end the job, and a requeued job must not erase its log. Later lines override these.
-    directives = [f"--job-name={name}", "--requeue", "--no-kill", "--open-mode=append"]
-    given = _directives(options)
+    ours = [f"--job-name={name}", "--requeue", "--no-kill", "--open-mode=append"]
+    given = _joined(options)
     on_ray = study.simulator.queue is None  # or this job holds the driver alone
     if on_ray:
         # Without an option that chooses them, many clusters give a job one core of each node.
-        directives += ["--exclusive"] * (not any(map(CHOOSES_CPUS.match, given)))
-        directives += gpu_options(given, study.simulator.resources.gpus)
+        ours += ["--exclusive"] * (not any(map(CHOOSES_CPUS.match, given)))
+        ours += gpu_options(given, study.simulator.resources.gpus)
     environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"quote": shlex.quote, "words": shlex.join}
     template = environment.from_string((files(__package__) / "job.sbatch.j2").read_text(encoding="utf-8"))
-    return template.render(
-        directives=directives + given,
+    text = template.render(
+        directives=map(_directive, ours + given),
         python=sys.executable,
         folder=order.folder,
         arguments=order.arguments(resuming=resuming),
@@ -43,33 +56,46 @@ def batch_script(order: Order, study: Study, *, resuming: bool, options: Sequenc
         closing_seconds=_CLOSING_SECONDS,
         out_of_time=OUT_OF_TIME,
     )
+    words = (option.split(" ", 1) if option[2:3] == " " else [option] for option in ours + given)
+    return BatchScript(text, [word for option in words for word in option])
 
 
-def submit_script(script: str) -> str:
+def submit_script(script: BatchScript) -> str:
     """Returns the job's id."""
     if shutil.which("sbatch") is None:
         raise InputError("There is no `sbatch` here. Submit from the cluster's login node; --dry-run shows the script.")
-    done = subprocess.run(["sbatch", "--parsable"], input=script, capture_output=True, text=True, check=False)
-    if done.returncode or not done.stdout.strip():
-        raise RunError(f"Slurm did not take the job: {done.stderr.strip()}")
+    environment = {name: value for name, value in os.environ.items() if name not in _NOT_INHERITED}
+    command = ["sbatch", "--parsable", *script.arguments]
+    done = subprocess.run(command, input=script.text, env=environment, capture_output=True, text=True, check=False)
+    if done.returncode or (job := submitted_id(done.stdout)) is None:
+        raise RunError(f"Slurm did not take the job: {done.stderr.strip() or done.stdout.strip()}")
     sys.stderr.write(done.stderr)
-    return done.stdout.split()[-1].partition(";")[0]
+    return job
 
 
-def _directives(options: Sequence[str]) -> list[str]:
-    """A line for each option, with its value."""
-    lines: list[str] = []
-    for word in options:
+def overriding_variables() -> list[str]:
+    """Those that beat the script's #SBATCH lines, if the user hands it to sbatch."""
+    return sorted(name for name in os.environ if name.startswith("SBATCH_"))
+
+
+def _joined(words: Sequence[str]) -> list[str]:
+    """Each option with its value, as `--name=value` or `-n value`. sbatch would run a word that is left over."""
+    options: list[str] = []
+    for word in words:
         if not word.isprintable():
             raise InputError(f"The sbatch option {word!r} must be one line of text.")
-        if word.startswith("-"):
-            name, equals, value = word.partition("=")
-            lines.append(_quoted(name) + equals + _quoted(value))
-        elif not lines or " " in lines[-1] or (lines[-1].startswith("--") and "=" in lines[-1]):
+        if word.startswith("-") and word.strip("-"):
+            options.append(word)
+        elif not options or word.startswith("-") or _TAKES_NO_VALUE.fullmatch(options[-1]):
             raise InputError(f"{word!r} belongs to no option. Give one study, and sbatch's options like --qos=high.")
         else:
-            lines[-1] += f" {_quoted(word)}"
-    return lines
+            options[-1] += f"={word}" if options[-1].startswith("--") else f" {word}"
+    return options
+
+
+def _directive(option: str) -> str:
+    name, between, value = option.partition(" " if option[2:3] == " " else "=")
+    return _quoted(name) + between + _quoted(value)
 
 
 def _quoted(text: str) -> str:
