@@ -25,10 +25,11 @@ def describe_study(study: Study, point: dict[str, Any]) -> Iterator[str]:
     yield f"{len(study.space().columns)} variable(s), {study.max_evals} evaluations, method {study.method.name}"
     yield from map(harmless, describe_data(study.objective.fit or {}))
     if study.warm_start is not None:
-        rows, notes = read_warm_start_table(study)
+        rows, notes, account = read_warm_start_table(study)
         known, failed = sum(row.outputs is not None for row in rows), sum(row.failed for row in rows)
         waiting = len(rows) - known - failed
         yield f"{study.warm_start.file}: {known} with results, {failed} failed, {waiting} to evaluate"
+        yield from (harmless(f"    {line}") for line in account)
         yield from map(harmless, notes)
     yield from _section("Design", [f"{name} = {_shown(value)}" for name, value in point.items()])
 
@@ -55,6 +56,7 @@ def describe_outcome(study: Study, point: dict[str, Any], outcome: Outcome) -> I
         yield harmless(f"  {name} = {_shown(value)}{_verdict(study, name, value)}")
         for source, number, text in notes.origins.get(name, []):
             yield harmless(f"      {source}, line {number}: {text.strip()}")
+        yield from (harmless(f"      {line}") for line in notes.tables.get(name, []))
     for name, reason in notes.unread.items():
         yield harmless(f"  {name} has no value, but the study does not use it: {reason}")
     for name, failure in failures.items():

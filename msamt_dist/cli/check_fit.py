@@ -16,6 +16,9 @@ def describe_data(fit: Fit) -> Iterator[str]:
             skipped = measured.rows - len(measured.values)
             note = f"; {skipped:,} row(s) with an empty cell skipped" if skipped else ""
             yield f"{name}: {len(measured.values):,} measured value(s) from {series.data}{note}"
+            yield from (f"    {line}" for line in measured.account)
+            if " since " in measured.along_unit:
+                yield f"    `{next(iter(series.along))}` is taken to be in {measured.along_unit}"
 
 
 def describe_comparison(fit: Fit, outputs: Mapping[str, Any]) -> Iterator[str]:

@@ -45,7 +45,7 @@ def carried_over(written: Study, last: Start) -> Study:
 
 def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
     old, new = (
-        {name: variable.model_dump(exclude={"unit"}) for name, variable in study.variables.items()}
+        {name: variable.model_dump(exclude={"unit", "was"}) for name, variable in study.variables.items()}
         for study in (before, now)
     )
     if list(old.items()) != list(new.items()):

@@ -17,7 +17,7 @@ def read_warm_start(study: Study) -> tuple[list[Result], list[Any], list[str]]:
     if study.warm_start is None:
         return [], [], []
     file = study.warm_start.file
-    rows, notes = read_warm_start_table(study)
+    rows, notes, _ = read_warm_start_table(study)
     results: list[Result] = []
     first, like, uncalculated = [], None, []
     lines: dict[int, int] = {}

@@ -1,1 +1,1 @@
-"""The cells of CSV files and workbooks, however people and other programs have saved them."""
+"""The one reader of tables: those that people save, those of instruments, and those in a solver's log."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from msamt_dist.errors import InputError
+from msamt_dist.sheets.table import padded
 from msamt_dist.sheets.workbook import worksheets
 from msamt_dist.simulators.columns import ColumnReader
 from msamt_dist.simulators.json_results import read_results
@@ -28,7 +29,7 @@ def reader_for(spec: Mapping[str, Any]) -> Reader:
 
 
 def value_of(name: str, reader: Reader, source: str) -> float | list[float]:
-    if not reader.selection.seen:
+    if not reader.is_found:
         raise Failure("output", f"output {name!r}: {reader.absence()} in {source}")
     try:
         return reader.selection.result()
@@ -64,12 +65,10 @@ class Harvest:
             path = written.require(file)
             specs = {name: spec for name, spec in self._specs.items() if spec["file"] == file and _is_text(spec)}
             readers = {name: reader_for(spec) for name, spec in specs.items()}
-            scanner = Scanner(list(readers.values()))
             if path.suffix.lower() == ".xlsx":
-                scanner.feed(_workbook_as_text(path))
-                scanner.finish()
+                _read_workbook(path, list(readers.values()))
             else:
-                scanner.read_file(path)
+                Scanner(list(readers.values())).read_file(path)
             return readers, path.relative_to(written.folder).as_posix()
 
         def read_one(name: str, spec: Mapping[str, Any]) -> Any:
@@ -81,6 +80,8 @@ class Harvest:
             value, selection = value_of(name, readers[name], source), readers[name].selection
             notes.origins[name] = [(source, reading.line, reading.text) for reading in selection.origins]
             notes.units[name] = selection.units
+            if isinstance(reader := readers[name], ColumnReader):
+                notes.tables[name] = reader.account()
             return value
 
         outputs = {}
@@ -95,23 +96,27 @@ class Harvest:
 
     def _stream_with(self, name: str) -> tuple[dict[str, Reader], str]:
         for stream, readers in self._printed.items():
-            if readers[name].selection.seen:
+            if readers[name].is_found:
                 return readers, stream
         return self._printed[STREAMS[0]], "standard output or standard error"
 
 
-def _workbook_as_text(path: Path) -> bytes:
-    """Its first sheet, with a line for each row."""
+def _read_workbook(path: Path, readers: list[Reader]) -> None:
+    """Its first sheet. For a pattern, each row is a line with a semicolon after each cell."""
     try:
-        sheets = worksheets(Path(path.name), path.read_bytes(), _MOST_WORKBOOK_BYTES)
-        rows = [cells for sheet in sheets[:1] for _, cells in sheet.rows()]
+        lines = list(worksheets(Path(path.name), path.read_bytes(), _MOST_WORKBOOK_BYTES)[0].lines())
     except InputError as error:
         raise Failure("output", str(error)) from None
-    width, text = max(map(len, rows), default=0), io.StringIO()
-    for cells in rows:
-        padded = [" ".join(cell.split()) for cell in cells] + [""] * (width + 1 - len(cells))
-        csv.writer(text, delimiter=";").writerow(padded)
-    return text.getvalue().encode()
+    for reader in readers:
+        if isinstance(reader, ColumnReader):
+            reader.read_lines(lines)
+    if patterns := [reader for reader in readers if isinstance(reader, PatternReader)]:
+        rows = {line.number: [" ".join(cell.split()) for cell in line.stored or []] for line in lines}
+        width, text, scanner = max(map(len, rows.values()), default=0), io.StringIO(), Scanner(patterns)
+        padded_rows = (padded(rows.get(number + 1, []), width + 1) for number in range(max(rows, default=0)))
+        csv.writer(text, delimiter=";").writerows(padded_rows)
+        scanner.feed(text.getvalue().encode())
+        scanner.finish()
 
 
 def _is_text(spec: Mapping[str, Any]) -> bool:

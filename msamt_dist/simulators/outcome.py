@@ -46,6 +46,8 @@ class Notes:
     changed_lines: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
     # Output -> (file, line number, text) of the lines that it was read from.
     origins: dict[str, list[tuple[str, int, str]]] = field(default_factory=dict)
+    # Output -> what was taken of its table, and what was passed over.
+    tables: dict[str, list[str]] = field(default_factory=dict)
     # Output that the study does not use -> why it was left out.
     unread: dict[str, str] = field(default_factory=dict)
     # Output -> the words that followed its numbers.

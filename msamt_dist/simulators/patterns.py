@@ -29,6 +29,10 @@ class PatternReader:
     def satisfied(self) -> bool:
         return self.selection.satisfied
 
+    @property
+    def is_found(self) -> bool:
+        return self.selection.seen > 0
+
     def absence(self) -> str:
         return f"no match for the pattern '{self._pattern.pattern}'"
 

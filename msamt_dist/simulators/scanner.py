@@ -26,6 +26,10 @@ class Piece:
     line: int  # the number of the line that holds text[counted]
     counted: int = 0
 
+    @property
+    def is_last(self) -> bool:
+        return self.end > len(self.text)
+
     def matches(self, pattern: re.Pattern[str], resume_at: int = 0) -> Iterator[re.Match[str]]:
         for match in pattern.finditer(self.text, max(self.start, resume_at - self.offset)):
             if match.start() >= self.end:
@@ -33,8 +37,11 @@ class Piece:
             yield match
 
     def lines(self) -> Iterator[tuple[int, str]]:
+        number = 0
         for match in self.matches(_LINE):
-            yield self.line_at(match.start())[0], match[0]
+            number = number + 1 if number else self.line_at(match.start())[0]
+            if match.start() < len(self.text):
+                yield number, match[0]
 
     def line_at(self, at: int) -> tuple[int, str]:
         """The number of the line that holds text[at], and its text near that place."""

@@ -36,6 +36,7 @@ class Variable(BaseModel):
     choices: list[Level] | None = Field(None, description="Unordered alternatives, such as materials.")
     size: int | None = Field(None, ge=1, le=MAX_VARIABLES, description="Makes it a vector of this many entries.")
     initial: Level | list[Level] | None = Field(None, description="A known design's value, evaluated first.")
+    was: Level | list[Level] | None = Field(None, description="Its value in tables of designs that lack its column.")
     value: Level | list[Level] | None = Field(None, description="Makes it a constant.")
     unit: str | None = Field(None, max_length=40, description="A label, such as mm. It converts nothing.")
 
@@ -54,7 +55,7 @@ class Variable(BaseModel):
                     return {**given, "size": len(entries)}
         return given
 
-    @field_validator("values", "choices", "initial", *_FOR_EACH_ENTRY, mode="before")
+    @field_validator("values", "choices", "initial", "was", *_FOR_EACH_ENTRY, mode="before")
     @classmethod
     def _plain(cls, given: Any) -> Any:
         if isinstance(given, np.ndarray | np.generic):
@@ -76,10 +77,11 @@ class Variable(BaseModel):
             self._check_range()
         else:
             self._check_levels(self.levels)
-        try:
-            self.initial_entries()
-        except ValueError as error:
-            raise ValueError(f"`initial`: {error}") from None
+        for key in ("initial", "was"):
+            try:
+                self.entries_of(getattr(self, key))
+            except ValueError as error:
+                raise ValueError(f"`{key}`: {error}") from None
         return self
 
     def _check_range(self) -> None:
@@ -139,7 +141,7 @@ class Variable(BaseModel):
         """For each entry, a uniform variable that tells which values it takes."""
         if self.is_uniform:
             return [self.model_copy()] * self.count
-        shared = self.model_dump(exclude_defaults=True, exclude={"size", "initial"})
+        shared = self.model_dump(exclude_defaults=True, exclude={"size", "initial", "was"})
         lists = {key: shared[key] for key in _FOR_EACH_ENTRY if isinstance(shared.get(key), list)}
         for key, entries in lists.items():
             if len(entries) != self.count:
@@ -184,12 +186,13 @@ class Variable(BaseModel):
         return self.size or 1
 
     def initial_entries(self) -> list[Level] | None:
-        """`initial` for each entry; a single value serves a whole vector."""
-        if self.initial is None:
+        return self.entries_of(self.initial)
+
+    def entries_of(self, given: Level | list[Level] | None) -> list[Level] | None:
+        """`initial` or `was` for each entry; a single value serves a whole vector."""
+        if given is None:
             return None
-        if self.size is not None and not isinstance(self.initial, list):
-            return self.entries([self.initial] * self.size)
-        return self.entries(self.initial)
+        return self.entries([given] * self.size if self.size and not isinstance(given, list) else given)
 
     def entries(self, value: Any) -> list[Level]:
         """A point's value as a checked list of `count` entries."""

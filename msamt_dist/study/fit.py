@@ -1,18 +1,22 @@
 """The `objective.fit` section: what was measured, and by how much a simulation misses it."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.outputs import numbers
 from msamt_dist.study.curve import interpolated
+from msamt_dist.study.result_sections import WhichTable
 from msamt_dist.study.section import KeyFault, Section
 
 MISFIT = "misfit"
+Column = Annotated[
+    str, BeforeValidator(lambda given: str(given) if type(given) is int else given, json_schema_input_type=str | int)
+]
 
 
 class Measured(BaseModel):
@@ -25,6 +29,8 @@ class Measured(BaseModel):
     rows: int = 0
     unit: str = ""
     along_unit: str = ""
+    lines: list[int] = []  # of each value in the file
+    account: list[str] = []  # what was taken of the file, and what was passed over
 
 
 class Series(Section):
@@ -32,8 +38,11 @@ class Series(Section):
 
     data: str | None = Field(None, min_length=1, description="The table: CSV or other text, or an .xlsx workbook.")
     sheet: str | None = Field(None, description="The workbook's sheet. Default: the first that has the columns.")
-    column: str | None = Field(None, description="The title of the measured column. Default: the output's name.")
-    along: dict[str, str] = Field(
+    table: WhichTable = None
+    column: Column | None = Field(
+        None, description="The measured column's title, or its number from 1. Default: the output's name."
+    )
+    along: dict[str, Column] = Field(
         {}, description="An output -> a column, such as {time: t}. The simulated curve is interpolated along it."
     )
     value: float | list[float] | None = Field(None, description="In place of `data`: one number, or a list of them.")
@@ -65,7 +74,7 @@ class Series(Section):
             raise KeyFault(("sigma",), f"found {self.sigma:g}; it must be above 0")
         if self.value == []:
             raise KeyFault(("value",), "it is empty; give at least one number")
-        for key in ("sheet", "column", "along", "measured") if self.data is None else ():
+        for key in ("sheet", "table", "column", "along", "measured") if self.data is None else ():
             if getattr(self, key):
                 raise KeyFault((key,), "this belongs to a table; give `data` in place of `value`")
         if self.data is None and isinstance(self.sigma, str):

@@ -30,7 +30,7 @@ def _read(path: Path, column: str, series: Series) -> Measured:
     along = next(iter(series.along.values()), None)
     sigma = series.sigma if isinstance(series.sigma, str) else None
     names = list(dict.fromkeys(name for name in (column, along, sigma) if name is not None))
-    table = read_measurements(path, names, series.sheet)
+    table = read_measurements(path, names, series.sheet, series.table, axis=along)
     whole = [
         row for row, cells in enumerate(zip(*table.columns.values(), strict=True)) if not any(map(math.isnan, cells))
     ]
@@ -52,4 +52,6 @@ def _read(path: Path, column: str, series: Series) -> Measured:
         rows=table.rows,
         unit=table.units[column],
         along_unit=table.units[along] if along else "",
+        lines=[table.lines[row] for row in whole],
+        account=table.sheet.account,
     )

@@ -39,6 +39,18 @@ def _one_or_more(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
+def _table(given: Any) -> Any:
+    table = int(given) if isinstance(given, str) and re.fullmatch(r"-?[0-9]{1,9}", given) else given
+    if table in (None, "all") or (type(table) is int and (table > 0 or table == -1)):
+        return table
+    raise ValueError(f"found {given!r:.80}; give a number from 1, or -1 for the last table, or `all`")
+
+
+WhichTable = Annotated[
+    int | Literal["all"] | None,
+    BeforeValidator(_table),
+    Field(description="Of several tables that have the column: its number from 1, -1 for the last, or `all`."),
+]
 LocalName = Annotated[str, AfterValidator(_inside_folder)]
 Pattern = Annotated[str, AfterValidator(_regular_expression)]
 
@@ -53,6 +65,7 @@ class Output(Section):
     column: Annotated[int | str | None, BeforeValidator(_column)] = Field(
         None, description="A table's column: its name, or its number from 1."
     )
+    table: WhichTable = None
     skip: int = Field(0, ge=0, description="How many matches or rows to leave out at the start.")
     last: int | None = Field(None, ge=1, le=MAX_OUTPUT_VALUES, description="Only this many at the end count.")
     take: Literal["last", "first", "all", "max", "min", "sum", "mean", "absmax"] = Field(
@@ -67,6 +80,8 @@ class Output(Section):
     def _check(self) -> Self:
         if self.pattern and self.column:
             raise KeyFault(("column",), "give `pattern` or `column`, not both")
+        if self.table is not None and not self.column:
+            raise KeyFault(("table",), "this chooses the table of a `column`; give one, or remove `table`")
         if (self.last or 1) > 1 and "take" not in self.model_fields_set:
             raise KeyFault(("last",), f"say how the {self.last} values combine, as in `take: mean`")
         if self.pattern or self.column:

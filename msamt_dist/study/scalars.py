@@ -57,7 +57,7 @@ class Place:
             self.allow(required[0].annotation)  # its short form, as in `warm_start: old.csv`
 
     def under(self, key: str, siblings: Collection[str]) -> "Place":
-        if Variable in self.types and key in ("values", "choices", "initial"):
+        if Variable in self.types and key in ("values", "choices", "initial", "was"):
             return Place(reader=_choice if "choices" in siblings else _number)
         return self.keys.get(key) or self.entries or Place()
 

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from msamt_dist.errors import InputError
 from msamt_dist.sheets.formulas import unguard_text
 from msamt_dist.sheets.header import name_key
+from msamt_dist.sheets.lines import BLANKS, FAILURES
 from msamt_dist.sheets.numbers import Numbers
-from msamt_dist.sheets.sheet import BLANKS, FAILURES
 from msamt_dist.simulators.numerals import read_number
 from msamt_dist.simulators.outcome import Outputs
 from msamt_dist.space import Rules, Variable
 from msamt_dist.study.files import locate
-from msamt_dist.study.goals import MAX_EVALUATIONS, WarmStart
+from msamt_dist.study.goals import WarmStart
 from msamt_dist.study.schema import Study
 from msamt_dist.tables.matching import Matching, Place, indices, spelling
 
@@ -34,11 +34,11 @@ def read_points(path: str | os.PathLike[str], study: Study, *, with_outputs: boo
     return _Table(Path(path), study, WarmStart.model_validate(str(path)) if with_outputs else None).read()
 
 
-def read_warm_start_table(study: Study) -> tuple[list[TableRow], list[str]]:
-    """The rows of the study's `warm_start`, and what the user should know about them."""
+def read_warm_start_table(study: Study) -> tuple[list[TableRow], list[str], list[str]]:
+    """The rows of the study's `warm_start`, what the user should know about them, and what was taken of the file."""
     assert study.warm_start is not None
     table = _Table(locate(study.folder, study.warm_start.file), study, study.warm_start)
-    return table.read(), [f"{study.warm_start.file}: {note}" for note in table.notes]
+    return table.read(), [f"{study.warm_start.file}: {note}" for note in table.notes], table.account
 
 
 class _Table:
@@ -46,6 +46,7 @@ class _Table:
         self._space, self._rules = study.space(), Rules(study.rules, study.space())
         self._columns = Matching(path, study, warm_start)
         self._sheet, self.notes = self._columns.sheet, self._columns.notes
+        self.account = self._sheet.account
         self._titles = self._sheet.header.titles
         self._numbers = Numbers(self._sheet)
         self._inputs = list(zip(self._space.columns, self._space.entries, self._columns.inputs, strict=True))
@@ -57,8 +58,6 @@ class _Table:
         rows: list[TableRow] = []
         used, unfinished = [index for index in self._columns.inputs if index is not None] + self._results, 0
         for line, cells in self._sheet.rows():
-            if len(rows) == MAX_EVALUATIONS:
-                raise self._sheet.error(line, f"the table has more than the limit of {MAX_EVALUATIONS:,} rows")
             if self._is_unfinished(cells):
                 unfinished += 1
             elif any(cells[index] for index in used):
@@ -96,7 +95,7 @@ class _Table:
     def _row(self, line: int, cells: list[str]) -> TableRow:
         x = self._space.unflatten(
             [
-                variable.only_value if index is None else self._input(variable, cells[index], line, name)
+                self._columns.absent[name] if index is None else self._input(variable, cells[index], line, name)
                 for name, variable, index in self._inputs
             ]
         )

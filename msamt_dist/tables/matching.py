@@ -12,6 +12,7 @@ from msamt_dist.errors import InputError, suggest
 from msamt_dist.sheets.header import name_key, readings
 from msamt_dist.sheets.sheet import Sheet
 from msamt_dist.simulators.outputs import RESERVED_PREFIX
+from msamt_dist.space.variable import Level
 from msamt_dist.study.goals import WarmStart
 from msamt_dist.study.schema import Study
 
@@ -40,6 +41,9 @@ class Matching:
         self._study, self._space, self._warm_start = study, study.space(), warm_start
         self._renamed = warm_start.columns if warm_start else {}
         outputs = study.formulas.reads([*study.objective.signs, *study.goal_outputs])
+        self._outputs = {*outputs, *study.objective.signs, *study.derived, *study.simulator.outputs} - {
+            *study.variables
+        }
         self._known = {*self._space.columns, *outputs}
         given = [title for titles in self._renamed.values() for title in _listed(titles)]
         levels = [spelling(level) for variable in study.variables.values() for level in variable.levels or []]
@@ -55,8 +59,11 @@ class Matching:
         self._taken = {index for place in self._chosen.values() for index in indices(place)}
 
         self.inputs = [place for name in study.variables for place in self._variable_places(name)]
-        """For each of the space's columns; None for a constant that the table leaves out."""
+        """For each of the space's columns; None for one that the table leaves out."""
         self._taken.update(index for index in self.inputs if index is not None)
+        self.absent = self._absent_values()
+        """For those that it leaves out: a constant's value, or the one that the variable `was`."""
+        self._refuse_one_column_for_both()
         is_optuna = any(re.match("(?i)params_|param ", title) for title in self._titles)
         self.optuna_state = self._column("state") if is_optuna else None
         self.status = self._column("eval_status") if warm_start else None
@@ -106,6 +113,31 @@ class Matching:
                 if (place := self._column(form.format(name, variable.unit))) is not None:
                     return [place]
         return places
+
+    def _absent_values(self) -> dict[str, Level | None]:
+        values: dict[str, Level | None] = {}
+        for name, variable in self._study.variables.items():
+            span, was = self._space.places[name], variable.entries_of(variable.was)
+            for at, (column, place) in enumerate(zip(self._space.columns[span], self.inputs[span], strict=True)):
+                if place is None:
+                    values[column] = was[at] if was else variable.parts[at].only_value
+            if was and None in self.inputs[span]:
+                self.notes.append(f"it lacks a column for `{name}`, so its designs get `was: {variable.was}`.")
+        return values
+
+    def _refuse_one_column_for_both(self) -> None:
+        """A variable that was given an output's column would be learned from the result."""
+        outputs = {
+            at: name
+            for name in self._outputs
+            for at in indices(self._chosen.get(name, self.sheet.header.find(name, self._known)))
+        }
+        for name, place in self._chosen.items():
+            for at in indices(place) if name not in self._outputs else ():
+                if at in outputs and at in self.inputs:
+                    mend = f"If `{name}` is newer than these designs, give the value that they had as its `was`"
+                    both = f"both the variable `{name}` and the output `{outputs[at]}`"
+                    raise InputError(f"warm_start.columns: the column `{self._titles[at]}` cannot be {both}. {mend}")
 
     def _numbered(self, name: str) -> list[int]:
         """A vector as other programs write it: x_0, x_1, ... or x1, x2, ..."""
@@ -166,10 +198,8 @@ class Matching:
 
     def _check_missing(self, outputs: list[str]) -> None:
         """A misnamed output would have every row simulated again."""
-        entries = zip(self._space.columns, self._space.entries, self.inputs, strict=True)
-        inputs = [name for name, entry, place in entries if place is None and entry.only_value is None]
+        inputs = [name for name, value in self.absent.items() if value is None]
         if not inputs and not outputs:
-            self._take_unit_row()
             return
         spare = self._spare_titles(numeric=not inputs)
         mend = f"the header holds {', '.join(self._titles):.200}"
@@ -178,12 +208,12 @@ class Matching:
         elif inputs and (similar := _most_alike(inputs[0], spare)):
             mend = f"if {similar!r} is meant, rename it"
         if inputs:
+            mend += ". If the variable is newer than these designs, give the value that they had as its `was`"
             raise self.sheet.error(self.sheet.header_line, f"there is no column `{inputs[0]}`; {mend}")
         if self.needed or any(_likeness(name, title) >= _MISSPELT for name in outputs for title in spare):
             if self.needed:
                 mend += f". Add it, or remove `{next(iter(self.needed))}` to have the rows evaluated"
             raise self.sheet.error(self.sheet.header_line, f"there is no column `{outputs[0]}`; {mend}")
-        self._take_unit_row()
         if spare:
             self.notes.append(
                 f"the numbers under {', '.join(map(repr, spare)):.300} are ignored, so its designs will be simulated. "
@@ -191,11 +221,13 @@ class Matching:
             )
 
     def _spare_titles(self, numeric: bool) -> list[str]:
+        results = {at for name in self._outputs for at in self.sheet.header.find(name)}
         early = [cells for _, cells in islice(self.sheet.rows(), 100 if numeric else 0)]
         return [
             title
             for index, title in enumerate(self._titles)
-            if index not in self._taken and index != self.optuna_state and not _BOOKKEEPING.fullmatch(name_key(title))
+            if index not in self._taken and index not in results and index != self.optuna_state
+            if not _BOOKKEEPING.fullmatch(name_key(title))
             if not numeric
             or any(re.fullmatch(r"[][0-9eEdD+.,' \N{MINUS SIGN}-]*[0-9][].]?", row[index]) for row in early)
         ]
@@ -211,6 +243,11 @@ class Matching:
         for objective in self._study.objective.signs:
             if objective in set(names) - guesses.keys() and (dakota := list(filter(_DAKOTA_OBJECTIVE.fullmatch, left))):
                 guesses[objective] = left.pop(left.index(dakota[0]))
+        # Beside variables that the table names, one without a like title is new rather than renamed.
+        for name in (name for name in names[:50] if name in self.absent and name not in guesses):
+            if any(place is not None for place in self.inputs):
+                short = [title for title in left if name_key(name).startswith(name_key(readings(title)[2]) or " ")]
+                guesses[name] = left.pop(left.index(short[0])) if short else "COLUMN"
         rest = [name for name in names[:50] if name not in guesses]
         if len(rest) == 1 and len(left) > 1 and all(map(_DAKOTA_OTHERS.fullmatch, left)):
             guesses[rest.pop()] = left
@@ -219,11 +256,6 @@ class Matching:
         entries = ", ".join(f"{_quoted(name)}: {_quoted(titles)}" for name, titles in columns.items())
         sheet = f", sheet: {_quoted(self._warm_start.sheet)}" if self._warm_start.sheet else ""
         return f"warm_start: {{file: {_quoted(self._warm_start.file)}{sheet}, columns: {{{entries}}}}}"
-
-    def _take_unit_row(self) -> None:
-        entries = zip(self._space.entries, self.inputs, strict=True)
-        numeric = [at for entry, at in entries if at is not None and (not entry.levels or entry.is_numeric_catalogue)]
-        self.sheet.take_unit_row(numeric + [index for place in self.needed.values() for index in indices(place)])
 
     def _check_units(self) -> None:
         for name, entry, index in zip(self._space.columns, self._space.entries, self.inputs, strict=True):

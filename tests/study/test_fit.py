@@ -55,9 +55,8 @@ def misfit(study, outputs):
 def test_a_table_reads_the_same_however_the_lab_saved_it(load, table, encoding):
     study = load(table, encoding)
     assert misfit(study, LINE) == pytest.approx(MISFIT_OF_LINE)
-    assert list(describe_data(study.objective.fit)) == [
-        "force: 3 measured value(s) from test.csv; 1 row(s) with an empty cell skipped"
-    ]
+    said = next(describe_data(study.objective.fit))
+    assert said == "force: 3 measured value(s) from test.csv; 1 row(s) with an empty cell skipped"
 
 
 def test_a_workbook_is_read_from_the_sheet_that_has_the_columns_or_is_named(load, tmp_path):

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from msamt_dist.errors import InputError
 from msamt_dist.runs.records import Result
+from msamt_dist.sheets import sheet
 from msamt_dist.study.schema import Study
-from msamt_dist.tables import designs
 from msamt_dist.tables.designs import read_points
 from msamt_dist.tables.export import write_export
 
@@ -123,7 +123,7 @@ def test_limits(read, monkeypatch, tmp_path):
         file.truncate(500_000_001)
     with pytest.raises(InputError, match="larger than the limit"):
         read_points(tmp_path / "huge.csv", STUDY)
-    monkeypatch.setattr(designs, "MAX_EVALUATIONS", 1)
+    monkeypatch.setattr(sheet, "MAX_TABLE_ROWS", 1)
     with pytest.raises(InputError, match="limit of 1 rows"):
         read(TABLE)
 

@@ -175,3 +175,35 @@ def test_one_design_with_different_results_suggests_noisy(start, again, setting,
     table = f"width,height,alloy,mass,stress\n{ROW}0.05,0.12,steel,47.1,4e7\n0.04,0.12,steel,{again}\n"
     results, _, notes = start(table, f"warm_start: old\n{setting}")
     assert len(results) == 3 and ("Lines 2 and 4 of old" in notes and "`noisy: true`" in notes) == is_suggested
+
+
+NEWER = STUDY.replace("  load:", "  rib: {low: 0, high: 4}\n  load:") + "derived: {cost: 2 * mass}"
+OLDER = "width,height,alloy,mass,stress,cost,hours\n" + ROW.replace("\n", ",3,2\n")
+
+
+def test_a_new_variable_is_not_taken_for_a_result(start):
+    with pytest.raises(InputError, match=r"no column `rib`.*\{rib: COLUMN\}.*`was`"):
+        start(OLDER, study=NEWER)
+    for output in ("mass", "cost"):
+        with pytest.raises(InputError, match=f"cannot be both the variable `rib` and the output `{output}`"):
+            start(OLDER, f"warm_start: {{file: old, columns: {{rib: {output}}}}}", NEWER)
+
+
+@pytest.mark.parametrize(
+    ("rib", "value"),
+    [
+        ("low: 0, high: 4, was: 0", 0),
+        ("low: 0, high: 4, size: 2, was: 1", [1, 1]),
+        ("choices: [no, 010], was: no", "no"),
+    ],
+)
+def test_older_designs_get_the_value_that_a_variable_was(start, rib, value):
+    imported, _, said = start(OLDER, study=NEWER.replace("low: 0, high: 4", rib))
+    assert imported[0][0] == IMPORTED[0][0] | {"rib": value} and "lacks a column for `rib`" in said
+
+
+def test_was_yields_to_a_column_and_keeps_the_bounds(start):
+    study = NEWER.replace("high: 4", "high: 4, was: 0")
+    assert start(OLDER.replace("hours", "rib"), study=study)[0][0][0]["rib"] == 2
+    with pytest.raises(InputError, match="`was`: -1 is outside the bounds"):
+        start(OLDER, study=study.replace("was: 0", "was: -1"))
