@@ -2,6 +2,7 @@
 
 import errno
 import os
+import posixpath
 import shutil
 import subprocess
 import sys
@@ -19,7 +20,7 @@ from msamt_dist.simulators.processes import end_descendants
 from msamt_dist.simulators.recipe import PARAMS_FILE, SEED_VARIABLE, Recipe
 from msamt_dist.simulators.scanner import Listener, Scanner
 from msamt_dist.simulators.success import Verdict
-from msamt_dist.simulators.templates import Template, context
+from msamt_dist.simulators.templates import Library, Template, context
 from msamt_dist.simulators.written import STREAMS, WrittenFiles
 
 _PACKAGES = {"ccx": "calculix-ccx", "ngspice": "ngspice", "blockMesh": "openfoam"}
@@ -66,8 +67,11 @@ def _tap(listeners: Sequence[Listener], stream: int) -> Iterator[int | None]:
 class Command:
     def __init__(self, recipe: Recipe, study_folder: Path) -> None:
         self._recipe, self._study_folder = recipe, study_folder
+        library = Library(lambda source: path.read_bytes() if os.path.isfile(path := study_folder / source) else None)
         self._decks = {
-            target: Template.from_bytes(source, (study_folder / source).read_bytes())
+            target: Template.from_bytes(
+                source, (study_folder / source).read_bytes(), library, posixpath.dirname(source)
+            )
             for target, source in recipe.templates.items()
         }
         self._arguments = [[Template(f"the argument {word!r}", word) for word in step["run"]] for step in recipe.steps]

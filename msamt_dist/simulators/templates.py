@@ -2,9 +2,11 @@
 
 import difflib
 import math
+import posixpath
 import re
 import traceback
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import jinja2
@@ -12,7 +14,7 @@ from jinja2 import meta, nodes
 from jinja2.filters import make_attrgetter
 from jinja2.sandbox import ImmutableSandboxedEnvironment, SecurityError
 
-from msamt_dist.encoding import WINDOWS_WESTERN, decode_unicode, unicode_encoding
+from msamt_dist.encoding import BYTE_ORDER_MARK, WINDOWS_WESTERN, decode_unicode, unicode_encoding
 from msamt_dist.errors import suggest
 from msamt_dist.simulators.numerals import fixed_width, free_format
 from msamt_dist.simulators.outcome import Failure
@@ -21,6 +23,7 @@ from msamt_dist.simulators.outcome import Failure
 _CARRIAGE_RETURN = "\x1c"
 _MOST_CHANGED_LINES = 200
 _MOST_DIFFED_LINES = 5000
+_IN_TRACEBACK = "<template> "
 _USE_RAW = "put text that is not meant for Jinja2 between {% raw %} and {% endraw %}"
 
 
@@ -83,11 +86,56 @@ def context(
     return values | {"eval_id": eval_id, "eval_seed": eval_seed, "eval_cpus": cpus}
 
 
-class Template:
-    """`label` names it in messages. Every fault is a Failure of the kind "template"."""
+class Library:
+    """The templates that others include. `read` gives a file by its path within the bundle, or None."""
 
-    def __init__(self, label: str, source: str, encoding: str = "utf-8") -> None:
+    def __init__(self, read: Callable[[str], bytes | None]) -> None:
+        self._read = read
+        self.loaded: dict[str, Template | None] = {}
+
+    def find(self, name: str, folder: str) -> "Template | None":
+        """Beside the template that asks for it, or else beside the study. Never above either."""
+        for start in (folder, ""):
+            path = posixpath.normpath(posixpath.join(start, name.replace("\\", "/")))
+            if path.split("/")[0] in ("", ".."):
+                continue
+            if path not in self.loaded:
+                data = self._read(path)
+                self.loaded[path] = None if data is None else self._template(path, data)
+            if self.loaded[path]:
+                return self.loaded[path]
+        return None
+
+    def _template(self, path: str, data: bytes) -> "Template":
+        text, encoding = _decoded(data)
+        return Template(path, text.removeprefix(BYTE_ORDER_MARK), encoding, self, posixpath.dirname(path))
+
+
+class _Loader(jinja2.BaseLoader):
+    def __init__(self, library: Library | None, folder: str) -> None:
+        self._library, self._folder = library, folder
+
+    def find(self, name: str) -> "Template | None":
+        return self._library.find(name, self._folder) if self._library else None
+
+    def load(self, environment: jinja2.Environment, name: str, globals: Any = None) -> jinja2.Template:
+        if found := self.find(str(name)):
+            return found.compiled
+        mend = "put it in the study's folder; if its name depends on a number of the design, list it under `files` too"
+        raise jinja2.TemplateNotFound(name, f"cannot load the template {name!r:.200}; {mend}")
+
+
+class Template:
+    """`label` names it in messages. Every fault is a Failure of the kind "template".
+
+    It lies in `folder` of the bundle, and may include the templates of `library`.
+    """
+
+    def __init__(
+        self, label: str, source: str, encoding: str = "utf-8", library: Library | None = None, folder: str = ""
+    ) -> None:
         self.label, self._source, self._encoding = label, source, encoding
+        self._loader = _Loader(library, folder)
         self._masked = _CARRIAGE_RETURN not in source
         self._parsed = source.replace("\r", _CARRIAGE_RETURN) if self._masked else source
         try:
@@ -96,19 +144,37 @@ class Template:
                 joined.nodes = [nodes.Filter(part, "string", [], [], None, None) for part in joined.nodes]
                 joined.set_lineno(joined.lineno).set_environment(_ENVIRONMENT)
             self._unset = meta.find_undeclared_variables(self._tree)
-            self._template = _ENVIRONMENT.from_string(self._tree)
+            environment = _ENVIRONMENT.overlay(loader=self._loader, cache_size=0)
+            code = environment.compile(self._tree, filename=_IN_TRACEBACK + label)
+            self.compiled = jinja2.Template.from_code(environment, code, environment.make_globals(None))
         except jinja2.TemplateSyntaxError as error:
             raise self._failure(error.lineno, f"{error.message} ({_USE_RAW})") from None
         except (RecursionError, SyntaxError):
             raise self._failure(None, "it is nested too deeply; simplify it") from None
-        for node in self._tree.find_all((nodes.Include, nodes.Import, nodes.FromImport, nodes.Extends)):
-            raise self._failure(node.lineno, "a template cannot load another; use the solver's own include")
 
     @classmethod
-    def from_bytes(cls, label: str, data: bytes) -> "Template":
+    def from_bytes(cls, label: str, data: bytes, library: Library | None = None, folder: str = "") -> "Template":
         """Whatever the encoding, the bytes outside the template's expressions are written back as they are."""
-        encoding = WINDOWS_WESTERN if decode_unicode(data) is None else unicode_encoding(data)
-        return cls(label, data.decode(encoding, errors="surrogateescape"), encoding)
+        return cls(label, *_decoded(data), library, folder)
+
+    @property
+    def names(self) -> set[str]:
+        """Those that its own text uses."""
+        return {node.name for node in self._tree.find_all(nodes.Name) if node.ctx == "load"}
+
+    def load_included(self, examples: Iterable[Mapping[str, Any]]) -> None:
+        """Into the library: what it includes by name, and what it includes by a formula for any of the examples."""
+        waiting, seen, has_formula = [self], {self}, False
+        while waiting:
+            template = waiting.pop()
+            for name in meta.find_referenced_templates(template._tree):
+                has_formula |= name is None
+                if name is not None and (found := template._loader.find(name)) and found not in seen:
+                    seen.add(found)
+                    waiting.append(found)
+        for values in examples if has_formula else ():
+            with suppress(Failure):
+                self.render(values)
 
     def check(self, values: Mapping[str, Any]) -> set[str]:
         """The names that it uses. Fails on an unknown one, and on what would fail for every design."""
@@ -118,12 +184,19 @@ class Template:
             if node.name in self._unset and node.name not in values and node.name not in assigned:
                 raise self._failure(node.lineno, f"`{node.name}` is not a variable; {suggest(node.name, values)}")
         try:
-            self._template.render(values)
-        except (jinja2.UndefinedError, SecurityError, TypeError) as error:
+            self.compiled.render(values)
+        except (
+            jinja2.UndefinedError,
+            jinja2.TemplateNotFound,
+            SecurityError,
+            TypeError,
+            RecursionError,
+            Failure,
+        ) as error:
             raise self._render_failure(error) from None
         except Exception:
             pass  # A division by zero or a full field may hit this design only.
-        return {node.name for node in names}
+        return self.names
 
     def swallowed(self) -> Iterator[str]:
         """A warning for each piece of text that seems meant for the solver, but that Jinja2 takes for its own."""
@@ -142,7 +215,7 @@ class Template:
 
     def render(self, values: Mapping[str, Any]) -> str:
         try:
-            text = self._template.render(values)
+            text = self.compiled.render(values)
         except Exception as error:
             raise self._render_failure(error) from None
         return text.replace(_CARRIAGE_RETURN, "\r") if self._masked else text
@@ -165,12 +238,24 @@ class Template:
         return [(index + 1, after[index][:200]) for index in changed[:_MOST_CHANGED_LINES]]
 
     def _render_failure(self, error: Exception) -> Failure:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == "<template>"]
-        return self._failure(lines[-1] if lines else None, str(error) or type(error).__name__)
+        if isinstance(error, Failure):  # of a template that it includes
+            return error
+        if isinstance(error, RecursionError):
+            return self._failure(None, "a template includes itself, or a macro calls itself, without end")
+        frames = [at for at in traceback.extract_tb(error.__traceback__) if at.filename.startswith(_IN_TRACEBACK)]
+        message = str(error) or type(error).__name__
+        if frames and (label := frames[-1].filename.removeprefix(_IN_TRACEBACK)) != self.label:
+            return Failure("template", f"{label}, line {frames[-1].lineno}: {message}")
+        return self._failure(frames[-1].lineno if frames else None, message)
 
     def _failure(self, line: int | None, message: str) -> Failure:
         place = f"{self.label}, line {line}" if line and "\n" in self._source else self.label
         return Failure("template", f"{place}: {message}")
+
+
+def _decoded(data: bytes) -> tuple[str, str]:
+    encoding = WINDOWS_WESTERN if decode_unicode(data) is None else unicode_encoding(data)
+    return data.decode(encoding, errors="surrogateescape"), encoding
 
 
 def _doubt(before: str, tag: list[tuple[int, str, str]]) -> str | None:

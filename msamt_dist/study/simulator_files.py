@@ -4,8 +4,10 @@ import ast
 import glob
 import importlib.util
 import os
+import posixpath
 import re
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path, PurePosixPath
@@ -13,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from msamt_dist.encoding import decode_text
 from msamt_dist.errors import suggest
 from msamt_dist.simulators.command import find_program
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.recipe import PARAMS_FILE, Function
-from msamt_dist.simulators.templates import Template, context
+from msamt_dist.simulators.templates import Library, Template, context
 from msamt_dist.simulators.written import matches_glob
 from msamt_dist.space import Rules
 from msamt_dist.study.files import locate, require_file
@@ -31,6 +34,7 @@ MAX_BUNDLE_FILES = 20_000
 _SCRIPT_SUFFIXES = {".py", ".sh", ".bash", ".awk", ".pl", ".rb", ".r", ".m", ".jl", ".js", ".lua", ".tcl"}
 _SKIPPED_FOLDERS = {"__pycache__", ".git", ".venv"}
 _OLD_RESULT = re.compile(r"log\.(?!(?:py|sh|m|c|h|f|f90|conf|cfg|ini)$).+|postProcessing|processor[0-9]+")
+_LOADS_ANOTHER = re.compile(r"\{%[-+]?\s*(include|import|from|extends)\b")
 _MOST_DOUBTS = 5
 _MOST_SCRIPT_BYTES = 1_000_000
 
@@ -49,6 +53,11 @@ class SimulatorFiles:
             target: self._include(require_file(self._home, name, ("simulator", "templates", target)))
             for target, name in self._simulator.templates.items()
         }
+        self._library = Library(self._read_included)
+        for target, source in self.templates.items():
+            with suppress(Failure, OSError):  # `check` says what is wrong with it
+                if _LOADS_ANOTHER.search(decode_text(self.origins[source].read_bytes())):
+                    self._deck(target).load_included(self._examples())
         self.links: dict[str, Path] = {}  # target -> the user's file or folder, which is not sent anywhere
         self._link_keys: dict[str, KeyPath] = {}
         for index, name in enumerate(self._simulator.links):
@@ -80,6 +89,27 @@ class SimulatorFiles:
                 mend = "leave large data where every node can read it, and list it under `links`"
                 raise KeyFault(("simulator", "files"), f"with {source}, they pass the limit of {limit}; {mend}")
         return source
+
+    def _deck(self, target: str) -> Template:
+        source, label = self.templates[target], self._simulator.templates[target]
+        return Template.from_bytes(label, self.origins[source].read_bytes(), self._library, posixpath.dirname(source))
+
+    def _read_included(self, source: str) -> bytes | None:
+        top, _, rest = source.partition("/")
+        outside = {f".outside-{index}": folder for index, folder in enumerate(self._outside)}
+        path = outside[top] / rest if top in outside else self._home / source
+        return self.origins[self._include(path)].read_bytes() if os.path.isfile(path) else None
+
+    def _contexts(self) -> list[dict[str, Any]]:
+        return [context(example_point(self._study), real_catalogues(self._study), eval_id=0, eval_seed=1, cpus=1)]
+
+    def _examples(self) -> Iterator[dict[str, Any]]:
+        """What the templates see, with each choice in turn, since the name of an included file may depend on it."""
+        for values in self._contexts():
+            yield values
+            for name, variable in self._study.variables.items():
+                choices = variable.choices if variable.choices and variable.size is None else []
+                yield from (values | {name: choice} for choice in choices)
 
     def _stage(self, path: Path, target: str) -> None:
         # A result that lies beside the study, from a run by hand, must never reach an evaluation's folder.
@@ -228,10 +258,9 @@ class SimulatorFiles:
             raise KeyFault(key, f"{files[0].name} has no function `{function.name}`; {mend}")
 
     def _check_templates(self) -> list[KeyFault]:
-        values = context(example_point(self._study), real_catalogues(self._study), eval_id=0, eval_seed=1, cpus=1)
-        texts: list[tuple[KeyPath, str, str | bytes]] = [
-            (("templates", target), self._simulator.templates[target], self.origins[source].read_bytes())
-            for target, source in self.templates.items()
+        contexts = self._contexts()
+        texts: list[tuple[KeyPath, str, str | None]] = [
+            (("templates", target), target, None) for target in self.templates
         ]
         texts += [(("command",), f"the argument {word!r}", word) for step in self.steps for word in step["run"]]
         texts += [(("env", name), repr(value), value) for name, value in self._simulator.env.items()]
@@ -239,11 +268,16 @@ class SimulatorFiles:
         warnings = []
         for key, label, text in texts:
             try:
-                template = Template(label, text) if isinstance(text, str) else Template.from_bytes(label, text)
-                used |= template.check(values)
+                template = self._deck(label) if text is None else Template(label, text)
+                used.update(*map(template.check, contexts))
             except Failure as failure:
                 raise KeyFault(("simulator", *key), failure.message) from None
             warnings += [KeyFault(("simulator", *key), doubt) for doubt in islice(template.swallowed(), _MOST_DOUBTS)]
+        for included in filter(None, self._library.loaded.values()):
+            used |= included.names
+            warnings += [
+                KeyFault(("simulator", "templates"), doubt) for doubt in islice(included.swallowed(), _MOST_DOUBTS)
+            ]
         return warnings + self._unused_variables(used)
 
     def _unused_variables(self, in_templates: set[str]) -> list[KeyFault]:
@@ -267,7 +301,11 @@ class SimulatorFiles:
             for path in {*self.origins.values(), *self.links.values(), *(self._home / word for word in words)}
             if path in programs or path.suffix.lower() in {"", *_SCRIPT_SUFFIXES}
         ]
-        templates = [self.origins[source] for source in self.templates.values()]
+        templates = [
+            self.origins[source]
+            for source in [*self.templates.values(), *self._library.loaded]
+            if source in self.origins
+        ]
         return any(_holds_text(path, PARAMS_FILE) for path in scripts + templates)
 
     def _check_programs(self, local: bool) -> list[KeyFault]:
