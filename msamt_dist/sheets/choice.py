@@ -104,6 +104,10 @@ class Choice(Generic[Kept]):
         if not found and isinstance(self._which, int) and self.tables:
             raise SeveralTables(f"there is no table {self._which}; {self.tables} table(s) have the column")
         if len({(taken.rows, taken.checksum) for taken in found}) > 1:
+            if self._wanted.source == "designs":
+                raise SeveralTables(
+                    f"tables start on lines {found[0].start} and {found[1].start}; keep one, or join them"
+                )
             places = [f"`table: {taken.number}` from line {taken.start}" for taken in found]
             mend = f"{', '.join(places[:5])}, `table: -1` for the last, or `table: all`"
             raise SeveralTables(f"more than one table has the column; choose {mend}")

@@ -47,6 +47,7 @@ def fit_header(named: Sequence[Line], above: Sequence[Line], block: Sequence[Lin
     if rivals and not _LEGEND.match(best.header.text):
         first, second = sorted([best.header.number, rivals[0].number])
         raise TwoHeaders(f"lines {first} and {second} may each be the header; give the column's number")
+    best.table.is_commented = is_comment(best.header)
     return best.table
 
 
@@ -119,13 +120,14 @@ def unnamed_table(above: Sequence[Line], block: Sequence[Line], wanted: Wanted) 
     """The table that `block` starts, with the header that fits if there is one, whatever it names."""
     separator = next(other for other in separators(block[0]) if other != "," or not wanted.has_decimal_commas)
     table = Table.of_block(block, separator, wanted)
-    nearest = list(islice(reversed(above), 0 if wanted.of_solver and "=" in block[0].text else 3))
+    nearest = list(islice(reversed(above), 0 if wanted.source == "solver" and "=" in block[0].text else 3))
     headers = [(titles, line.number) for line in nearest if (titles := table.titles_in(line))]
     if len(headers) > 1 and has_a_unit(headers[0][0]) and are_units(headers[0][0], split(block[0], separator), wanted):
         del headers[0]
     if nearest and nearest[0].text.startswith("@"):
         headers = [(legends, nearest[0].number)] if len(legends := _legends(above)) == table.width else []
     table.set_header(*(headers[0] if headers else ([], 0)))
+    table.is_commented = any(line.number == table.header_line and is_comment(line) for line in nearest)
     if wanted.names:
         table.places = {}
     return table

@@ -72,7 +72,7 @@ def cells_of(line: Line, separator: str, width: int) -> list[str]:
         return cells
     text = line.text.strip()
     if separator == SPACES:
-        others = [re.split(r"\s{2,}|\t", text), re.findall(r"\S+(?:(?<=\d) \d\d?:\d\d\S*)?", text)]
+        others = [re.split(r" {2,}", text) * ("\t" not in text), re.findall(r"\S+(?:(?<=\d) \d\d?:\d\d\S*)?", text)]
         others = [other for other in others if not any(map(_JOINS_A_NUMBER.search, other[1:]))]
         others = [
             other for other in others if other and (":" in other[0] or not is_number(other[0]) or " " not in other[0])
@@ -116,6 +116,7 @@ def title_readings(line: Line, separator: str) -> Iterator[list[str]]:
         whole = split(line, separator)
         # `#` alone is the title of a column of running numbers, and `% strain` one of percentages.
         yield [split(Line(0, text), separator)[0] if mark and not is_empty(whole[0]) else whole[0], *whole[1:]]
+        yield whole
         text = text.removeprefix(separator) if mark else text
     yield from (split(Line(0, text), other) for other in ";|\t," if other in text)
     yield re.findall(r'"([^"]*)"', text)
@@ -132,4 +133,4 @@ def is_comment(line: Line) -> bool:
 
 
 def is_prose(words: list[str]) -> bool:
-    return any(word.lower() in _PROSE or word.endswith(":") for word in words)
+    return any(word.lower() in _PROSE for word in words) or len({word.endswith(":") for word in words}) > 1

@@ -5,6 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
 from msamt_dist.sheets.heading import TwoHeaders, fit_header, unnamed_table
+from msamt_dist.sheets.interlude import MOST_NAMED, Interlude, Sequel
 from msamt_dist.sheets.lines import (
     SPACES,
     Line,
@@ -23,20 +24,7 @@ from msamt_dist.sheets.table import Row, Table, Wanted, are_units, has_a_unit, p
 from msamt_dist.sheets.totals import is_summary
 
 _LOOK_AHEAD = 20
-_MOST_ABOVE = 1000  # GROMACS may write hundreds of legends.
-_MOST_BELOW_HEADER = 20  # lines before the first row, other than comments
-_MOST_NAMED = 8
 _may_hold_number = re.compile(r"\d|nan|inf|\*\*|=", re.IGNORECASE).search
-
-
-class _Text:
-    """The lines since the latest row."""
-
-    def __init__(self) -> None:
-        self.lines: deque[Line] = deque(maxlen=_MOST_ABOVE)
-        self.named: deque[Line] = deque(maxlen=_MOST_NAMED)  # those that have a wanted title
-        self.plain = self.comments = self.since_named = 0
-        self.has_gap = self.follows_gap = False  # the second if any of the lines is below an empty one
 
 
 class TableReader:
@@ -45,14 +33,14 @@ class TableReader:
     def __init__(self, wanted: Wanted) -> None:
         self._wanted = wanted
         self._ahead: deque[Line] = deque()
-        self._text: _Text | None = None  # None right after a row
+        self._text: Interlude | None = None  # None right after a row
         self._table: Table | None = None
         self._aside: Table | None = None  # rows of another width, after which the table may go on
         self.passed: Counter[str] = Counter()
         """How many lines are no rows, by what they are."""
         self.other: Table | None = None
         """The widest table without a wanted column."""
-        self.mentions: deque[Line] = deque(maxlen=_MOST_NAMED)
+        self.mentions: deque[Line] = deque(maxlen=MOST_NAMED)
         """The latest lines that have a wanted title."""
         self.statement: Line | None = None
         """The latest line such as `name = 2.5`."""
@@ -85,7 +73,7 @@ class TableReader:
         ):
             return self._row(table, line, cells)
         if is_empty(line.text):
-            self._text = text = text or _Text()
+            self._text = text = text or Interlude()
             text.has_gap = True
             self.passed["empty"] += 1
             return []
@@ -109,55 +97,42 @@ class TableReader:
         cells = table.cells(self._ahead[0]) if self._ahead else []
         return Place(not self._text and not self._aside, table.is_full(cells) and any(map(starts_as_number, cells)))
 
-    def _after_text(self, table: Table, text: _Text, line: Line, cells: list[str]) -> list[Row]:
+    def _after_text(self, table: Table, text: Interlude, line: Line, cells: list[str]) -> list[Row]:
         """A row like the table's goes on with it, or starts another. In doubt, the user is left to choose."""
-        above, own = list(text.lines)[-3:], table.header.titles
         if is_summary(cells[table.lead]):
             return self._row(table, line, cells)
-        titled = [(other, titles) for other in above if (titles := table.titles_in(other))]
-        is_kin = any(
-            own and (new[table.lead] == own[table.lead] or len({*new} & {*own} - {""}) > 1) for _, new in titled
-        )
-        headers = [other for other, titles in titled if not has_a_unit(titles[1:]) and table.is_new_caption(other)]
-        if titled and not self._wanted.names and (not table.is_numbered or (len(table.recent) == 1 and not own)):
-            # The rows so far may have been a preamble.
+        sequel = Sequel(table, text, cells)
+        if sequel.ends_preamble:
             return self._begin(self._unnamed_table(line), line)
-        keeps_order = table.goes_on_with(cells)
-        may_be_prose = table.separator == SPACES or all(map(is_comment, headers))
-        if keeps_order and may_be_prose and not text.follows_gap and not is_kin:
-            return self._row(table, line, cells)
-        if rows := self._named_table(line):
+        if width_of(cells) < table.width:  # Separators may only fill up the lines of a narrower table.
+            narrower = self._unnamed_table(line)
+            titles = padded(narrower.header.titles, table.width)
+            if narrower.header_line and narrower.width > 1 and (text.follows_gap or table.shares_titles(titles)):
+                return self._named_table(line) or self._begin(narrower, line)
+        if not sequel.is_remark and (rows := self._named_table(line)):
             return rows
-        captions = [other for other in above if not is_comment(other) and table.is_new_caption(other)]
-        is_set_off = captions and text.has_gap and (not keeps_order or (table.captions and not own))
-        if is_kin or not table.places or (headers and is_set_off and table.separator != SPACES):
+        if sequel.is_remark or sequel.repeats_header:
+            return self._row(table, line, cells)
+        if sequel.is_stray:
+            return self._note(line)
+        if sequel.is_other_table:
             return self._begin(self._unnamed_table(line), line)
-        if headers or is_set_off:
-            return self._begin(table.parted((headers or captions)[0].number), line)
-        return self._row(table, line, cells)
+        return self._begin(table.parted(sequel.doubt_at), line) if sequel.doubt_at else self._row(table, line, cells)
 
     def _stray(self, line: Line, cells: list[str]) -> list[Row]:
         """A line of another shape is a damaged row, or starts a table of which no name is wanted, or is text."""
-        table, text, wanted = self._table, self._text, self._wanted
-        if (
-            (aside := self._aside)
-            and not text
-            and aside.is_full(own := aside.cells(line))
-            and is_number(own[aside.lead])
-        ):
+        table, text, wanted, aside = self._table, self._text, self._wanted, self._aside
+        if aside and not text and aside.is_full(own := aside.cells(line)) and is_number(own[aside.lead]):
             return self._set_aside(aside)
-        is_damaged = bool(
-            table and table.places and not table.is_full(cells) and is_damaged_row(table, cells, self._place(table))
-        )
-        if not is_damaged and not self._may_start_table(line):
+        damaged = table if table and table.places and is_damaged_row(table, cells, self._place(table)) else None
+        if not damaged and not self._may_start_table(line):
             return self._note(line)
-        new, block = self._unnamed_table(line), self._block(line)
-        own, *below = (new.cells(other) for other in block[:2])
+        new = self._unnamed_table(line)
+        own, *below = (new.cells(other) for other in self._block(line)[:2])
         has_more = any(new.is_full(other) and any(map(is_number, other)) for other in below)
         is_block = has_more or bool(new.header_line)
-        # A lone line of numbers above a block tells its size, or the like.
-        if table and is_damaged and not (is_block and (text or (len(table.recent) == 1 and not table.header_line))):
-            return self._row(table, line, cells)
+        if damaged and not self._stands_apart(damaged, new, is_block):
+            return self._row(damaged, line, cells)
         if has_more and are_units(own, below[0], wanted):
             return self._note(line)
         is_mostly_numbers = 2 * sum(bool(starts_as_number(cell)) for cell in own) > sum(map(bool, own))
@@ -173,14 +148,23 @@ class TableReader:
             self.other = new
         return self._set_aside(new) if is_block and (new.is_numbered or not (text and text.named)) else self._note(line)
 
+    def _stands_apart(self, table: Table, new: Table, is_block: bool) -> bool:
+        """Whether what could be a damaged row of the table is rather the start of something else."""
+        text, source = self._text, self._wanted.source
+        if len(table.recent) == 1 and not table.header_line and is_block:  # That one row told the size of this block.
+            return True
+        if source == "designs" or (source == "test" and not table.separator.isspace()):  # whose rows may be short
+            return bool(text and new.header_line and new.width > 1 and not new.is_commented)
+        return bool(text and (is_block or (text.follows_gap and self._ahead)))
+
     def _may_start_table(self, line: Line) -> bool:
         """Unless a header names a column, only plain numbers are a table in a log."""
-        if self._wanted.names and (self._table or self._wanted.of_solver):
+        if self._wanted.names and (self._table or self._wanted.source == "solver"):
             return bool(starts_as_number(line.text.lstrip(" \t|"))) and all(
                 starts_as_number(cell) for cell in split(line, separators(line)[0]) if cell
             )
         cells = split(line, separators(line)[0])
-        if self._wanted.of_solver and not self._wanted.has_decimal_commas:
+        if self._wanted.source == "solver" and not self._wanted.has_decimal_commas:
             cells = [cell for at in self._wanted.numbers for cell in cells[: width_of(cells)][at - (at > 0) :][:1]]
         return any(map(starts_as_number, cells))
 
@@ -193,7 +177,7 @@ class TableReader:
     def _block(self, line: Line) -> list[Line]:
         """The line, and those after it up to the next header."""
         block = [line]
-        if self._wanted.of_solver and is_prose(line.text.split()):  # A log is full of such lines.
+        if self._wanted.source == "solver" and is_prose(line.text.split()):  # A log is full of such lines.
             return block
         for other in (other for other in self._ahead if not is_empty(other.text)):
             if self._wanted.is_named_in(other) if is_comment(other) else not self._may_be_row(other):
@@ -218,12 +202,12 @@ class TableReader:
 
     def _begin(self, table: Table, line: Line) -> list[Row]:
         """Sorts the text above a table's first row into titles, the header, units, and rows without a number."""
-        earlier, self._table, text = self._table, table, self._text or _Text()
+        earlier, self._table, text = self._table, table, self._text or Interlude()
         rows: list[Row] = []
         cells = table.cells(line)
         plain = [other for other in text.lines if not is_comment(other) and other.number != table.header_line]
         table.add_captions(plain[-5:])
-        if earlier and earlier.places and not self._wanted.of_solver and not table.parted_at:
+        if earlier and earlier.places and self._wanted.source == "test" and not table.parted_at:
             table.parted_at = next((other.number for other in plain if other.number < table.header_line), 0)
         header = next((other for other in text.lines if other.number == table.header_line and table.places), None)
         for other in (other for other in plain if header and other.number > header.number):
@@ -233,7 +217,11 @@ class TableReader:
                 table.unit_row = table.unit_row or between
                 self.passed["of units"] += 1
                 text.plain -= 1
-            elif table.is_full(between) and table.separator != SPACES and not self._wanted.of_solver:
+            elif (
+                table.is_full(between)
+                and (table.separator != SPACES or table.width == 1)
+                and self._wanted.source != "solver"
+            ):
                 rows.append(Row(other, between, table))
                 text.plain -= 1
         if header:
@@ -261,20 +249,12 @@ class TableReader:
         return [Row(line, cells, table, fault, is_total)]
 
     def _note(self, line: Line) -> list[Row]:
-        self._text = text = self._text or _Text()
-        text.lines.append(line)
-        text.follows_gap = text.has_gap
-        is_plain = not is_comment(line)
-        text.plain, text.comments = text.plain + is_plain, text.comments + (not is_plain)
-        text.since_named += is_plain
-        if self._wanted.is_named_in(line):
-            text.named.append(line)
+        self._text = self._text or Interlude()
+        self._text.add(line, is_named := self._wanted.is_named_in(line))
+        if is_named:
             self.mentions.append(line)
-            text.since_named = 0
         elif self._wanted.is_stated_in(line):
             self.statement = line
-        if text.since_named > _MOST_BELOW_HEADER:
-            text.named.clear()
         return []
 
     def _account_for_text(self, what: str) -> None:

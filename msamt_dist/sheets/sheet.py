@@ -13,7 +13,7 @@ from msamt_dist.sheets.header import Header, name_key
 from msamt_dist.sheets.heading import likeliest_header
 from msamt_dist.sheets.lines import SPACES, Line, is_comment, is_empty, is_number, is_prose, separators, split
 from msamt_dist.sheets.reader import TableReader
-from msamt_dist.sheets.table import Table, Wanted, padded
+from msamt_dist.sheets.table import Table, Wanted, has_a_unit, padded
 from msamt_dist.sheets.text import decoded, text_lines
 from msamt_dist.sheets.workbook import SIGNATURES, Worksheet, worksheets
 from msamt_dist.user_files import read_limited
@@ -25,20 +25,28 @@ _Rows = list[tuple[Line, Table, str]]  # Each with its fault. As text, a row tak
 
 
 class Sheet:
-    """`names` are the columns to look for, by title or by number; `words` is other text that the table may hold.
+    """`names` are the columns to look for, by title or by number.
 
-    Of a workbook it is the sheet called `sheet`, or else the first of those that have most of the columns.
+    Of a workbook it is the sheet called `sheet`, or else the first of those that have most of the columns. A table
+    of designs has `levels`, the words that its cells may hold, and `others`, further titles that it may have.
     """
 
     def __init__(
-        self, path: Path, names: Iterable[str], words: Iterable[str] = (), sheet: str | None = None, table: Which = None
+        self,
+        path: Path,
+        names: Iterable[str],
+        sheet: str | None = None,
+        table: Which = None,
+        *,
+        levels: list[str] | None = None,
+        others: Iterable[str] = (),
     ) -> None:
-        names, words = list(dict.fromkeys(names)), list(words)
+        names = list(dict.fromkeys(names))
         self.path, self.name, self._place = path, "", str(path)
         self.rivals: list[str] = []
         """The workbook's other sheets that fit as well."""
-        wanted = Wanted(names, words={name_key(word) for word in words})
-        lines = self._source(wanted, [*names, *words], sheet)
+        wanted = Wanted(names, words=set(map(name_key, levels or ())), source="test" if levels is None else "designs")
+        lines = self._source(wanted, [*names, *(levels or ()), *others], sheet)
         numbers = [int(name) for name in names if _is_position(name)]
         if numbers and not _has_titles(lines(), names):
             titles = [name for name in names if not _is_position(name)]
@@ -156,7 +164,7 @@ def _has_titles(lines: Iterator[Line], names: list[str]) -> bool:
             and not is_prose(cells)
             and (len(cells) > 2 or separator != SPACES)
             and len(below) == len(cells)
-            and is_number(below[0])
+            and (is_number(below[0]) or has_a_unit(below, share=1))
         ):
             is_count = cells == [str(at) for at in range(len(cells))] and not all(map(str.isdigit, below))
             return (

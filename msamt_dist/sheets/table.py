@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from itertools import islice
+from typing import Literal, NamedTuple
 
 from msamt_dist.sheets.formulas import unguard_text
 from msamt_dist.sheets.header import Header, is_unit, keys_of, name_and_unit, name_key, readings
@@ -15,6 +16,7 @@ from msamt_dist.sheets.lines import (
     SPACES,
     Line,
     cells_of,
+    is_comment,
     is_number,
     separators,
     split,
@@ -36,7 +38,8 @@ class Wanted:
     names: Sequence[str] = ()
     numbers: Sequence[int] = ()
     words: Collection[str] = ()  # that a cell may hold in place of a number, as `name_key` gives them
-    of_solver: bool = False  # whose log holds much else, and whose titles may end in anything in brackets
+    source: Literal["solver", "test", "designs"] = "test"
+    """A solver's log holds much else. Designs stand each for itself, so no title parts them."""
     has_decimal_commas: bool = False
 
     @cached_property
@@ -61,7 +64,7 @@ class Wanted:
         return bool(starts_as_number(cell)) or (bool(self.words) and name_key(unguard_text(cell)) in self.words)
 
     def places(self, header: Header, width: int) -> dict[str | int, list[int]]:
-        named = {name: header.find(name, loosely=self.of_solver) for name in self.names}
+        named = {name: header.find(name, loosely=self.source == "solver") for name in self.names}
         numbered = {at: [at - 1 if at > 0 else width + at] for at in self.numbers if abs(at) <= width}
         return {name: places for name, places in named.items() if places} | numbered  # type: ignore[return-value]
 
@@ -76,6 +79,7 @@ class Table:
     is_numbered: bool = False  # whether its rows start with a number rather than a label
     header: Header = field(default_factory=lambda: Header([]))
     header_line: int = 0
+    is_commented: bool = False  # whether its header is a comment
     places: dict[str | int, list[int]] = field(default_factory=dict)
     unit_row: list[str] = field(default_factory=list)
     captions: set[str] = field(default_factory=set)  # the text above it, without digits
@@ -162,9 +166,22 @@ class Table:
             return self.is_numbered == bool(is_number(cells[self.lead]))
         return now < last if before and last < before[0] else now > last
 
+    def breaks_count(self, cells: list[str]) -> bool:
+        """Whether the rows so far start with a count, such as a step's number, and this one does not."""
+        return (
+            self.is_numbered
+            and all(row[self.lead].isdigit() for row in self.recent)
+            and cells[self.lead].startswith("-")
+        )
+
+    def shares_titles(self, titles: Sequence[str]) -> bool:
+        own = self.header.titles
+        return bool(own) and (titles[self.lead] == own[self.lead] != "" or len({*titles} & {*own} - {""}) > 1)
+
     def titles_in(self, line: Line) -> list[str]:
         """The line as a header of rows like these, if it could be one."""
-        for titles in title_readings(line, self.separator):
+        is_spaced = self.separator.isspace()
+        for titles in islice(title_readings(line, self.separator), None if is_spaced or is_comment(line) else 1):
             is_whole = (self.width > 1 or " " not in "".join(titles)) and not any("=" in title for title in titles)
             if (
                 width_of(titles) == self.width
@@ -188,9 +205,13 @@ def padded(cells: list[str], width: int) -> list[str]:
     return cells + [""] * (width - len(cells))
 
 
+def are_formats(cells: list[str]) -> bool:
+    return bool(cells) and all(map(_FORMAT.fullmatch, cells))
+
+
 def are_units(cells: list[str], below: list[str], wanted: Wanted) -> bool:
     """Whether the cells are words that stand above numbers, as units and formats do."""
-    if cells and all(map(_FORMAT.fullmatch, cells)) and not all(map(_FORMAT.fullmatch, below)):
+    if are_formats(cells) and not are_formats(below):
         return True
     above = [cell for cell, under in zip(cells, below, strict=False) if starts_as_number(under) and cell != "1"]
     has_words = set(map(str.lower, above)) - BLANKS - FAILURES or set(cells) - {""} == {"-"}

@@ -25,7 +25,7 @@ class ColumnReader:
         self._wanted = wanted = Wanted(
             names=[self._column] if self._is_named else [],
             numbers=[] if self._is_named else [self._column],
-            of_solver=True,
+            source="solver",
             has_decimal_commas=spec.get("decimal") == "comma",
         )
         self._reader, self._choice = TableReader(wanted), Choice(wanted, self._which, self._new_selection)
@@ -89,12 +89,9 @@ class ColumnReader:
         if self._reader.doubt:
             raise BadReading(self._reader.doubt)
         found, take = self._choice.candidates(), self._spec["take"]
-        is_plain = bool(found) and not any(taken.is_lone for taken in found)
-        if is_plain and take == "first" and not self._spec.get("last"):
+        if found and take == "first" and not self._spec.get("last") and not found[0].is_lone:
             return found[0]
-        is_alike = (
-            is_plain and len({(taken.table.width, taken.table.header_line and taken.number) for taken in found}) == 1
-        )
+        is_alike = len({(taken.table.width, taken.table.header_line and taken.number) for taken in found}) == 1
         if not self._is_named and is_alike and (take == "last" or self._spec.get("last")):
             return max(found, key=lambda taken: taken.last.number)
         try:

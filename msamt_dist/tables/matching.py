@@ -49,7 +49,7 @@ class Matching:
         levels = [spelling(level) for variable in study.variables.values() for level in variable.levels or []]
         numbered = [f"{name}{at}" for name, variable in study.variables.items() if variable.size for at in (1, 2)]
         names = [*self._space.columns, *given, *numbered]
-        self.sheet = Sheet(path, names, levels + outputs, warm_start.sheet if warm_start else None)
+        self.sheet = Sheet(path, names, warm_start.sheet if warm_start else None, levels=levels, others=outputs)
         self._titles = self.sheet.header.titles
         self.notes: list[str] = []
         if self.sheet.rivals:

@@ -33,6 +33,7 @@ def test_all_columns_and_each_line_stay_at_hand_and_every_line_is_accounted_for(
         ("1,2\n2,4\n", 2, [2, 4]),
         ("0,1\n0.5,7\n1.5,8\n", 1, [7, 8]),  # as pandas titles an array
         ("t,1,2\n0,7,5\n1,8,6\n", 1, [7, 8]),
+        ("x-axis,1,2\nsecond,Volt,Volt\n0,7,5\n1,8,6\n", 1, [7, 8]),
         ("400,500\n1,7\n2,8\n", 500, [7, 8]),
         ("Run 1\n3 7\n4 8\n", 1, [3, 4]),
     ],
@@ -70,6 +71,16 @@ def test_dates_and_times_as_the_axis(measurements, times, values, unit):
 def test_a_doubtful_date_or_time_is_refused(measurements, times, words):
     with pytest.raises(InputError, match=words):
         measurements("when;F\n" + "".join(f"{time};1\n" for time in times.split("|")), "F", "when", axis="when")
+
+
+@pytest.mark.parametrize("text", ["F\n1\nhigh\n3\n", "id,F\nA,2\nB,high\n", "F,t\n5,0\n<0.1,1\n"])
+def test_a_word_in_place_of_a_number_is_no_footer(as_data, text):
+    with pytest.raises(InputError, match=r"line 3, column F: .* is not a number"):
+        as_data(text, "F")
+
+
+def test_an_empty_first_row_keeps_its_place(measurements):
+    assert measurements("F\nNA\n1\n2\n", "F").places == measurements("id,F\nA,\nB,1\nC,2\n", "F").places == [1, 2]
 
 
 def test_too_many_rows_are_refused_at_the_limit(measurements, monkeypatch):

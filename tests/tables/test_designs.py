@@ -62,6 +62,7 @@ def read(tmp_path_factory):
         "Study of alloy, March\nn,5\n\n" + TABLE,
         TABLE.replace("wall_size,n,alloy,mass", "Wall size (mm),n [-],alloy,mass / kg").replace("[1]", "[1] (Pa)"),
         GERMAN.replace("\n", "\n[mm];1;;kg;N/mm²;1/s\n", 1),
+        TABLE.replace("\n1500,3,010,,,", "\n\n# still to do\n1500,3,010"),
         "# " + TABLE + "# the end\n",
         TABLE.replace("wall_size,n,alloy,mass", "Wall Size, N ,ALLOY,Mass").replace("trempé", "Trempé"),
         'note,stress[1],stress[0],mass,alloy,n,wall_size\n"a,\nb",-4,.001,1.25,trempé,2,.5\n,,,,010,3,1.5E+03\nend',
@@ -78,6 +79,14 @@ def test_one_column_other_alphabets_and_names_that_differ_in_case(read):
     both = study_of({"t": {"low": 0, "high": 9}, "T": {"low": 0, "high": 9}})
     assert read("T,t\n1,2", both)[0].x == {"t": 2, "T": 1}
     assert read("# t   T\n  1.5  2\n", both)[0].x == {"t": 1.5, "T": 2}
+
+
+def test_designs_of_words_alone_and_in_batches(read):
+    study = study_of({"way": {"choices": ["max", "mean", "total"]}, "kind": {"choices": ["p", "q"]}})
+    rows = read("way,kind\nmax,p\nmean,q\n\nsecond batch\nway,kind\ntotal,p\n", study)
+    assert [row.x["way"] for row in rows] == ["max", "mean", "total"]
+    with pytest.raises(InputError, match="line 3, column way: 'z' is not one of"):
+        read("way,kind\nmax,p\nz,w\n", study)
 
 
 def test_failed_rows_and_point_tables(read):
