@@ -12,10 +12,11 @@ from msamt_dist.errors import InputError
 from msamt_dist.execution.driver import Callback
 from msamt_dist.execution.session import Interrupted, Options, resume_run, start_run
 from msamt_dist.result import final_result, intermediate_result
+from msamt_dist.runs.findings import stand_in_warning
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
-from msamt_dist.search.objectives import checked_objectives
+from msamt_dist.search.arguments import checked_objectives
 from msamt_dist.simulators.function import RESIDUALS_OUTPUT, ListFunction
 from msamt_dist.study.load import load_study
 from msamt_dist.study.schema import Study
@@ -73,7 +74,7 @@ def minimize(
         resume: Go on with the run in `run_dir`, if there is one.
         objectives: From 2 to 5, `fun` returns a list of that many numbers, or `(list, g)`, and all are minimised.
         noisy: `fun` gives a different result each time. The result's `fun` then estimates the mean at `x`, and its
-            `error` is the standard error of that.
+            `error` is the standard error of that. So do those of each design of a `front`.
 
     Returns:
         `x`, `fun`, `feasible` and `outputs` of the best point; `nfev`, `success`, `message`, `seed`, `run_dir`, and
@@ -199,4 +200,6 @@ def _conclude(run: Callable[[], History], folder: RunFolder | None) -> OptimizeR
         raise error
     if history.end.state == "failed":
         warnings.warn(history.end.message, RuntimeWarning, stacklevel=3)
+    if warning := stand_in_warning(history):
+        warnings.warn(warning.removeprefix("Warning: "), RuntimeWarning, stacklevel=3)
     return result

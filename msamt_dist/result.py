@@ -79,14 +79,15 @@ def _fit_fields(history: History) -> dict[str, Any]:
 
 
 def _best_so_far(history: History) -> dict[str, Any]:
-    found = {"x": None, "fun": math.nan, "feasible": False, "outputs": None, "nfev": history.spent}
+    found: dict[str, Any] = {"x": None, "fun": math.nan, "feasible": False, "outputs": None, "nfev": history.spent}
     if history.best is not None:
         best = _entry(history, history.best)
         found |= {"fun": best["value"]} | {key: best[key] for key in ("x", "feasible", "outputs")}
     if history.is_noisy:
         estimate = history.estimate
         found |= {"chance_feasible": None, "estimate": None} | estimate_fields(estimate)
-        found["error"] = estimate.error if estimate else math.nan
+        errors = list(estimate.errors[: estimate.objective_count]) if estimate else [math.nan]
+        found["error"] = errors if len(errors) > 1 else errors[0]
     return found
 
 
@@ -104,4 +105,4 @@ def _entry(history: History, result: Result) -> dict[str, Any]:
         "start": result.start,
         "seconds": result.seconds,
         "error": result.error,
-    }
+    } | estimate_fields(history.best_designs.estimate_of(result))

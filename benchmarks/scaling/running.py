@@ -16,9 +16,9 @@ from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.searcher import Searcher
 from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.execution.study_optimizer import StudyOptimizer
 from msamt_dist.execution.views import View
 from msamt_dist.runs.folder import RunFolder, Stop
-from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.study.load import load_study
 
 REAL, SECONDS, MINUTES = "real", "simulated", "simulated minutes"
@@ -48,7 +48,7 @@ def measure(job):
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         study = _study(job, scratch)
         history = empty_history(study)
-        optimizer = ResumableOptimizer(study.space(), study.max_evals, study.seed, study.method)
+        optimizer = StudyOptimizer(study)
         if job.clock == REAL:
             folder, pool = RunFolder(scratch), _ready_pool(stack, study)
             searcher = stack.enter_context(closing(Searcher(optimizer, study, history, folder, threaded=True)))

@@ -8,9 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from msamt_dist.errors import InputError
-from msamt_dist.runs.front import as_objective
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import IMPORTED, Amendment, Result, Start
+from msamt_dist.runs.records import IMPORTED, Amendment, Result, Start, as_objective
 from msamt_dist.study.fit import MISFIT
 from msamt_dist.study.schema import Study
 

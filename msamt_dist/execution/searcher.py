@@ -7,12 +7,11 @@ from concurrent.futures import Future, wait
 from typing import Any, Protocol
 
 from msamt_dist.execution.recorder import writing_to
-from msamt_dist.execution.search_goal import SearchGoal
+from msamt_dist.execution.study_optimizer import StudyOptimizer
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Findings, Point, Result
 from msamt_dist.runs.snapshot import Snapshot
-from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.search.settings import PaperSettings
 from msamt_dist.study.schema import Study
 
@@ -66,7 +65,7 @@ class Searcher:
 
     def __init__(
         self,
-        optimizer: ResumableOptimizer,
+        optimizer: StudyOptimizer,
         study: Study,
         history: History,
         folder: RunFolder | None,
@@ -79,7 +78,6 @@ class Searcher:
         self.latency = 0.0
         self.exhausted = False
         self._optimizer, self._folder, self._threaded = optimizer, folder, threaded
-        self._goal = SearchGoal(study, optimizer)
         self._untold = history.in_order()
         self._request: tuple[int, Future[list[Point]]] | None = None
         known = sorted([*self._untold, *history.pending.values()], key=lambda point: point.id)
@@ -122,7 +120,7 @@ class Searcher:
         if is_asking or isinstance(self._study.method, PaperSettings):
             return None
         self._pass_on(self._take_untold())
-        found, best = self._optimizer.findings(), history.best
+        found, best = self._optimizer.claims(), history.best
         converged = found.converged or (self.exhausted and len(history.results) >= self._study.space().size)
         return Findings(
             time=now,
@@ -143,7 +141,7 @@ class Searcher:
 
     def _pass_on(self, results: list[Result]) -> None:
         for result in results:
-            self._goal.tell(self._trials.pop(result.id), result)
+            self._optimizer.tell_result(self._trials.pop(result.id), result)
 
     def _answer(self, count: int, results: list[Result], answer: Future[list[Point]]) -> None:
         try:

@@ -20,6 +20,7 @@ from msamt_dist.execution.pool import InProcessPool, Pool
 from msamt_dist.execution.recorder import Recorder, writing_to
 from msamt_dist.execution.searcher import NoSearch, PointSource, Searcher
 from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.execution.study_optimizer import StudyOptimizer
 from msamt_dist.execution.views import View, open_view
 from msamt_dist.execution.warm_start import read_warm_start
 from msamt_dist.execution.workers import open_workers, require_workers, try_queue_options
@@ -30,7 +31,6 @@ from msamt_dist.runs.lock import Lock
 from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Points, Retry, Start, format_for
 from msamt_dist.runs.spool import stages
 from msamt_dist.runs.summary import RESULTS_GO_TO, one_line
-from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.simulators.function import call_in_process
 from msamt_dist.space import Rules
 from msamt_dist.study.load import load_study
@@ -186,19 +186,7 @@ class _Session:
         self, study: Study, folder: RunFolder | None, options: Options, x0: Any, *, is_table: bool = False
     ) -> None:
         self._study, self._folder, self._options, self._is_table = study, folder, options, is_table
-        target = None if study.budget.target is None else study.objective.sign * study.budget.target
-        self._optimizer = ResumableOptimizer(
-            study.space(),
-            study.max_evals,
-            study.seed,
-            study.method,
-            x0=x0,
-            rules=study.rules,
-            target=target,
-            objectives=len(study.objective.signs),
-            may_end_early=study.budget.patience is not None or study.budget.time is not None,
-            noisy=study.noisy,
-        )
+        self._optimizer = StudyOptimizer(study, x0)
         in_process = options.fun is not None and study.workers == 1 and study.simulator.timeout is None
         if not in_process:
             require_workers(study)

@@ -1,4 +1,4 @@
-"""Which design of a noisy study is best, and how well its mean is known: the one answer that every output uses.
+"""How well the means of a noisy study's designs are known, and which of them contend for the best.
 
 The lowest result is only the luckiest. So the search marks the trials that repeat its choice, and as it chose before
 it saw them, their mean is free of that luck. Their `info` holds:
@@ -8,12 +8,14 @@ it saw them, their mean is free of that luck. Their `info` holds:
     repeats  how many are planned
     model    if a survey made the choice: its `means` there, their `errors`, and the `noise` of one result
 
-Every list of numbers here has the objective first, and then the constraints.
+Every list of numbers here has the objectives first, and then the constraints.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import compress
+from operator import le
 from statistics import NormalDist, fmean, pvariance
 from typing import Any, Literal, NamedTuple
 
@@ -22,27 +24,46 @@ from msamt_dist.formulation.ranking import rank_key, violation
 CHECK, CONFIRMATION, SURVEY = "check", "confirmation", "survey"
 _FEWEST_ALONE = 4  # repeats that need no help from the model
 _ENOUGH = 8  # repeats that confirm a design, however many are planned
-_LATEST = 3  # repeated designs that show the noise, which may differ where the search was before
+LATEST_REPEATED = 3  # repeated designs that show the noise, which may differ where the search was before
 _LEAST_MODEL_ERROR = 0.7  # of the noise, as a model's form may be wrong
 _CLEAR = 2.0  # standard errors
 _CONTENDERS = 4.0  # standard deviations from the best result
 
 
 class Draw(NamedTuple):
-    """A successful evaluation of a design that keeps the rules."""
+    """A successful evaluation of a design that keeps the rules. The last three fields matter only with noise."""
 
     id: int
-    design: Hashable
-    results: Sequence[float]
-    info: Mapping[str, Any]
+    objectives: Sequence[float]
+    constraints: Sequence[float]
+    design: Hashable = None
+    info: Mapping[str, Any] = {}
+    residuals: Any = None  # of a fit: an array
+
+    @property
+    def results(self) -> list[float]:
+        return [*self.objectives, *self.constraints]
 
 
 class Estimate(NamedTuple):
     ids: tuple[int, ...]  # of the design's evaluations that it rests on
+    objective_count: int
     means: Sequence[float]
     errors: Sequence[float]  # standard errors; infinite while no design has been repeated
-    basis: Literal["repeats", "model", "selection"]
+    basis: Literal["repeats", "model", "selection"] | None  # None without noise
     confirmed: bool = False
+
+    @classmethod
+    def exact(cls, draw: Draw) -> "Estimate":
+        return cls((draw.id,), len(draw.objectives), results := draw.results, [0.0] * len(results), None)
+
+    @property
+    def objectives(self) -> Sequence[float]:
+        return self.means[: self.objective_count]
+
+    @property
+    def constraints(self) -> Sequence[float]:
+        return self.means[self.objective_count :]
 
     @property
     def value(self) -> float:
@@ -54,22 +75,23 @@ class Estimate(NamedTuple):
 
     @property
     def feasible(self) -> bool:
-        return violation(self.means[1:]) == 0
+        return violation(self.constraints) == 0
 
     @property
     def chance_feasible(self) -> float:
         """That the true mean of every constraint holds, taking their errors as independent."""
-        pairs = zip(self.means[1:], self.errors[1:], strict=True)
+        pairs = zip(self.constraints, self.errors[self.objective_count :], strict=True)
         return math.prod((NormalDist().cdf(-mean / error) if error else mean <= 0 for mean, error in pairs), start=1.0)
 
     def meets(self, target: float) -> bool:
         return self.confirmed and self.feasible and self.value + self.error <= target
 
-    def rank(self, errors: float = 0.0) -> tuple[float, float]:
+    def worse_by(self, errors: float) -> "Estimate":
         """As if each mean were that many standard errors worse."""
-        worse = [mean + errors * error for mean, error in zip(self.means, self.errors, strict=True)]
-        value, *constraints = worse if errors else self.means
-        return rank_key(value, constraints)
+        return self._replace(means=[mean + errors * error for mean, error in zip(self.means, self.errors, strict=True)])
+
+    def rank(self) -> tuple[float, float]:
+        return rank_key(self.value, self.constraints)
 
 
 class _Noise(NamedTuple):
@@ -87,10 +109,10 @@ def design_key(x: Any) -> Hashable:
     return tuple(x) if isinstance(x, list) else x
 
 
-def best_estimate(draws: Sequence[Draw]) -> Estimate | None:
-    """The search's latest choice, unless another design is clearly better. `draws` are in order of id."""
+def contenders(draws: Sequence[Draw]) -> list[Estimate]:
+    """The designs that may be the best, or on the front. `draws` are in order of id."""
     if not draws:
-        return None
+        return []
     designs: dict[Hashable, list[Draw]] = defaultdict(list)
     choices: dict[Hashable, list[Draw]] = defaultdict(list)
     for draw in draws:
@@ -98,19 +120,55 @@ def best_estimate(draws: Sequence[Draw]) -> Estimate | None:
         if "choice" in draw.info:
             choices[draw.info["choice"], draw.design].append(draw)
     noise = _noise_of(designs.values(), len(draws[0].results))
+    if choices and not any(noise.deviations):
+        return [Estimate.exact(own[0])._replace(basis="repeats", confirmed=len(own) > 1) for own in designs.values()]
+    if len(draws[0].objectives) > 1:
+        return _for_front(designs, list(choices.values()), noise)
+    best = _best(designs, list(choices.values()), noise)
+    return [_of_mean_residuals(best, [draw.residuals for draw in draws if draw.id in best.ids])]
+
+
+def _best(designs: Mapping[Hashable, list[Draw]], choices: list[list[Draw]], noise: _Noise) -> Estimate:
+    """The search's latest choice, unless another design is clearly better."""
     if not choices:
         return _selected(designs.values(), noise)
-    if not any(noise.deviations):
-        best = min(designs.values(), key=lambda own: rank_key(own[0].results[0], own[0].results[1:]))
-        return Estimate((best[0].id,), best[0].results, noise.deviations, "repeats", confirmed=len(best) > 1)
-
-    chosen, repeats = _latest_choice(choices.values(), noise)
+    chosen, repeats = _latest_choice(choices, noise)
     # A design that the models or the confirmation have already weighed cannot win by a single result.
     weighed = repeats[0].id if chosen.confirmed or "model" in repeats[0].info else -1
-    rivals = [own for own in designs.values() if own[0].id > weighed and not any(map(_is_surveyed, own))]
+    if not (rivals := [own for own in designs.values() if own[0].id > weighed and not any(map(_is_surveyed, own))]):
+        return chosen
     rival = _selected(rivals, noise)
-    is_better = rival and rival.ids[0] != designs[repeats[0].design][0].id and rival.rank(_CLEAR) < chosen.rank()
-    return rival if is_better else chosen
+    is_other = rival.ids[0] != designs[repeats[0].design][0].id
+    return rival if is_other and rival.worse_by(_CLEAR).rank() < chosen.rank() else chosen
+
+
+def _for_front(designs: Mapping[Hashable, list[Draw]], choices: list[list[Draw]], noise: _Noise) -> list[Estimate]:
+    """The search's choices, and those other designs that stand clear of the front of all."""
+    by_design: dict[Hashable, list[Draw]] = defaultdict(list)
+    for repeats in choices:
+        by_design[repeats[0].design] += repeats
+    chosen = [_of_choice(repeats, noise) for repeats in by_design.values()]
+    others = [
+        _of_results(own, noise) for key, own in designs.items() if key not in by_design and not _is_surveyed(own[0])
+    ]
+    if math.isinf(noise.deviations[0]):
+        return [*chosen, *others]
+    known = [one.objectives for one in chosen if one.feasible]
+    worse = (one.worse_by(_CLEAR) for one in others)
+    clear = [one.feasible and not any(all(map(le, own, one.objectives)) for own in known) for one in worse]
+    return [*chosen, *compress(others, clear)] or others
+
+
+def _of_mean_residuals(estimate: Estimate, residuals: list[Any]) -> Estimate:
+    """A fit's misfit is that of the mean residuals, since each single misfit also holds the noise's variance."""
+    if len(residuals) < 2 or residuals[0] is None:
+        return estimate
+    count, mean = len(residuals), residuals[0] + sum(each - residuals[0] for each in residuals) / len(residuals)
+    changes = [each - mean for each in residuals]
+    by_slope = math.hypot(*(2 * mean @ change for change in changes)) / math.sqrt(count * (count - 1))
+    noise_left = sum(change @ change for change in changes) / (count * (count - 1))
+    means, errors = [float(mean @ mean), *estimate.means[1:]], [math.hypot(by_slope, noise_left), *estimate.errors[1:]]
+    return estimate._replace(means=means, errors=errors)
 
 
 def _is_surveyed(draw: Draw) -> bool:
@@ -123,36 +181,43 @@ def _latest_choice(choices: Iterable[list[Draw]], noise: _Noise) -> tuple[Estima
     for repeats in reversed(list(choices)):
         if repeats[0].design not in judged:
             estimate = _of_choice(repeats, noise)
-            if estimate.rank(_CLEAR if judged else 0)[0] == 0:
+            if (estimate.worse_by(_CLEAR) if judged else estimate).feasible:
                 return estimate, repeats
             judged[repeats[0].design] = estimate, repeats
     return next(iter(judged.values()))
 
 
 def _of_choice(repeats: list[Draw], noise: _Noise) -> Estimate:
-    info, count, ids = repeats[0].info, len(repeats), tuple(draw.id for draw in repeats)
-    confirmed = info["source"] == CONFIRMATION and count >= min(info["repeats"], _ENOUGH)
-    means, errors = _means(repeats), noise.errors(count)
+    info, count, found = repeats[0].info, len(repeats), _of_results(repeats, noise)
+    found = found._replace(
+        basis="repeats", confirmed=info["source"] == CONFIRMATION and count >= min(info["repeats"], _ENOUGH)
+    )
+    means, errors = list(found.means), list(found.errors)
     if count >= _FEWEST_ALONE:
         own = _noise_of([repeats], len(means)).errors(count)
-        return Estimate(ids, means, [a or b for a, b in zip(own, errors, strict=True)], "repeats", confirmed)
+        return found._replace(errors=[a or b for a, b in zip(own, errors, strict=True)])
     if (model := info.get("model")) is None or len(model["means"]) != len(means):
-        return Estimate(ids, means, errors, "repeats", confirmed)
-    expected = [model["means"][0] + model["errors"][0], *model["means"][1:]]  # a model's minimum is partly luck, too
+        return found
     for at, deviation in enumerate(model["noise"]):
         if noise.deviations[at] and deviation:
+            luck = model["errors"][at] if at < found.objective_count else 0  # a model's minimum is partly luck, too
             worth = 1 / max(model["errors"][at] / deviation, _LEAST_MODEL_ERROR) ** 2  # in results
-            means[at] += worth / (worth + count) * (expected[at] - means[at])
+            means[at] += worth / (worth + count) * (model["means"][at] + luck - means[at])
             errors[at] = deviation / (worth + count) ** 0.5
-    return Estimate(ids, means, errors, "model", confirmed)
+    return found._replace(means=means, errors=errors, basis="model")
 
 
-def _selected(designs: Iterable[list[Draw]], noise: _Noise) -> Estimate | None:
+def _of_results(own: Sequence[Draw], noise: _Noise) -> Estimate:
+    ids, count = tuple(draw.id for draw in own), len(own[0].objectives)
+    return Estimate(ids, count, _means(own), noise.errors(len(own)), "selection")
+
+
+def _selected(designs: Iterable[list[Draw]], noise: _Noise) -> Estimate:
     """The best by its own results, which are drawn towards those of its close rivals by what luck explains."""
-    found = [Estimate(tuple(d.id for d in own), _means(own), noise.errors(len(own)), "selection") for own in designs]
-    feasible = [one for one in found if one.rank(1)[0] == 0] or [one for one in found if one.feasible]
+    found = [_of_results(own, noise) for own in designs]
+    feasible = [one for one in found if one.worse_by(1).feasible] or [one for one in found if one.feasible]
     if not feasible or not 0 < (deviation := noise.deviations[0]) < math.inf:
-        return min(feasible or found, key=Estimate.rank, default=None)
+        return min(feasible or found, key=Estimate.rank)
     lowest = min(one.value for one in feasible)
     close = [one for one in feasible if one.value <= lowest + _CONTENDERS * deviation]
     middle, luck = fmean(one.value for one in close), fmean(1 / len(one.ids) for one in close)
@@ -178,11 +243,12 @@ def _noise_of(designs: Iterable[Sequence[Draw]], size: int) -> _Noise:
         return _Noise([math.inf] * size, 0)
     lengths, counts = [0.0] * size, [0] * size
     for age, own in enumerate(repeated):
-        if age >= _LATEST and all(lengths):
+        if age >= LATEST_REPEATED and all(lengths):
             break
+        results = [draw.results for draw in own]
         for at, mean in enumerate(_means(own)):
-            if age < _LATEST or not lengths[at]:
-                lengths[at] = math.hypot(lengths[at], *(draw.results[at] - mean for draw in own))
+            if age < LATEST_REPEATED or not lengths[at]:
+                lengths[at] = math.hypot(lengths[at], *(each[at] - mean for each in results))
                 counts[at] += len(own) - 1
     deviations = [length / count**0.5 for length, count in zip(lengths, counts, strict=True)]
-    return _Noise(deviations, sum(len(own) - 1 for own in repeated[:_LATEST]))
+    return _Noise(deviations, sum(len(own) - 1 for own in repeated[:LATEST_REPEATED]))

@@ -1,5 +1,6 @@
 """Which evaluation is best: the one order that every output uses."""
 
+import math
 from collections.abc import Iterable, Sequence
 from operator import le
 from statistics import median
@@ -12,8 +13,9 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-6
 MOST_OBJECTIVES = 5
 REFERENCE = 1.1  # up to which hypervolume counts, where each objective runs from 0 to 1 along the front
-_FIRST_VALUES = 30  # show how much the objective varies over the box
+FIRST_VALUES = 30  # show how much the objective varies over the box
 _SHARE_OF_WAY_TO_TARGET = 0.01
+_MOST_STAND_INS, _FEWEST_OTHERS, _FAR_BEYOND = 3, 5, 100
 
 
 def violation(constraints: Iterable[float]) -> float:
@@ -35,15 +37,32 @@ def least_gain(
     minimum of 0, a share of the value would never be reached, so the spread also gives a floor. Any real step
     towards a `target` matters.
     """
-    gaps = [gap for other in values[:_FIRST_VALUES] if (gap := abs(other - value))]
+    gaps = [gap for other in values[:FIRST_VALUES] if (gap := abs(other - value))]
     spread = median(gaps) if gaps else abs(value)
     least = float(tolerance * max(min(abs(value), spread), tolerance * spread))
     return least if target is None or value <= target else min(least, _SHARE_OF_WAY_TO_TARGET * (value - target))
 
 
-def least_mending(excess: float, tolerance: float = TOLERANCE) -> float:
+def least_restoration(excess: float, tolerance: float = TOLERANCE) -> float:
     """The least fall in a violation of `excess` that matters."""
     return float(tolerance**0.5 * excess)
+
+
+def least_stand_in(values: "np.ndarray") -> float:
+    """From which value on an objective's results only stand in for a failure, as 1e10 or 9999 do. Mostly infinite.
+
+    Such a value is round or comes more than once, and lies far beyond all the others.
+    """
+    least = math.inf
+    for _ in range(_MOST_STAND_INS):
+        top, count = values.max(), len(values)
+        values = values[values < top]
+        is_round = len(digits := f"{top:.15e}"[:17].replace(".", "").rstrip("0")) <= 2 or not digits.strip("9")
+        if not (is_round or len(values) < count - 1) or len(set(values[:200].tolist())) < _FEWEST_OTHERS:
+            break
+        if top / _FAR_BEYOND > abs(values).max():
+            least = float(top)
+    return least
 
 
 def non_dominated(objectives: "ArrayLike") -> "np.ndarray":

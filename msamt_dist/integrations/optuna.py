@@ -13,11 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from msamt_dist.formulation.estimates import Draw, best_estimate, design_key
-from msamt_dist.formulation.goals import SingleOutput
+from msamt_dist.formulation.estimates import Draw, design_key
+from msamt_dist.formulation.standings import Standings
 from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
-from msamt_dist.search.arguments import checked_noisy, whole_number
-from msamt_dist.search.objectives import checked_objectives
+from msamt_dist.search.arguments import checked_noisy, checked_objectives, whole_number
 from msamt_dist.search.optimizer import Best, Trial
 from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.search.settings import MethodSettings, parse_method
@@ -69,7 +68,7 @@ class MsamtSampler(BaseSampler):
         self._seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
         self._max_evals = None if max_evals is None else whole_number("max_evals", max_evals, 1)
         self._method = parse_method(method)
-        self._noisy = checked_noisy(noisy, SingleOutput(), self._method)
+        self._noisy = checked_noisy(noisy, self._method)
         self._constraints_func = constraints_func
         self._mirror: _Mirror | None = None
         self._lock = threading.Lock()
@@ -87,15 +86,18 @@ class MsamtSampler(BaseSampler):
         """
         trials = {trial.number: trial for trial in study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])}
         names = sorted({name for trial in trials.values() for name in trial.constraints})
-        sign, draws = -1 if study.direction == StudyDirection.MAXIMIZE else 1, []
+        signs, standings = (
+            [-1 if way == StudyDirection.MAXIMIZE else 1 for way in study.directions],
+            Standings(noisy=True),
+        )
         for number, trial in trials.items():
-            results = [sign * trial.values[0], *(trial.constraints.get(name, 0.0) for name in names)]
-            if np.isfinite(results).all():
-                draws.append(Draw(number, design_key(trial.params), results, trial.system_attrs.get(_INFO, {})))
-        if (estimate := best_estimate(draws)) is None:
+            values, g = np.multiply(signs, trial.values).tolist(), [trial.constraints.get(name, 0.0) for name in names]
+            if np.isfinite([*values, *g]).all():
+                standings.add(Draw(number, values, g, design_key(trial.params), trial.system_attrs.get(_INFO, {})))
+        if (estimate := standings.best) is None:
             return None
         best = Best.estimated(estimate, dict(trials[estimate.ids[0]].params))
-        return replace(best, value=sign * best.value)
+        return replace(best, value=np.multiply(signs if len(signs) > 1 else signs[0], best.value).tolist())
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         checked_objectives(len(study.directions), method=self._method.name)

@@ -12,7 +12,6 @@ from typing import Any
 import cloudpickle
 
 from msamt_dist.errors import InputError
-from msamt_dist.formulation.goals import SingleOutput
 from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
 from msamt_dist.search.arguments import checked_noisy
 from msamt_dist.search.optimizer import Best, Optimizer
@@ -61,7 +60,7 @@ class MsamtSearch(Searcher):
         if mode not in (None, "min", "max"):
             raise InputError(f'mode is {mode!r}; MsamtSearch takes one objective, with "min" or "max"')
         super().__init__(metric=metric, mode=mode)
-        checked_noisy(noisy, SingleOutput(), parse_method(method))
+        checked_noisy(noisy, parse_method(method))
         self._settings: dict[str, Any] = {"max_evals": max_evals, "seed": seed, "method": method, "noisy": noisy}
         self._first = list(points_to_evaluate or ())
         self._constraints = [constraints] if isinstance(constraints, str) else list(constraints)

@@ -9,6 +9,7 @@ from msamt_dist.analysis.margins import ACTIVE, margins
 from msamt_dist.analysis.run_table import Run, shared_digits
 from msamt_dist.analysis.shadow_prices import RELAXED_BY, ShadowPrices, binding_rules, shadow_prices
 from msamt_dist.analysis.standard_errors import fit_errors, fit_of
+from msamt_dist.formulation.standings import COMPROMISE_RULE
 from msamt_dist.report import curves, design, source_charts
 from msamt_dist.report.charts import Json, Plot
 from msamt_dist.report.convergence import convergence
@@ -21,7 +22,6 @@ from msamt_dist.report.timeline import timeline
 from msamt_dist.report.truss import structure
 from msamt_dist.runs.findings import alternatives
 from msamt_dist.runs.folder import RunFolder
-from msamt_dist.runs.front import COMPROMISE_RULE
 from msamt_dist.runs.summary import differences_text
 
 

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import IMPORTED, Result
+from msamt_dist.runs.records import IMPORTED, Result, as_objective
 
 _LEAST_SHARE = 0.02  # of a variable's range, for two designs to differ in it
 
@@ -50,6 +50,16 @@ def convergence_sentence(history: History) -> str | None:
     if converged_since(history):
         return f"{subject} has converged: there has been no gain that matters since {which}."
     return f"{subject} has not converged. The last gain that matters came with {which}."
+
+
+def stand_in_warning(history: History) -> str:
+    """Empty unless an objective had values that only stand in for a failure."""
+    found = [
+        f"{len(results):,} evaluation(s) gave {name} = {as_objective(results[0].outputs[name]):g}"
+        for name, results in history.best_designs.stand_ins.items()
+    ]
+    mend = "They are taken for failures, and left off the front. Let the simulator fail there, or give NaN."
+    return f"Warning: {' and '.join(found)}, far beyond all other results. {mend}" if found else ""
 
 
 def alternatives(history: History) -> list[Alternative]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from operator import le
 from typing import Any
 
-from msamt_dist.formulation.ranking import TOLERANCE, extends, least_gain, least_mending
+from msamt_dist.formulation.ranking import TOLERANCE, extends, least_gain, least_restoration
 from msamt_dist.runs.records import IMPORTED, Result
 
 
@@ -44,7 +44,9 @@ class Gains:
         if new.rank() >= old.rank():
             return False
         if old.violation > 0:
-            return new.violation == 0 or old.violation - new.violation > least_mending(old.violation, self._tolerance)
+            return new.violation == 0 or old.violation - new.violation > least_restoration(
+                old.violation, self._tolerance
+            )
         return old.value - new.value > least_gain(old.value, self._values, self._tolerance, self._target)
 
     def _is_gain(self, result: Result) -> bool:

@@ -1,9 +1,9 @@
 """The state of a run, by replay of its facts. The driver and every reader use this one replay."""
 
 from msamt_dist.formulation.estimates import Estimate
-from msamt_dist.runs.front import Front
+from msamt_dist.runs.best_designs import BestDesigns
 from msamt_dist.runs.gains import Gains
-from msamt_dist.runs.noise import Means, NoisyGains
+from msamt_dist.runs.noise import NoisyGains
 from msamt_dist.runs.records import IMPORTED, Amendment, Drop, End, Fact, Findings, Point, Points, Result, Retry, Start
 from msamt_dist.study.signs import objectives_of
 
@@ -19,9 +19,7 @@ class History:
         self.pending: dict[int, Point] = {}
         self._results: dict[int, Result] = {}
         self.retried: set[int] = set()
-        self._best: Result | None = None
-        self._front: Front | None = None
-        self._means = Means()
+        self._best_designs = BestDesigns(start)
         self._unchecked: list[Result] = []
         """Not yet checked against the rules. What the search proposed under the rules in force keeps them."""
         self.last_failure: Result | None = None
@@ -34,7 +32,6 @@ class History:
         self._latest_time = start.time
         self._busy_seconds = 0.0
         self._shifts: dict[tuple[float, int], tuple[float, float]] = {}
-        self._renew_front()
 
     @property
     def results(self) -> dict[int, Result]:
@@ -47,30 +44,30 @@ class History:
 
         With noise, it is the design with the best estimated mean, and its outputs are means.
         """
+        return self.best_designs.best
+
+    @property
+    def front(self) -> list[Result]:
+        """The feasible designs that no other dominates. With one objective, that is the best design."""
+        return self.best_designs.front
+
+    @property
+    def best_designs(self) -> BestDesigns:
         self._check_rules()
-        if self.is_noisy:
-            return self._means.best(self.start, self._results)[0]
-        return (self._front and self._front.compromise) or self._best
+        return self._best_designs
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """With noise: what the value of `best` rests on, and its error."""
+        return self.best_designs.estimate_of(self.best)
 
     @property
     def is_noisy(self) -> bool:
         return bool(self.start.study.get("noisy"))
 
     @property
-    def estimate(self) -> Estimate | None:
-        """With noise: what the value of `best` rests on, and its error."""
-        return self._means.best(self.start, self.results)[1] if self.is_noisy else None
-
-    @property
     def has_several_objectives(self) -> bool:
-        return self._front is not None
-
-    @property
-    def front(self) -> list[Result]:
-        """The feasible designs that no other dominates. With one objective, that is the best design."""
-        if (best := self.best) is None or not best.feasible:
-            return []
-        return [best] if self._front is None else self._front.designs
+        return len(objectives_of(self.start.study)) > 1
 
     @property
     def gains(self) -> Gains:
@@ -103,12 +100,6 @@ class History:
     def _is_sync(self) -> bool:
         return self.start.study.get("schedule") == "sync"
 
-    def _would_be_best(self, result: Result) -> bool:
-        if not result.ok:
-            return False
-        rank = result.rank()
-        return self._best is None or rank < self._best.rank()
-
     def apply(self, fact: Fact) -> None:
         match fact:
             case Result():
@@ -124,13 +115,12 @@ class History:
                     self._unchecked = list(self._results.values())
                 self.findings, self._gains = self.findings and self.findings.under(self.start, fact), None
                 self.start, self.end, self._latest_time = fact, None, fact.time
-                self._renew_front()
+                self._renew_best_designs()
             case Amendment():
                 for number in fact.outputs.keys() & self._results.keys():
                     outputs = self._results[number].outputs | fact.outputs[number]
                     self._results[number].outputs = {name: raw for name, raw in outputs.items() if raw is not None}
-                self._means = Means()
-                self._renew_front()
+                self._renew_best_designs()
             case Findings():
                 self.findings = fact
             case Retry():
@@ -145,13 +135,10 @@ class History:
         self._latest_time = max(self._latest_time, fact.time)
 
     def _finish(self, result: Result) -> None:
-        is_best = self._would_be_best(result)
         self._withdraw_failure(result.id)  # its retry line may be the damaged one
         if result.id in self._results:
             return
-        if self._front is not None:
-            self._front.add(result)
-            is_best = self._would_be_best(result)
+        self._best_designs.add(result)
         self.pending.pop(result.id, None)
         self._results[result.id] = result
         self.next_id = max(self.next_id, result.id + 1)
@@ -162,8 +149,6 @@ class History:
             self._gains = None
         else:
             self._gains.add(result)
-        if is_best:
-            self._best = result
         if not result.ok and result.source != IMPORTED:
             self.last_failure = result
         if result.worker is not None and result.start is not None and result.seconds is not None:
@@ -184,20 +169,11 @@ class History:
         for result, texts in zip(self._unchecked, broken, strict=True):
             if texts or result.broken_rules:
                 result.broken_rules = tuple(texts)
-        self._unchecked, self._gains = [], None
-        self._renew_front()
-        self._renew_best()
+        self._unchecked = []
+        self._renew_best_designs()
 
-    def _renew_front(self) -> None:
-        if len(objectives := objectives_of(self.start.study)) > 1:
-            self._front, self._gains = Front(objectives), None
-            for result in self._results.values():
-                self._front.add(result)
-            self._renew_best()
-
-    def _renew_best(self) -> None:
-        allowed = (result for result in self._results.values() if result.ok and not result.broken_rules)
-        self._best = min(allowed, key=Result.rank, default=None)
+    def _renew_best_designs(self) -> None:
+        self._best_designs, self._gains = BestDesigns(self.start, self._results.values()), None
 
     def _withdraw_failure(self, number: int) -> Result | None:
         result = self._results.get(number)

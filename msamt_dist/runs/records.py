@@ -4,6 +4,7 @@ A later release may add kinds of record and fields with defaults; readers pass o
 FORMAT changes only when an older reader would misread the journal, and a run has the lowest one that serves it.
 """
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
@@ -15,13 +16,13 @@ from msamt_dist.study.signs import objectives_of
 if TYPE_CHECKING:
     from msamt_dist.space import Space
 
-FORMAT = 2
+FORMAT = 3
 IMPORTED = "imported"
 
 
 def format_for(study: Mapping[str, Any]) -> int:
-    """A reader of format 1 takes the least `value` for the best design, and knows no objective but one output."""
-    return 2 if len(objectives_of(study)) > 1 or study["objective"].get("fit") or study.get("noisy") else 1
+    """A reader of format 1 takes the least `value` for the best design. One of format 2 knows noise only in that."""
+    return 1 + bool(len(objectives_of(study)) > 1 or study["objective"].get("fit")) + bool(study.get("noisy"))
 
 
 class Start(BaseModel):
@@ -102,6 +103,12 @@ class Result(Point):
         if self.value is None or self.violation is None:
             raise ValueError(f"evaluation {self.id} has no value")
         return bool(self.broken_rules), self.objectives == (), *rank_key(self.value, [self.violation]), self.id
+
+
+def as_objective(output: Any) -> float | None:
+    """None unless the output is one finite number."""
+    value = output[0] if isinstance(output, list) and len(output) == 1 else output
+    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
 
 class Retry(BaseModel):

@@ -5,9 +5,9 @@ from operator import mul
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
+from msamt_dist.formulation.standings import COMPROMISE_RULE
 from msamt_dist.runs.findings import alternatives, converged_since
 from msamt_dist.runs.folder import RunFolder
-from msamt_dist.runs.front import COMPROMISE_RULE
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_fields
 from msamt_dist.runs.records import Result
@@ -73,7 +73,7 @@ def _design(history: History, result: Result) -> dict[str, Any]:
         "feasible": result.feasible,
         "variables": result.x,
         "outputs": result.outputs,
-    }
+    } | estimate_fields(history.best_designs.estimate_of(result))
 
 
 def status_of(history: History, state: str) -> dict[str, Any]:
@@ -96,9 +96,10 @@ def status_of(history: History, state: str) -> dict[str, Any]:
             {"name": name, "direction": "minimize" if sign > 0 else "maximize"}
             for name, sign in objectives_of(history.start.study).items()
         ],
-        "best": best and _design(history, best) | estimate_fields(history.estimate),
+        "best": best and _design(history, best),
         "front": [_design(history, result) for result in history.front],
         "compromise_rule": COMPROMISE_RULE if history.has_several_objectives else None,
+        "stand_ins": {name: [one.id for one in own] for name, own in history.best_designs.stand_ins.items()},
         "converged": since is not None,
         "converged_since": since and since.id,
         "alternatives": [

@@ -8,9 +8,9 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
-from msamt_dist.runs.findings import Difference, alternatives, convergence_sentence
+from msamt_dist.formulation.standings import COMPROMISE_RULE
+from msamt_dist.runs.findings import Difference, alternatives, convergence_sentence, stand_in_warning
 from msamt_dist.runs.folder import RunFolder
-from msamt_dist.runs.front import COMPROMISE_RULE
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_sentences, with_error
 from msamt_dist.runs.records import Result
@@ -47,6 +47,7 @@ def summary(
         lines.append(_queue_line(queue))
     if sentence := convergence_sentence(history):
         lines.append(sentence)
+    lines += textwrap.wrap(stand_in_warning(history), _WIDTH)
     if broken := [result.broken_rules[0] for result in history.results.values() if result.broken_rules]:
         lines.append(
             f"{len(broken):,} design(s) break a rule, such as {one_line(broken[0])!r}, and cannot be the best."
@@ -139,9 +140,11 @@ def differences_text(differences: list[Difference], most: int = _MOST_DIFFERENCE
 
 
 def _verdict(history: History, result: Result) -> str:
-    values = zip(objectives_of(history.start.study).items(), result.objectives or [result.value], strict=False)
-    estimate = history.estimate if result is history.best else None
-    shown = {name: with_error(sign * value, estimate) for (name, sign), value in values if value is not None}
+    values = enumerate(
+        zip(objectives_of(history.start.study).items(), result.objectives or [result.value], strict=False)
+    )
+    estimate = history.best_designs.estimate_of(result)
+    shown = {name: with_error(sign * value, estimate, at) for at, ((name, sign), value) in values if value is not None}
     named = ", ".join(f"{name} = {text}" for name, text in shown.items())
     return f"{named} ({'feasible' if result.feasible else 'NOT feasible'}, evaluation {result.id})"
 
@@ -155,12 +158,13 @@ def _front(history: History) -> list[str]:
     shown = [result for at, result in enumerate(front) if at in places or result is best]
     rows = [["evaluation", *objectives]]
     for result in shown:
-        values = zip(objectives.values(), result.objectives or (), strict=True)
-        rows.append([str(result.id), *(f"{sign * value:.6g}" for sign, value in values)])
+        values = enumerate(zip(objectives.values(), result.objectives or (), strict=True))
+        estimate = history.best_designs.estimate_of(result)
+        rows.append([str(result.id), *(with_error(sign * value, estimate, at, 6) for at, (sign, value) in values)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     some = f" Here are {len(shown)} of them." if len(shown) < len(front) else ""
     return [
-        f"Front: {len(front):,} feasible design(s) that no other dominates.{some}",
+        f"Front: {len(front):,} feasible design(s) that no other dominates{' in the mean' * history.is_noisy}.{some}",
         *("  " + "  ".join(map(str.rjust, row, widths)) for row in rows),
     ]
 

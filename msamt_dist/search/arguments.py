@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from msamt_dist.errors import InputError
-from msamt_dist.formulation.goals import Goal, SingleOutput
+from msamt_dist.formulation.ranking import MOST_OBJECTIVES
 from msamt_dist.search.method import SearchProblem
 from msamt_dist.search.settings import MethodSettings
 from msamt_dist.search.space_filling import design
@@ -92,14 +92,37 @@ def _is_complex(given: Any) -> bool:
     return False
 
 
-def checked_noisy(noisy: Any, goal: Goal, method: MethodSettings) -> bool:
+def checked_noisy(noisy: Any, method: MethodSettings) -> bool:
     if not isinstance(noisy, bool | np.bool_):
         raise InputError(f"noisy must be True or False, found {noisy!r:.80}")
-    if noisy and not isinstance(goal, SingleOutput):
-        raise InputError("`noisy` takes one number to minimise, not `residuals` or several `objectives`")
     if noisy and method.name != "adaptive":
         raise InputError(f"`noisy` needs the method `adaptive`; `{method.name}` takes every result as exact")
     return bool(noisy)
+
+
+def checked_objectives(count: Any, *, residuals: bool = False, method: str = "adaptive", target: Any = None) -> int:
+    """The number of objectives, if the other arguments have a meaning with it."""
+    if (number := whole_number("objectives", count, 1)) == 1:
+        return 1
+    if number > MOST_OBJECTIVES:
+        raise InputError(f"{number} objectives are more than the limit of {MOST_OBJECTIVES}; make some constraints")
+    if residuals:
+        raise InputError("`residuals` make one objective, their sum of squares; leave out `objectives`")
+    if method != "adaptive":
+        raise InputError(f"method: `{method}` takes one objective; several need the method `adaptive`")
+    if target is not None:
+        raise InputError("a `target` is one objective's value, and there are several; leave it out")
+    return number
+
+
+def checked_values(values: Any, count: int) -> Any:
+    """A result, which is None or not finite for a failure, and else has a number for each objective."""
+    refuse_complex(values)
+    with suppress(TypeError, ValueError):
+        numbers = np.asarray(values, dtype=float)
+        if numbers.size == count or not np.isfinite(numbers).all():
+            return values
+    raise InputError(f"a result is a list of {count} numbers, one for each objective; found {values!r:.80}")
 
 
 def checked_target(target: Any) -> float | None:

@@ -6,17 +6,18 @@ from typing import Self
 import numpy as np
 
 from msamt_dist.formulation.goals import Goal
-from msamt_dist.formulation.ranking import least_gain, least_mending
-from msamt_dist.search.archive import OutputTable
+from msamt_dist.formulation.ranking import least_gain, least_restoration
 from msamt_dist.search.method import SearchProblem
-from msamt_dist.search.settings import AdaptivePart, AdaptiveSettings
+from msamt_dist.search.settings import AdaptivePart
+from msamt_dist.search.table import OutputTable
+from msamt_dist.search.tuning import Tuning
 
 
 @dataclass(frozen=True)
 class Iteration:
     problem: SearchProblem
-    settings: AdaptiveSettings
-    samples: OutputTable
+    tuning: Tuning
+    table: OutputTable
     rng: np.random.Generator
     workers: int  # points that will be running once the request is met
 
@@ -28,22 +29,31 @@ class Iteration:
     @property
     def left(self) -> int:
         """Evaluations to the end of the budget. Past it, another such run begins."""
-        return self.problem.budget - self.samples.asked % self.problem.budget
+        return self.problem.budget - self.table.asked % self.problem.budget
+
+    @property
+    def confirming_repeats(self) -> int:
+        """That a noisy design gets at the end."""
+        budget, (fewest, most) = self.problem.budget, self.tuning.confirming_repeats
+        return max(min(max(round(self.tuning.confirming_share * budget), fewest), most, budget // 5), 1)
 
     def uses(self, part: AdaptivePart) -> bool:
-        return part not in self.settings.without
+        return part not in self.tuning.without
 
     def under(self, goal: Goal) -> Self:
-        return self if goal is self.samples.goal else replace(self, samples=self.samples.under(goal))
+        return self if goal is self.table.goal else replace(self, table=self.table.under(goal))
+
+    def of_simulations(self) -> Self:
+        return replace(self, table=self.table.simulations).under(self.table.goal)
 
     def gain(self, old: int, new: int) -> float:
-        """From one row of the samples to a better one: in the violation, or once that is 0, in the goal."""
-        measure = self.samples.violation if self.samples.violation[old] > 0 else self.samples.y
+        """From one row of the table to a better one: in the violation, or once that is 0, in the goal."""
+        measure = self.table.violation if self.table.violation[old] > 0 else self.table.y
         return float(measure[old] - measure[new])
 
     def least_gain(self, row: int) -> float:
         """The least gain on a sample that is worth a simulation."""
-        samples, tolerance = self.samples, self.settings.tolerance
-        if samples.violation[row] > 0:
-            return least_mending(samples.violation[row], tolerance)
-        return least_gain(float(samples.y[row]), samples.y[:100].tolist(), tolerance, self.problem.target)
+        table, tolerance = self.table, self.tuning.tolerance
+        if table.violation[row] > 0:
+            return least_restoration(table.violation[row], tolerance)
+        return least_gain(float(table.y[row]), table.y[:100].tolist(), tolerance, self.problem.target)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from msamt_dist.search.archive import OutputTable
+from msamt_dist.search.table import OutputTable
 from msamt_dist.space import Rules, Space
 
 
@@ -37,13 +37,13 @@ class Method(Protocol):
     memory: dict[str, Any]
     """All that the method keeps between calls, as plain JSON. It must also work when this is emptied."""
 
-    def propose(self, count: int, samples: OutputTable, rng: np.random.Generator) -> list[Proposal]:
+    def propose(self, count: int, table: OutputTable, rng: np.random.Generator) -> list[Proposal]:
         """Between 1 and `count` points, which get the ids from `samples.next_id` on.
 
         The Optimizer mends a point that is off the grid, breaks a rule or was proposed before.
         """
         ...
 
-    def findings(self, samples: OutputTable) -> Claims:
+    def claims(self, table: OutputTable) -> Claims:
         """Changes nothing, so that asking for it never changes a run."""
         ...

@@ -2,42 +2,35 @@
 
 import copy
 import warnings
-from bisect import insort
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from numbers import Integral
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from msamt_dist.errors import InputError
-from msamt_dist.formulation.estimates import Draw, Estimate, best_estimate, design_key
-from msamt_dist.formulation.goals import Goal, SingleOutput, SumOfSquares
-from msamt_dist.formulation.ranking import compromise, non_dominated, rank_key, violation
+from msamt_dist.formulation.estimates import Draw, Estimate, design_key
+from msamt_dist.formulation.goals import Goal, Objectives, SingleOutput, SumOfSquares
+from msamt_dist.formulation.standings import Standings
+from msamt_dist.search import arguments
+from msamt_dist.search.allocation.multistart import Multistart
 from msamt_dist.search.allocation.pareto import Pareto
 from msamt_dist.search.archive import PENDING, Archive
-from msamt_dist.search.arguments import (
-    checked_noisy,
-    checked_result,
-    checked_target,
-    refuse_complex,
-    start_points,
-    whole_number,
-)
+from msamt_dist.search.arguments import whole_number
 from msamt_dist.search.loop import AdaptiveMethod
 from msamt_dist.search.method import Claims, Method, Proposal, SearchProblem
-from msamt_dist.search.objectives import Objectives, checked_objectives, checked_values
 from msamt_dist.search.paper.published import PaperMethod
-from msamt_dist.search.sampling.noisy import Noisy
+from msamt_dist.search.sampling.once import Sampling
+from msamt_dist.search.sampling.repeats import Repeats
 from msamt_dist.search.settings import MethodSettings, PaperSettings, default_budget, parse_method
 from msamt_dist.search.space_filling import fill_gaps, stand_ins
 from msamt_dist.space import Rules, Space
 
-_STATE_FORMATS = (1, 2)  # a reader of the first would take every result for one exact number
-_MEMORY_VERSION = 3  # raise it when a method's memory changes shape; an older one is then rebuilt
+_STATE_FORMATS = (1, 2, 3)  # the first holds one exact number for each result; the last has noise in several
+_MEMORY_VERSION = 4  # raise it when a method's memory changes shape; an older one is then rebuilt
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +46,7 @@ class Trial:
 class Best:
     """With noise, `value` and `constraints` are estimated means, and `error` is the standard error of `value`.
 
-    With several objectives, `value` is a list of them.
+    With several objectives, `value` is a list of them, and with noise, so is `error`.
     """
 
     id: int
@@ -61,15 +54,18 @@ class Best:
     value: Any
     constraints: list[float]
     feasible: bool
-    error: float = 0.0
+    error: Any = 0.0
     chance_feasible: float | None = None
     basis: str | None = None  # of an estimate: "repeats", "model" or "selection"
 
     @classmethod
     def estimated(cls, estimate: Estimate, x: Any) -> "Best":
-        value, *constraints = estimate.means
-        sureness = estimate.error, estimate.chance_feasible, estimate.basis
-        return cls(estimate.ids[0], x, value, constraints, estimate.feasible, *sureness)
+        value, error = (
+            each[0] if estimate.objective_count == 1 else list(each[: estimate.objective_count])
+            for each in estimate[2:4]
+        )
+        sureness = (error, estimate.chance_feasible, estimate.basis) if estimate.basis else ()
+        return cls(estimate.ids[0], x, value, list(estimate.constraints), estimate.feasible, *sureness)
 
 
 class Optimizer:
@@ -84,6 +80,7 @@ class Optimizer:
     """
 
     _may_end_early = False
+    _given_goal: Goal | None = None
 
     def __init__(
         self,
@@ -102,34 +99,33 @@ class Optimizer:
         checked_rules = Rules(rules, Space.from_bounds(bounds))
         self._space = space = checked_rules.space
         self._settings = parse_method(method)
-        self._objectives = checked_objectives(
+        self._objectives = arguments.checked_objectives(
             objectives, residuals=residuals, method=self._settings.name, target=target
         )
         single = SumOfSquares() if residuals else SingleOutput()
-        self._goal: Goal = Objectives([1] * self._objectives) if self._objectives > 1 else single
-        self._noisy = checked_noisy(noisy, self._goal, self._settings)
-        self._draws: list[Draw] = []
+        self._goal = self._given_goal or (Objectives([1] * self._objectives) if self._objectives > 1 else single)
+        self._residuals, self._noisy = bool(residuals), arguments.checked_noisy(noisy, self._settings)
         budget = default_budget(len(space.axes)) if max_evals is None else whole_number("max_evals", max_evals, 1)
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole_number("seed", seed, 0)
-        self._problem = SearchProblem(space, checked_rules, budget, seed, checked_target(target), self._may_end_early)
+        self._problem = SearchProblem(
+            space, checked_rules, budget, seed, arguments.checked_target(target), self._may_end_early
+        )
         self._problem.rules.check_satisfiable()
-        self._starts = start_points(self._problem, x0)
+        self._starts = arguments.start_points(self._problem, x0)
         self._unasked_starts = self._starts[::-1]
         self._archive = Archive(space.dim, self._goal)
         self._outside: dict[int, dict[str, Any]] = {}
         """Trials that break an equality. They have no place in the cube, so the search never sees them."""
-        self._best: tuple[tuple[float, float], int] | None = None
-        self._contenders: dict[int, list[float]] = {}
-        """With several objectives, those of the feasible trials that are not known to be dominated."""
+        self._standings = Standings(self._noisy)
         self._method: Method
         if isinstance(self._settings, PaperSettings):
             self._method = PaperMethod(self._problem, self._settings)
-        elif self._objectives > 1:
-            self._method = AdaptiveMethod(self._problem, self._settings, Pareto)
-        elif self._noisy:
-            self._method = AdaptiveMethod(self._problem, self._settings, Noisy)
         else:
-            self._method = AdaptiveMethod(self._problem, self._settings)
+            sampling, allocation = (
+                Repeats() if noisy else Sampling(),
+                Pareto() if self._objectives > 1 else Multistart(),
+            )
+            self._method = AdaptiveMethod(self._problem, self._settings, sampling, allocation)
 
     @property
     def batch_size(self) -> int:
@@ -139,28 +135,22 @@ class Optimizer:
     @property
     def best(self) -> Best | None:
         """The best evaluation, feasibility first; None until one has succeeded."""
-        if self._noisy and (estimate := best_estimate(self._draws)):
-            return Best.estimated(estimate, self._for_user(self._archive.entries[estimate.ids[0]].x))
-        if front := self._front():
-            return self._evaluation(front[compromise([self._contenders[trial_id] for trial_id in front])])
-        return None if self._best is None else self._evaluation(self._best[1])
+        return (best := self._standings.best) and self._design(best)
 
     @property
     def front(self) -> list[Best]:
         """The feasible evaluations that no other dominates, from the best in the first objective to the worst."""
-        if self._objectives == 1:
-            return [best] if (best := self.best) and best.feasible else []
-        return list(map(self._evaluation, self._front()))
+        return list(map(self._design, self._standings.front))
 
     @property
     def alternatives(self) -> list[Best]:
         """The best design of each other region that has come to rest, best first. All are feasible."""
-        return [self._evaluation(trial_id) for trial_id in self._findings().alternatives]
+        return [self._design(Estimate.exact(self._draw(trial_id))) for trial_id in self._claims().alternatives]
 
     @property
     def converged(self) -> bool:
         """Whether the search has found no gain that matters near the best design, and expects none."""
-        return self._findings().converged
+        return self._claims().converged
 
     def ask(self, count: int = 1) -> list[Trial]:
         """`count` new points, also while others are pending. Fewer only when a discrete space is used up."""
@@ -208,12 +198,12 @@ class Optimizer:
             | (
                 {}
                 if self._is_pending(trial_id)
-                else {"value": self._as_told(entry.outputs), "constraints": entry.constraints}
+                else {"value": self._as_told(entry.outputs), "constraints": _listed(entry.constraints)}
             )
             for trial_id, entry in self._archive.entries.items()
         ]
         state = {
-            "format": _STATE_FORMATS[self._noisy or not isinstance(self._goal, SingleOutput)],
+            "format": _STATE_FORMATS[self._noisy + (self._residuals or self._objectives > 1)],
             "variables": self._space.spec(),
             "is_array": self._space.is_array,
             "rules": self._problem.rules.texts,
@@ -222,7 +212,7 @@ class Optimizer:
             "method": self._settings.model_dump(exclude_defaults=True) | {"name": self._settings.name},
             "starts": self._starts,
             "target": self._problem.target,
-            "residuals": isinstance(self._goal, SumOfSquares),
+            "residuals": self._residuals,
             "noisy": self._noisy,
             "objectives": self._objectives,
             "trials": [*trials, *self._outside.values()],
@@ -237,9 +227,9 @@ class Optimizer:
             raise InputError("this is not what Optimizer.state() returns, or it comes from a later version")
         try:
             space = Space(state["variables"], state["is_array"])
-            arguments = (state[key] for key in ("max_evals", "seed", "method"))
+            given = (state[key] for key in ("max_evals", "seed", "method"))
             options = {key: state[key] for key in ("target", "residuals", "noisy", "objectives") if key in state}
-            optimizer = cls(space, *arguments, x0=state["starts"], rules=state["rules"], **options)
+            optimizer = cls(space, *given, x0=state["starts"], rules=state["rules"], **options)
             for trial in state["trials"]:
                 optimizer._adopt(trial["id"], trial["x"], trial["info"])
                 if "value" in trial:
@@ -279,44 +269,37 @@ class Optimizer:
     def _propose(self, count: int, rng: np.random.Generator) -> list[Proposal]:
         if self._space.dim == 0:
             return [Proposal(np.empty(0), {"source": "initial design"})]
-        samples = self._archive.samples()
+        table = self._archive.table()
         try:
-            proposals = self._method.propose(count, samples, rng)
+            proposals = self._method.propose(count, table, rng)
             if not all(np.isfinite(proposal.point).all() for proposal in proposals):
                 raise FloatingPointError("it gave a point that is not a number")
         except Warning:  # the caller has made warnings errors
             raise
         except Exception as error:  # Days of simulations must not end with a model that cannot be fitted.
             self._warn(f"A model of the search failed ({type(error).__name__}: {error}). It explores instead.")
-            return [Proposal(fill_gaps(self._problem, 1, samples.visited, rng)[0], {"source": "exploration"})]
+            return [Proposal(fill_gaps(self._problem, 1, table.visited, rng)[0], {"source": "exploration"})]
         return proposals
 
     def _warn(self, message: str) -> None:
         warnings.warn(message, RuntimeWarning, stacklevel=4)
 
-    def _findings(self) -> Claims:
-        return self._method.findings(self._archive.samples()) if self._space.dim else Claims()
+    def _claims(self) -> Claims:
+        return self._method.claims(self._archive.table()) if self._space.dim else Claims()
 
-    def _front(self) -> list[int]:
-        ranked = sorted(self._contenders.items(), key=lambda item: item[::-1])
-        self._contenders = dict(ranked[at] for at in non_dominated([f for _, f in ranked])) if ranked else {}
-        return list(self._contenders)
+    def _design(self, estimate: Estimate) -> Best:
+        return Best.estimated(estimate, self._for_user(self._archive.entries[estimate.ids[0]].x))
 
-    def _evaluation(self, trial_id: int) -> Best:
+    def _draw(self, trial_id: int) -> Draw:
         entry = self._archive.entries[trial_id]
-        assert entry.value is not None and entry.constraints is not None
-        feasible = violation(entry.constraints) == 0
-        value = self._objectives_in(entry.outputs) or entry.value
-        return Best(trial_id, self._for_user(entry.x), value, list(entry.constraints), feasible)
-
-    def _objectives_in(self, outputs: np.ndarray | None) -> list[float]:
-        """Empty unless there are several."""
-        return self._goal.of(outputs).tolist() if isinstance(self._goal, Objectives) and outputs is not None else []
+        assert entry.objectives is not None and entry.constraints is not None
+        of_noise = (design_key(entry.x), entry.info, entry.outputs if self._residuals else None) if self._noisy else ()
+        return Draw(trial_id, entry.objectives, entry.constraints, *of_noise)
 
     def _as_told(self, outputs: np.ndarray | None) -> Any:
         if outputs is None:
             return None
-        return outputs.item() if isinstance(self._goal, SingleOutput) else outputs.tolist()
+        return outputs.item() if self._goal.degree == 1 else outputs.tolist()
 
     def _place(self, proposal: Proposal, rng: np.random.Generator) -> Trial | None:
         """Open the proposal, or the nearest stand-in that keeps the rules and is new, unless it may repeat."""
@@ -351,14 +334,8 @@ class Optimizer:
             return
         self._archive.close(trial_id, outputs, constraints, value)
         entry = self._archive.entries[trial_id]
-        if (value := entry.value) is not None and not entry.breaks_rules:
-            candidate = (rank_key(value, constraints), trial_id)
-            self._best = min(self._best or candidate, candidate)
-            if self._objectives > 1 and violation(constraints) == 0:
-                self._contenders[trial_id] = self._objectives_in(outputs)
-            if self._noisy:
-                draw = Draw(trial_id, design_key(entry.x), [value, *constraints], entry.info)
-                insort(self._draws, draw, key=attrgetter("id"))
+        if entry.objectives is not None and not entry.breaks_rules:
+            self._standings.add(self._draw(trial_id))
 
     def _for_user(self, x: Any) -> Any:
         return np.array(x, dtype=float) if self._space.is_array else copy.deepcopy(x)
@@ -377,11 +354,14 @@ class Optimizer:
         return int(trial_id)
 
     def _checked_result(self, value: Any, constraints: Any) -> tuple[np.ndarray | None, list[float]]:
-        if isinstance(self._goal, Objectives):
-            refuse_complex(value)
-            value = checked_values(value, sum(self._goal.widths))
+        if self._objectives > 1 and self._given_goal is None:
+            value = arguments.checked_values(value, self._objectives)
         counts = self._archive.output_count, self._archive.constraint_count
-        return checked_result(value, constraints, isinstance(self._goal, SingleOutput), *counts)
+        return arguments.checked_result(value, constraints, self._goal.degree == 1, *counts)
+
+
+def _listed(values: Iterable[float] | None) -> list[float] | None:
+    return None if values is None else list(values)
 
 
 @cache

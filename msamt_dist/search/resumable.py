@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 
 from msamt_dist.formulation.goals import Goal
-from msamt_dist.search.archive import Archive
 from msamt_dist.search.method import Claims
 from msamt_dist.search.optimizer import Optimizer, Trial
 from msamt_dist.search.space_filling import design, stand_ins
-from msamt_dist.space import Space
 
 
 class ResumableOptimizer(Optimizer):
@@ -19,24 +17,15 @@ class ResumableOptimizer(Optimizer):
     on_warning: Callable[[str], None] | None = None
     """Takes the search's warnings in place of Python's `warnings`."""
 
-    def __init__(self, *arguments: Any, may_end_early: bool = False, **options: Any) -> None:
-        self._may_end_early = may_end_early
+    def __init__(self, *arguments: Any, goal: Goal | None = None, may_end_early: bool = False, **options: Any) -> None:
+        """`goal` is a function of the outputs that `tell` is given, in place of the one that the options imply."""
+        self._given_goal, self._may_end_early = goal, may_end_early
         super().__init__(*arguments, **options)
 
     @property
     def starts(self) -> list[Any]:
         """The points that are asked before any other."""
         return self._starts
-
-    @property
-    def space(self) -> Space:
-        """That of the unit cube which a goal's `x` lies in."""
-        return self._space
-
-    def pursue(self, goal: Goal) -> None:
-        """Before the first trial: minimise this function of the outputs that `tell` is given."""
-        assert not self._archive.entries
-        self._goal, self._archive = goal, Archive(self._space.dim, goal)
 
     def tell_value(self, trial: Trial, value: float, constraints: list[float]) -> None:
         """Give the goal's value where the outputs behind it are not known."""
@@ -54,8 +43,8 @@ class ResumableOptimizer(Optimizer):
         """Put back what `memory` returned. If it does not fit, the search starts from the trials alone."""
         return self._recall(memory)
 
-    def findings(self) -> Claims:
-        return self._findings()
+    def claims(self) -> Claims:
+        return self._claims()
 
     def _warn(self, message: str) -> None:
         (self.on_warning or super()._warn)(message)

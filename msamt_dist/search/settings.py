@@ -44,7 +44,7 @@ class PaperSettings(EvolutionSettings):
 AdaptivePart = Literal[
     "walk", "metric", "warp", "log_axes", "coordinate", "survey", "restarts", "regions", "gmfea", "multitask"
 ]
-ADAPTIVE_PARTS: tuple[str, ...] = get_args(AdaptivePart)
+ADAPTIVE_PARTS = tuple(part for part in get_args(AdaptivePart) if part != "restarts")  # a released name, of no effect
 
 
 class AdaptiveSettings(BaseModel):

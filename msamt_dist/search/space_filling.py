@@ -34,6 +34,11 @@ def fill_gaps(problem: SearchProblem, count: int, visited: np.ndarray, rng: np.r
     return np.array(chosen)
 
 
+def reflect(problem: SearchProblem, point: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The point plus each offset, mirrored at the bounds and kept within the rules."""
+    return problem.rules.pull(problem.space.snap(1 - abs(1 - abs(point + offsets))), point)
+
+
 def stand_ins(problem: SearchProblem, point: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """The point, then others ever farther from it, and last every point of a discrete space. All keep the rules."""
     space, rules = problem.space, problem.rules

@@ -142,10 +142,6 @@ class Study(Section):
             raise KeyFault(("budget", "target"), f"a `target` is one objective's value, and there are several; {mend}")
 
     def _check_noisy(self) -> None:
-        if self.objective.fit or len(self.objective.signs) > 1:
-            other = "a `fit`" if self.objective.fit else "several objectives"
-            mend = "minimise one output, or let the simulator average several runs and remove `noisy`"
-            raise KeyFault(("noisy",), f"`noisy` cannot be combined with {other}; {mend}")
         if self.method.name != "adaptive":
             message = f"`noisy` needs the method `adaptive`; `{self.method.name}` takes every result as exact"
             raise KeyFault(("noisy",), message)

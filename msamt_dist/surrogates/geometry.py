@@ -11,6 +11,15 @@ def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.maximum(squared, 0, out=squared)
 
 
+def spread_rows(x: np.ndarray, order: np.ndarray, spacing: float, most: int) -> np.ndarray:
+    """The first rows in `order`, without those that lie within `spacing` of an earlier one that is kept."""
+    kept: list[int] = []
+    while len(order) and len(kept) < most:
+        kept.append(order[0])
+        order = order[((x[order] - x[order[0]]) ** 2).sum(axis=1) > spacing**2]
+    return np.array(kept, int)
+
+
 class Frame:
     """Moves the samples' mean to 0 and their root-mean-square radius to 1, keeping all angles."""
 

@@ -9,6 +9,8 @@ import copy
 import numpy as np
 
 from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, NOISE, Kernel, Kriging
+from msamt_dist.surrogates.local_model import LocalModel
+from msamt_dist.surrogates.warps import Warp
 
 _FIRST_NOISE = 0.05
 _OFFSET = 100.0  # prior variance of the value at the origin; the other weights add up to 1
@@ -16,34 +18,40 @@ _ROUNDS, _STEPS = 3, 3  # of learning each sample's noise, and in each of them, 
 _OUTLIER = 3.0  # standard deviations
 _VALUE_RIDGE, _POSITION_RIDGE = 5.0, 40.0  # in samples that show no trend
 _MOST_LOG_SHARE = 4.0
+_MOST_APART = 5  # outputs that get a model each
 
 
-class Smoother:
-    """Of the columns of y (n, outputs), which share the kernel's weights. The origin need not be a sample."""
+def smooth(kernel: Kernel, y: np.ndarray, is_noisy: np.ndarray, pooled: bool = False) -> LocalModel:
+    """The model of the means of y (samples, outputs). The origin need not be a sample.
 
-    def __init__(self, kernel: Kernel, y: np.ndarray) -> None:
-        self._middle = np.median(y, axis=0)
-        y = y - self._middle
-        kernel.own_parts  # noqa: B018 (worked out once for all copies)
-        kernel = copy.copy(kernel)
-        kernel.offset, kernel.noise_shares = _OFFSET, np.ones(len(y))
-        weights, usual, self._share = np.array([*FIRST_WEIGHTS[:NOISE], _FIRST_NOISE]), np.ones(len(y)), 1.0
-        for round_ in range(_ROUNDS):
-            for _ in range(_STEPS):
-                model = Kriging(kernel, weights).fit(y)
-                weights = model.better_weights()
-            if round_ < _ROUNDS - 1:
-                usual, kernel.noise_shares, self._share = _noise_shares(model, y, usual)
-        self.kriging = Kriging(kernel, weights).fit(y)
-        self.log_likelihoods = self.kriging.log_likelihood(y)
-        self.level = self._middle + _OFFSET * self.kriging.alpha.sum(axis=0)
-        """The means at the origin."""
-        self.noise = self.kriging.scale * (weights[NOISE] * self._share) ** 0.5
-        """The standard deviation of one result near the origin."""
+    Outputs that share a Kriging model share their ratio of noise to signal, so an exact one never joins a noisy one.
+    `pooled` outputs have one unit, so that the large ones count for more in the kernel's weights.
+    """
+    count, middle = y.shape[1], np.median(y, axis=0)
+    groups = [np.flatnonzero(kind) for kind in (is_noisy, ~is_noisy) if kind.any()]
+    if count <= _MOST_APART:
+        groups = [np.array([column]) for column in np.concatenate(groups)]
+    values, level, noise, parts = y - middle, np.empty(count), np.empty(count), []
+    kernel.own_parts  # noqa: B018 (worked out once for all copies)
+    for group in groups:
+        part, share = _fit(copy.copy(kernel), values[:, group], np.ones(len(group)) if pooled else None)
+        level[group] = middle[group] + _OFFSET * part.alpha.sum(axis=0)
+        noise[group] = part.scale * (part.weights[NOISE] * share) ** 0.5
+        parts.append(part)
+    return LocalModel(parts, groups, Warp.identity(count), level, values, noise)
 
-    def errors(self, point: np.ndarray) -> np.ndarray:
-        """The standard errors of the means at one point."""
-        return self.kriging.scale * max(self.kriging.posterior(point[None])[1][0, 0], 0) ** 0.5
+
+def _fit(kernel: Kernel, y: np.ndarray, sizes: np.ndarray | None) -> tuple[Kriging, float]:
+    """Also the noise's variance at the origin, over its weight."""
+    kernel.offset, kernel.noise_shares = _OFFSET, np.ones(len(y))
+    weights, usual, share = np.array([*FIRST_WEIGHTS[:NOISE], _FIRST_NOISE]), np.ones(len(y)), 1.0
+    for round_ in range(_ROUNDS):
+        for _ in range(_STEPS):
+            model = Kriging(kernel, weights).fit(y)
+            weights = model.better_weights(sizes=sizes)
+        if round_ < _ROUNDS - 1:
+            usual, kernel.noise_shares, share = _noise_shares(model, y, usual)
+    return Kriging(kernel, weights).fit(y), share
 
 
 def _noise_shares(model: Kriging, y: np.ndarray, usual: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
@@ -57,9 +65,9 @@ def _noise_shares(model: Kriging, y: np.ndarray, usual: np.ndarray) -> tuple[np.
         max(np.median(squares) / 0.455, 0.1 * squares.mean()) + 1e-300
     )  # 0.455 is the median of a normal's square
     predicted = (y - misses)[:, 0]
-    rises = np.log1p((predicted - predicted.min()) / (np.median(predicted) - predicted.min() + 1e-300))
-    at_origin = np.log1p(max(_OFFSET * model.alpha[:, 0].sum() - predicted.min(), 0) / (np.ptp(predicted) + 1e-300))
-    features = np.vstack([np.column_stack([rises, kernel.z]), np.r_[at_origin, np.zeros(kernel.z.shape[1])]])
+    heights = np.maximum(np.append(predicted, _OFFSET * model.alpha[:, 0].sum()) - predicted.min(), 0)
+    rises = np.log1p(heights / (np.median(heights[:-1]) + 1e-300))
+    features = np.column_stack([rises, np.vstack([kernel.z, np.zeros(kernel.z.shape[1])])])
     features = (features - features[:-1].mean(axis=0)) / (features[:-1].std(axis=0) + 1e-9)
     features = np.column_stack([np.ones(len(features)), np.clip(features, -4, 4)])
     ridge = np.r_[1e-9, _VALUE_RIDGE, np.full(kernel.z.shape[1], _POSITION_RIDGE)]

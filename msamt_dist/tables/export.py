@@ -1,16 +1,17 @@
 """Writes evaluations as a CSV table that spreadsheets open safely and `read_points` reads back."""
 
 import csv
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
 from msamt_dist.runs.history import History
-from msamt_dist.runs.noise import estimate_fields
 from msamt_dist.runs.records import Result
-from msamt_dist.runs.status import objective_value, space_of
+from msamt_dist.runs.status import space_of
 from msamt_dist.sheets.formulas import guard_text
 from msamt_dist.space import Space
+from msamt_dist.study.signs import objectives_of
 
 _LAST_COLUMNS = ("eval_feasible", "eval_source", "eval_node", "eval_start", "eval_seconds", "eval_error")
 Columns = Mapping[str, Mapping[int, Any]]  # by title, then by the evaluation's id
@@ -24,17 +25,21 @@ def export_csv(history: History, stream: TextIO, only_front: bool = False) -> No
 
 
 def estimate_columns(history: History) -> Columns | None:
-    """With noise, no single row shows the best design. So those that its estimate rests on are marked, and hold it."""
+    """With noise, no single row shows a design's mean. So those that an estimate rests on hold it."""
     if not history.is_noisy:
         return None
-    best, estimate = history.best, history.estimate
-    found = estimate_fields(estimate)
-    value, own = best and objective_value(history, best), estimate.ids if estimate else ()
-    return {
-        "eval_best": {number: number in own for number in history.results},
-        "eval_estimate": dict.fromkeys(own, value),
-        "eval_estimate_error": dict.fromkeys(own, found.get("error")),
-    }
+    names, best = list(objectives_of(history.start.study)), history.estimate
+    columns: dict[str, dict[int, Any]] = {"eval_best": {at: bool(best and at in best.ids) for at in history.results}}
+    suffixes = [f"_{name}" for name in names] if len(names) > 1 else [""]
+    columns |= {f"eval_estimate{kind}{suffix}": {} for suffix in suffixes for kind in ("", "_error")}
+    for result in [history.best, *history.front]:
+        if result is not None and (estimate := history.best_designs.estimate_of(result)):
+            for name, suffix, error in zip(names, suffixes, estimate.errors, strict=False):
+                columns[f"eval_estimate{suffix}"] |= dict.fromkeys(estimate.ids, result.outputs[name])
+                columns[f"eval_estimate_error{suffix}"] |= dict.fromkeys(
+                    estimate.ids, error if error < math.inf else None
+                )
+    return columns
 
 
 def write_export(

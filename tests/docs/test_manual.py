@@ -116,9 +116,30 @@ def test_the_example_goal_finds_the_line_with_the_least_largest_miss(monkeypatch
     assert optimizer.best.x == pytest.approx([1, -1 / 8], abs=1e-4)  # Chebyshev's
 
 
-def test_the_example_surrogate_joins_the_ensemble(monkeypatch):
+def test_the_example_sampling_reruns_the_best_design(monkeypatch):
     scope = {}
     exec(fenced(ARCHITECTURE, "python")[1], scope)
+    monkeypatch.setattr("msamt_dist.search.optimizer.Sampling", scope["Rerun"])
+    optimizer = Optimizer([(0, 1)] * 2, seed=1)
+    trials = search(optimizer, 10)
+    assert [trial.id for trial in trials if trial.info["source"] == "rerun"] == [10, 20, 30]
+    assert len({trial.x.tobytes() for trial in trials}) == 37 and optimizer.best.value < 0.05
+
+
+def test_the_example_local_model_serves_the_steps(monkeypatch):
+    scope, calls = {}, []
+    exec(fenced(ARCHITECTURE, "python")[2], scope)
+    monkeypatch.setattr(
+        "msamt_dist.search.descent.region_models.interpolate",
+        lambda *given: calls.append(1) or scope["interpolate_plainly"](*given),
+    )
+    search(optimizer := Optimizer([(0, 1)] * 2, seed=1), 10)
+    assert calls and optimizer.best.value < 0.05
+
+
+def test_the_example_surrogate_joins_the_ensemble(monkeypatch):
+    scope = {}
+    exec(fenced(ARCHITECTURE, "python")[3], scope)
     x, y = np.eye(3), np.arange(3.0)
     assert scope["InverseDistance"](x, y)(x) == pytest.approx(y)
     fitted = []
@@ -129,7 +150,7 @@ def test_the_example_surrogate_joins_the_ensemble(monkeypatch):
 
 def test_the_example_method_searches(monkeypatch):
     scope = {}
-    exec(fenced(ARCHITECTURE, "python")[2], scope)
-    monkeypatch.setattr("msamt_dist.search.optimizer.AdaptiveMethod", scope["Jitter"])
+    exec(fenced(ARCHITECTURE, "python")[4], scope)
+    monkeypatch.setattr("msamt_dist.search.optimizer.AdaptiveMethod", lambda *given: scope["Jitter"](*given[:2]))
     optimizer = Optimizer([(0, 1)] * 2, seed=1)
     assert search(optimizer, 60)[-1].info == {"source": "jitter"} and optimizer.best.value < 0.05

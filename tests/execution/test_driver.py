@@ -10,11 +10,11 @@ from msamt_dist.execution.pool import Finished, Lost
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.searcher import Searcher
 from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.execution.study_optimizer import StudyOptimizer
 from msamt_dist.execution.views import View
 from msamt_dist.runs.folder import Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Point, Start
-from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.simulators.outcome import Failure, Outcome
 from msamt_dist.study.schema import Study
 
@@ -95,9 +95,7 @@ def drive(pool, *, latency=None, callback=None, switch=None, until=None, evaluat
     )
     history = History(Start(version="0", time=0, study=study.model_dump(), budget=evaluations, fingerprint=""))
     if latency is None:
-        source = Searcher(
-            ResumableOptimizer(study.space(), evaluations, 3, QUICK), study, history, None, threaded=False
-        )
+        source = Searcher(StudyOptimizer(study.changed(seed=3, method=QUICK)), study, history, None, threaded=False)
     else:
         source = SlowSource(pool, latency)
     recorder = Recorder(study, history, None, print)

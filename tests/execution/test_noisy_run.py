@@ -119,22 +119,60 @@ def test_workers_maximise_a_study_and_keep_the_files_of_its_best_design(shared_r
     assert (folder.kept_folder(folder.read().best.id) / "out").read_text() == str(result.x)
 
 
-@pytest.mark.parametrize(
-    ("settings", "named"),
-    [
-        ({"objective": {"minimize": ["cost", "total"]}}, "several objectives"),
-        ({"objective": {"fit": {"cost": {"value": 1}}}}, "fit"),
-        ({"method": "paper"}, "`paper`"),
-    ],
-)
-def test_a_study_that_cannot_be_noisy_is_refused_by_name(bowl, settings, named):
-    bowl.write(**{"method": "adaptive", "noisy": True} | settings)
-    with pytest.raises(InputError, match=f"`noisy`.*{named}"):
+def test_the_papers_method_cannot_be_noisy(bowl):
+    bowl.write(noisy=True, method="paper")
+    with pytest.raises(InputError, match=r"`noisy`.*`paper`"):
         load_study(bowl.path)
 
 
-def test_so_is_a_call():
-    with pytest.raises(InputError, match=r"`noisy`.*fit"):
-        least_squares(pytest.fail, BOX, noisy=True)
-    with pytest.raises(InputError, match=r"`noisy`.*several objectives"):
-        minimize(pytest.fail, BOX, objectives=2, noisy=True)
+def own_rng():
+    return np.random.default_rng(int(os.environ["MSAMT_EVAL_SEED"]))
+
+
+def test_a_fit_matches_the_mean_and_not_the_quietest_design(tmp_path):
+    """The mean square of these residuals is least at x[0] = 0.3, where the noise is smaller."""
+
+    def misses(x):
+        return own_rng().normal([x[0] - 0.6, x[1] - x[0], x[1] - 0.6], [0.5 * x[0], 0.02, 0.02]) * [1, 1, 0]
+
+    found = [
+        least_squares(misses, [(0, 1)] * 2, 100, seed, noisy=True, run_dir=tmp_path / str(seed)) for seed in (1, 2, 3)
+    ]
+    assert np.median([abs(result.x - 0.6).max() for result in found]) < 0.07
+    for result in found:
+        own = [result.history[number]["outputs"]["residuals"] for number in result.estimate["evaluations"]]
+        assert result.fun == pytest.approx((np.mean(own, axis=0) ** 2).sum()) and result.error > 0
+    assert RunFolder(tmp_path / "1").read().start.format == 3
+
+
+def two_means(x):
+    return np.array([mean(x), mean(-x)])
+
+
+def test_a_front_is_one_of_means_with_errors_in_every_output_and_resumes(tmp_path):
+    def simulate(x):
+        return own_rng().normal(two_means(x), 0.05).tolist()
+
+    options = {"seed": 1, "objectives": 2, "noisy": True}
+    with pytest.raises(KeyboardInterrupt):
+        minimize(simulate, BOX, 80, run_dir=tmp_path, callback=interrupt_at(45), **options)
+    result = minimize(simulate, BOX, 80, run_dir=tmp_path, resume=True, **options)
+    assert values(result) == values(minimize(simulate, BOX, 80, **options))
+    misses = np.array([(design["value"] - two_means(design["x"])) / design["error"] for design in result.front])
+    assert len(misses) >= 8 and abs(misses.mean()) < 0.8 and (abs(misses) < 2).mean() > 0.8
+    assert np.median([np.ptp(design["x"]) for design in result.front]) < 0.1  # the true front is the diagonal
+
+    history = RunFolder(tmp_path).read()
+    front = status_of(history, "finished")["front"]
+    assert [(one["value"], one["error"]) for one in front] == [(one["value"], one["error"]) for one in result.front]
+    export_csv(history, stream := io.StringIO(), only_front=True)
+    rows = list(csv.DictReader(io.StringIO(stream.getvalue())))
+    assert [float(row["eval_estimate_error_value[1]"]) for row in rows] == [one["error"][1] for one in front]
+
+
+def interrupt_at(count):
+    def callback(so_far):
+        if so_far.nfev == count:
+            raise KeyboardInterrupt
+
+    return callback

@@ -153,7 +153,6 @@ def test_a_run_goes_on_after_kill_9(bowl, shared_ray, wait_until, schedule):
         ({"objective": ["cost", "total"]}, "say which way"),
         ({"method": "paper"}, "method: `paper` takes one objective"),
         ({"budget": {"evaluations": 9, "target": 0}}, "budget.target: a `target` is one objective's value"),
-        ({"noisy": True}, "noisy.*several objectives"),
     ],
 )
 def test_a_study_that_has_no_meaning_is_refused_before_the_run(bowl, change, message):

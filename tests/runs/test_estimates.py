@@ -2,7 +2,12 @@
 
 import pytest
 
-from msamt_dist.formulation.estimates import Draw, best_estimate
+from msamt_dist.formulation.estimates import Draw
+from msamt_dist.formulation.standings import Standings
+
+
+def best_estimate(draws):
+    return Standings(True, draws).best
 
 
 def draws(*groups):
@@ -11,9 +16,8 @@ def draws(*groups):
     for design, source, results in groups:
         marks = {"choice": len(found), "repeats": len(results)} if source in ("check", "confirmation") else {}
         for result in results:
-            found.append(
-                Draw(len(found), design, result if isinstance(result, list) else [result], {"source": source} | marks)
-            )
+            value, *constraints = result if isinstance(result, list) else [result]
+            found.append(Draw(len(found), [value], constraints, design, {"source": source} | marks))
     return found
 
 

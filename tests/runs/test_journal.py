@@ -79,8 +79,8 @@ def test_records_and_fields_of_a_later_release_are_passed_over(tmp_path):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
-        folder_with(tmp_path, JOURNAL.replace(b'"format":1', b'"format":3')).read()
+    with pytest.raises(InputError, match=r"format 4.*Upgrade"):
+        folder_with(tmp_path, JOURNAL.replace(b'"format":1', b'"format":4')).read()
 
 
 def test_a_journal_without_an_end_or_a_driver_is_interrupted(tmp_path):

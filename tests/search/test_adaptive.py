@@ -24,8 +24,8 @@ def bowl(x, optimum=OPTIMUM):
     return here / middle
 
 
-def run(function, bounds=CUBE, budget=120, batch=1, **options):
-    optimizer, trials = Optimizer(bounds, budget, seed=1, **options), []
+def run(function, bounds=CUBE, budget=120, batch=1, seed=1, **options):
+    optimizer, trials = Optimizer(bounds, budget, seed, **options), []
     while len(trials) < budget:
         for trial in optimizer.ask(min(batch, budget - len(trials))):
             result = function(trial.x)
@@ -115,15 +115,23 @@ def test_a_long_budget_leaves_the_first_minimum_and_polishes_the_best():
     assert len({tuple(np.floor(4 * trial.x)) for trial in trials[150:]}) >= 8
 
 
-@pytest.mark.parametrize("budget", [80, 250], ids=["too few for two descents", "ample"])
-def test_a_survey_finds_the_trend_under_a_rugged_output(budget):
-    def rugged(x):
-        z = 5 * (x - OPTIMUM) @ TURN
-        return (z**2 + 10 - 10 * np.cos(2 * np.pi * z)).sum()
+def rugged(x):
+    z = 5 * (x - OPTIMUM) @ TURN
+    return (z**2 + 10 - 10 * np.cos(2 * np.pi * z)).sum()
 
-    best, trials = run(rugged, budget=budget)
-    assert "survey" in {trial.info["source"] for trial in trials}
-    assert np.linalg.norm(best.x - OPTIMUM) < 0.6 * np.linalg.norm(0.5 - OPTIMUM)
+
+def test_a_rugged_output_is_surveyed_even_where_no_second_descent_would_fit():
+    runs = (run(rugged, budget=80, seed=seed)[1] for seed in range(1, 6))
+    assert sum(any(trial.info["source"] == "survey" for trial in trials) for trials in runs) >= 3
+
+
+@pytest.mark.slow
+def test_a_survey_finds_the_trend_under_a_rugged_output():
+    def distances(without):
+        found = (run(rugged, budget=250, seed=seed, method={"without": without})[0] for seed in range(1, 8))
+        return [np.linalg.norm(best.x - OPTIMUM) for best in found]
+
+    assert np.median(distances([])) < min(0.6 * np.linalg.norm(0.5 - OPTIMUM), np.median(distances(["survey"])))
 
 
 def test_mixed_variables_reach_the_known_optimum():
@@ -200,7 +208,7 @@ def test_a_large_batch_of_misses_shrinks_the_steps_no_more_than_a_small_one():
         for trial in optimizer.ask(batch):
             optimizer.tell(trial, 1 + bowl(trial.x))
         optimizer.ask()
-        return optimizer.state()["memory"]["kept"]["placement"]["regions"][0]["trust"]["radius"]
+        return optimizer.state()["memory"]["kept"]["allocation"]["regions"][0]["trust"]["radius"]
 
     assert radius_after_misses(64) == pytest.approx(radius_after_misses(16), rel=0.1)
     assert radius_after_misses(16) < radius_after_misses(2)

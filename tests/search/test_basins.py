@@ -27,7 +27,7 @@ def run(function, bounds=SQUARE, budget=100, batch=1, seed=1, stop=None, **optio
 
 
 def regions_of(optimizer):
-    return optimizer.state()["memory"]["kept"].get("placement", {"regions": []})["regions"]
+    return optimizer.state()["memory"]["kept"].get("allocation", {"regions": []})["regions"]
 
 
 def near_repeats(points):

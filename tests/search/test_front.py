@@ -172,7 +172,6 @@ def test_the_front_is_exactly_the_feasible_designs_that_none_dominates(
         ({"method": "paper"}, "`paper` takes one objective"),
         ({"target": 1}, "`target` is one objective's value"),
         ({"residuals": True}, "`residuals` make one objective"),
-        ({"noisy": True}, "`noisy` takes one number"),
     ],
 )
 def test_settings_without_a_meaning_are_refused(options, message):
@@ -197,3 +196,26 @@ def test_objectives_that_saturate_over_most_of_the_box_break_no_model():
         for trial in optimizer.ask(4):
             optimizer.tell(trial, np.exp(np.minimum((trial.x - [1, 2]) ** 2, 60)))
     assert optimizer.front and all(design.x[0] < 2.5 for design in optimizer.front)
+
+
+def test_each_region_has_a_number_of_its_own_and_only_the_first_makes_the_initial_design():
+    optimizer = Optimizer([(0, 1)] * 3, 120, 1, objectives=2)
+    trials = search(optimizer, lambda x: ([x[0], 1 - x[0] ** 0.5 + x[1] + x[2]],), 120)
+    first_end = min(trial.id for trial in trials if trial.info["source"].startswith("end"))
+    assert all(trial.id < first_end for trial in trials if trial.info["source"] == "initial design")
+    own = {name: {t.info["region"] for t in trials if t.info["source"] == name} for name in ("end 1", "end 2", "gap")}
+    numbers = [number for found in own.values() for number in found]
+    assert len(set(numbers)) == len(numbers) == 3
+    assert not {t.info.get("region") for t in trials if t.info["source"] == "local step"} & set(numbers)
+
+
+@pytest.mark.parametrize("stand_in", [1e10, 9999, 1234.5])
+def test_a_stand_in_for_one_objective_counts_as_a_failure(stand_in):
+    def simulate(x):
+        return ([((x - 0.2) ** 2).sum() / 1.44, ((x - 0.8) ** 2).sum() / 1.44 if x[0] > 0.3 else stand_in],)
+
+    optimizer = Optimizer([(0, 1)] * 4, 80, 1, objectives=2)
+    search(optimizer, simulate, 80)
+    drags = [design.value[1] for design in optimizer.front]
+    assert len(drags) > 30 and min(drags) < 0.01 and max(drags) < 2
+    assert optimizer.best.value == pytest.approx([0.25, 0.25], abs=0.08)

@@ -136,8 +136,6 @@ def test_a_restored_search_goes_on_as_if_unbroken(stop):
 @pytest.mark.parametrize(
     ("options", "named"),
     [
-        ({"residuals": True}, "`residuals`"),
-        ({"objectives": 2}, "`objectives`"),
         ({"method": "paper"}, "`paper`"),
         ({"noisy": 0.1}, "True or False"),
     ],

@@ -18,7 +18,7 @@ def samples_of(x, y):
     for index, (point, value) in enumerate(zip(x, y, strict=True)):
         archive.open(index, point, point, {})
         archive.close(index, np.array([value]), [])
-    return archive.samples()
+    return archive.table()
 
 
 def test_k_means_ends_where_scikit_learn_would_stay(rng):

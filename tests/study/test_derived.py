@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from msamt_dist.execution.search_goal import SearchGoal
 
 from msamt_dist.errors import InputError
-from msamt_dist.execution.search_goal import SearchGoal
 from msamt_dist.execution.warm_start import read_warm_start
 from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.simulators.outcome import Failure

@@ -95,7 +95,7 @@ def test_the_warp_that_straightens_an_output_is_chosen():
     plane = Z @ [1, 2, -1, 0.5]
     y = np.column_stack([plane, np.expm1(2 * plane), -np.expm1(-2 * plane)])
     likelihood = Kriging(Kernel(Z, np.eye(4)), np.array([1, 0, 0, 0, 0, 0.01, 0, 0])).log_likelihood
-    warp = warps.choose_warp(y, np.zeros(3), warps.FOR_CONSTRAINTS, likelihood)
+    warp = warps.choose_warp(y, np.zeros(3), warps.EITHER_SIDE, likelihood)
     assert warp.power.tolist() == [1, 0, 0]
     assert np.corrcoef(plane, warp(y).T)[0].min() > 0.99
     assert (np.sign(warp(y)) == np.sign(y)).all()

@@ -12,9 +12,8 @@ import numpy as np
 
 from msamt_dist.formulation import ranking
 from msamt_dist.formulation.ranking import non_dominated
-from msamt_dist.search import front_tuning as tuning
-from msamt_dist.search.archive import OutputTable
-from msamt_dist.search.objectives import values_of
+from msamt_dist.search.iteration import Iteration
+from msamt_dist.search.table import OutputTable
 from msamt_dist.surrogates.geometry import squared_distances
 
 _MOST_DESIGNS = 200  # of a larger front, one neighbourhood is looked at
@@ -30,9 +29,9 @@ class Extent:
     span: list[float] = field(default_factory=list)
 
     @classmethod
-    def of(cls, samples: OutputTable, front: np.ndarray) -> Self:
+    def of(cls, table: OutputTable, front: np.ndarray) -> Self:
         """Of the rows `front`. Where those do not differ, the spread of the first samples serves."""
-        f = values_of(samples)
+        f = table.objectives
         first = f[:_FIRST_SAMPLES]
         spread = abs(first - np.median(first, axis=0)).mean(axis=0)
         spread = np.where(spread > 0, spread, np.where(f[0] != 0, abs(f[0]), 1))
@@ -54,12 +53,13 @@ class Gap(NamedTuple):
     hope: float  # that such a design exists
 
 
-def front_rows(samples: OutputTable) -> np.ndarray:
+def front_rows(iteration: Iteration) -> np.ndarray:
     """The front, less the designs that pay for next to nothing in one objective with very much in another."""
-    rows = np.flatnonzero(samples.violation == 0)
+    table, tuning = iteration.table, iteration.tuning
+    rows = np.flatnonzero(table.violation == 0)
     if not len(rows):
         return rows
-    f = values_of(samples)
+    f = table.objectives
     rows = rows[non_dominated(f[rows])]
     if len(rows) < 6:
         return rows
@@ -67,7 +67,7 @@ def front_rows(samples: OutputTable) -> np.ndarray:
     if not (high > low).all():
         return rows
     scaled = (f[rows] - low) / (high - low)
-    return rows[non_dominated(scaled + tuning.LEAST_TRADE_OFF * scaled.sum(axis=1, keepdims=True))]
+    return rows[non_dominated(scaled + tuning.least_trade_off * scaled.sum(axis=1, keepdims=True))]
 
 
 def added_volume(front: np.ndarray, point: np.ndarray) -> float:
@@ -120,7 +120,8 @@ def _neighbours(designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     paired |= paired.T
     if designs.shape[1] == 2:
         # The middle of two designs shows whether those between them lag: one alone, or a descent's cluster.
-        paired |= paired.astype("f4") @ paired.astype("f4") > 0
-        paired |= (distances > 0) & (distances < tuning.DENT_WIDTH**2)
+        order = np.argsort(designs[:, 0], kind="stable")
+        for apart in 2 ** np.arange(1, 4):
+            paired[order[:-apart], order[apart:]] = paired[order[apart:], order[:-apart]] = True
     first, second = np.nonzero(np.triu(paired, 1))
     return first, second

@@ -1,8 +1,9 @@
-"""What differs from one kind of goal to another: where regions open, how they rank, and when they retire."""
+"""What the loop needs from an allocation: where regions open, how they rank, and when they retire."""
 
 from typing import NamedTuple, Protocol
 
 from msamt_dist.search.descent.region import Region
+from msamt_dist.search.descent.survey import Survey
 from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.method import Claims, Proposal
 
@@ -33,6 +34,10 @@ class Allocation(Protocol):
         """Between 1 and `count` points that need no model."""
         ...
 
-    def findings(self, iteration: Iteration) -> Claims:
+    def choose(self, iteration: Iteration, is_final: bool, among_samples: bool) -> Survey | None:
+        """The survey whose middle is to be repeated next. None while the table's best row serves."""
+        ...
+
+    def claims(self, iteration: Iteration) -> Claims:
         """Changes nothing."""
         ...

@@ -15,17 +15,17 @@ class Candidates:
         """`candidates` and the already `chosen` points are in the unit cube."""
         self.x = models.problem.rules.pull(candidates, models.centre)
         z, self._count = models.z(self.x), len(candidates)
-        running = models.z(np.vstack([models.samples.pending, *chosen]))
+        running = models.z(np.vstack([models.table.pending, *chosen]))
         running = running[np.argsort(np.einsum("ij,ij->i", running, running))[:_MOST_PENDING]]
         self._z = np.vstack([z, running])
-        means, self._covariance = models.objective.kriging.posterior(self._z)
+        means, self._covariance = models.objective.outputs.kriging.posterior(self._z)
         self.means = models.objective.values_of(means[: self._count], z)
         self._scale = models.objective.scale
-        self._noise = 1e-6 * abs(self._covariance.diagonal()) + models.objective.kriging.weights[-1] + 1e-300
+        self._noise = 1e-6 * abs(self._covariance.diagonal()) + models.objective.outputs.kriging.weights[-1] + 1e-300
         self._squares = np.einsum("ij,ij->i", z, z)
         self._violation = models.violation(z)
 
-        finished = np.vstack([models.kernel.z, models.z(models.samples.failed[-200:])])
+        finished = np.vstack([models.kernel.z, models.z(models.table.failed[-200:])])
         self._spent = squared_distances(z, finished).min(axis=1) <= _REPEAT**2 * self._squares
         self._spent |= abs(self.x - models.centre).max(axis=1) < 1e-13
         for index in range(self._count, len(self._z)):

@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from msamt_dist.search.archive import OutputTable
 from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.space_filling import design
+from msamt_dist.search.table import OutputTable
 from msamt_dist.space.space import Axis
 
 _MOST_CHOICES = 6  # probes of one unordered variable
@@ -43,7 +43,6 @@ class CoordinateSearch:
     running: list[Probe] = field(default_factory=list)
     gains: dict[int, Gain] = field(default_factory=dict)  # by axis
     unjoined: bool = False
-    unasked_start: list[float] | None = None
 
     @classmethod
     def plan(cls, iteration: Iteration, origin: int, start: np.ndarray, stride: float, twice: bool) -> Self:
@@ -70,26 +69,23 @@ class CoordinateSearch:
     def done(self) -> bool:
         return not (self.waiting or self.running or self.unjoined)
 
-    def has_lost_its_start(self, samples: OutputTable, centre: int | None) -> bool:
+    def has_lost_its_start(self, table: OutputTable, centre: int | None) -> bool:
         base = self.origin if centre is None else centre
-        return self.unasked_start is None and samples.row(base) is None and base not in samples.pending_ids
+        return table.row(base) is None and base not in table.pending_ids
 
     def propose(self, iteration: Iteration, count: int, base_id: int) -> list[np.ndarray]:
         """Up to `count` points from the trial `base_id`, which may be pending."""
-        problem, samples = iteration.problem, iteration.samples
-        if self.unasked_start is not None:
-            start, self.unasked_start = np.array(self.unasked_start), None
-            return [start]
+        problem, table = iteration.problem, iteration.table
         if not iteration.uses("walk"):
             return self._hypercube(iteration, count)
         self._take_results(iteration)
-        row = samples.row(base_id)
-        base = samples.pending[samples.pending_ids == base_id][0] if row is None else samples.x[row]
+        row = table.row(base_id)
+        base = table.pending[table.pending_ids == base_id][0] if row is None else table.x[row]
         points: list[np.ndarray] = []
 
         def offer(point: np.ndarray) -> bool:
             point = problem.rules.pull(point[None], base)[0]
-            new = abs(point - base).max() > _LEAST_STRIDE and samples.is_new(point, points)
+            new = abs(point - base).max() > _LEAST_STRIDE and table.is_new(point, points)
             points.extend([point] * int(new))
             return new
 
@@ -102,14 +98,14 @@ class CoordinateSearch:
             point = base.copy()
             point[problem.space.axes[probe.axis].span] = probe.to
             if offer(point):
-                self.running.append(replace(probe, id=samples.next_id + len(points) - 1, base=base_id))
+                self.running.append(replace(probe, id=table.next_id + len(points) - 1, base=base_id))
             else:
                 self._follow(probe, probe.back)
         return points
 
     def _hypercube(self, iteration: Iteration, count: int) -> list[np.ndarray]:
         """In place of the probes, to show what they are worth."""
-        problem, done = iteration.problem, iteration.samples.next_id - self.origin - 1
+        problem, done = iteration.problem, iteration.table.next_id - self.origin - 1
         rng, self.waiting = np.random.default_rng([problem.seed, self.origin]), []
         return list(design(problem, 2 * iteration.dim, rng)[done : done + count])
 
@@ -127,22 +123,22 @@ class CoordinateSearch:
             probe.farther = probe.back = None
 
     def _take_results(self, iteration: Iteration) -> None:
-        samples, pending = iteration.samples, set(iteration.samples.pending_ids.tolist())
+        table, pending = iteration.table, set(iteration.table.pending_ids.tolist())
         finished = [probe for probe in self.running if not {probe.id, probe.base} & pending]
         self.running = [probe for probe in self.running if {probe.id, probe.base} & pending]
         for probe in finished:
-            row, base = samples.row(probe.id), samples.row(probe.base)
+            row, base = table.row(probe.id), table.row(probe.base)
             gained = row is not None and base is not None and self._note_gain(iteration, probe.axis, row, base)
             self._follow(probe, probe.farther if gained else probe.back)
 
     def _note_gain(self, iteration: Iteration, axis: int, row: int, base: int) -> bool:
-        samples, span = iteration.samples, iteration.problem.space.axes[axis].span
-        change = float(samples.violation[row] - samples.violation[base]), float(samples.y[row] - samples.y[base])
+        table, span = iteration.table, iteration.problem.space.axes[axis].span
+        change = float(table.violation[row] - table.violation[base]), float(table.y[row] - table.y[base])
         earlier = self.gains.get(axis)
-        to_beat = (0.0, 0.0) if earlier is None or earlier.to == samples.x[base, span].tolist() else earlier.change
+        to_beat = (0.0, 0.0) if earlier is None or earlier.to == table.x[base, span].tolist() else earlier.change
         if change >= to_beat:
             return False
-        self.gains[axis], self.unjoined = Gain(samples.x[row, span].tolist(), change), True
+        self.gains[axis], self.unjoined = Gain(table.x[row, span].tolist(), change), True
         return True
 
 

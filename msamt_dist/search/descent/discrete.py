@@ -42,7 +42,7 @@ def least_tried(space: Space, points: np.ndarray, visited: np.ndarray) -> np.nda
 
 def round_well(models: RegionModels, relaxed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Points that exist around the step `relaxed`, best first by the models."""
-    space, target = models.problem.space, models.relaxed_x(relaxed)
+    space, target = models.problem.space, models.frame.x(relaxed)
     nearest = space.snap(target[None])
     # Mirroring the step in its nearest level reaches the level on its other side only if the step is well on the way.
     points = space.snap(target + 2 * rng.random((_CANDIDATES, space.dim)) * (target - nearest) * space.ordered)

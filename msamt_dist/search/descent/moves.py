@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from msamt_dist.search import tuning
+from msamt_dist.search.tuning import Tuning
 
 
 class Kind(StrEnum):
@@ -33,16 +33,16 @@ class Share:
     success: float = 0.0
     credit: float = 0.0  # points that it has earned and not had
 
-    def earn(self, count: int, least_share: float) -> None:
-        self.credit += count * min(least_share + tuning.SUCCESS_REWARD * self.success, tuning.MOST_SHARE)
+    def earn(self, count: int, least_share: float, tuning: Tuning) -> None:
+        self.credit += count * min(least_share + tuning.success_reward * self.success, tuning.most_share)
 
     def spend(self, most: int) -> int:
         count = max(min(int(self.credit), most), 0)
         self.credit -= count
         return count
 
-    def note(self, gained: bool) -> None:
-        self.success += tuning.SUCCESS_RATE * (gained - self.success)
+    def note(self, gained: bool, tuning: Tuning) -> None:
+        self.success += tuning.success_rate * (gained - self.success)
 
 
 @dataclass

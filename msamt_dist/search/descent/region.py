@@ -5,18 +5,20 @@ from enum import StrEnum
 
 import numpy as np
 
-from msamt_dist.search import tuning
-from msamt_dist.search.archive import OutputTable
+from msamt_dist.formulation.estimates import SURVEY
+from msamt_dist.search.descent.constrained_subproblem import Solution
 from msamt_dist.search.descent.coordinate_moves import coordinate_move
 from msamt_dist.search.descent.coordinate_search import CoordinateSearch
+from msamt_dist.search.descent.frame import Hyperparameters
 from msamt_dist.search.descent.moves import Kind, Move, Shares
-from msamt_dist.search.descent.region_models import Hyperparameters, RegionModels, fit_and_learn
+from msamt_dist.search.descent.region_models import RegionModels, fit_and_learn
 from msamt_dist.search.descent.steps import trust_steps
 from msamt_dist.search.descent.survey import Survey
 from msamt_dist.search.descent.trail import Trail
 from msamt_dist.search.descent.trust_region import TrustRegion, weight_of_miss
 from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.method import Proposal
+from msamt_dist.search.tuning import Tuning
 
 _MOST_TRIALS = 600  # more than any model uses
 
@@ -38,7 +40,7 @@ class Region:
     number: int
     trust: TrustRegion
     centre: int | None = None  # its best sample; None until there is one
-    walk: CoordinateSearch | None = None
+    opening: CoordinateSearch | None = None
     survey: Survey | None = None
     learned: Hyperparameters = field(default_factory=Hyperparameters)
     status: Status = Status.LIVE
@@ -57,35 +59,45 @@ class Region:
 
     @property
     def is_opening(self) -> bool:
-        return self.walk is not None or self.survey is not None
+        return self.opening is not None or (self.survey is not None and not self.is_smoothing)
+
+    @property
+    def is_smoothing(self) -> bool:
+        """Its gains were lost in the noise, so a survey has taken the place of its steps."""
+        return self.survey is not None and self.survey.size is None
+
+    def start_smoothing(self, iteration: Iteration) -> Survey:
+        self.status, self.opening, self.running = Status.LIVE, None, []
+        self.survey = Survey.plan(iteration, iteration.table.x[iteration.table.order[0]], lasts=True)
+        return self.survey
 
     def model_rows(self, iteration: Iteration) -> np.ndarray:
-        samples = iteration.samples
-        return np.arange(len(samples)) if self.uses_all_samples else samples.rows(self.trials)
+        table = iteration.table
+        return np.arange(len(table)) if self.uses_all_samples else table.rows(self.trials)
 
     def can_model(self, iteration: Iteration) -> bool:
         """Repeats of the centre do not count: they show no slope, and leave cross-validation nothing to train on."""
-        samples = iteration.samples
-        if (centre := samples.row(self.centre)) is None:
+        table = iteration.table
+        if (centre := table.row(self.centre)) is None:
             return False
-        others = (samples.x[self.model_rows(iteration)] != samples.x[centre]).any(axis=1).sum()
+        others = (table.x[self.model_rows(iteration)] != table.x[centre]).any(axis=1).sum()
         return bool(others >= max(2, iteration.dim // 2 - 1))
 
     def best_row(self, iteration: Iteration) -> int | None:
         """Its best sample, counting results that it has not taken in yet."""
-        samples = iteration.samples
-        origin = None if self.walk is None else self.walk.origin
+        table = iteration.table
+        origin = None if self.opening is None else self.opening.origin
         trials = [self.centre, origin, *(move.id for move in self.running if self.survey is None)]
-        rows = [row for trial in trials if (row := samples.row(trial)) is not None]
-        return min(rows, key=samples.rank.__getitem__, default=None)
+        rows = [row for trial in trials if (row := table.row(trial)) is not None]
+        return min(rows, key=table.rank.__getitem__, default=None)
 
     def take_results(self, iteration: Iteration, shares: Shares) -> None:
         """Move the centre to the best result, and size the trust region by how well the models foresaw it."""
-        samples, pending = iteration.samples, set(iteration.samples.pending_ids.tolist())
+        table, pending = iteration.table, set(iteration.table.pending_ids.tolist())
         finished = [move for move in self.running if move.id not in pending]
         if not finished and self.centre is not None:
             return
-        old, best = samples.row(self.centre), self.best_row(iteration)
+        old, best = table.row(self.centre), self.best_row(iteration)
         self.batch = len(self.running)
         self.running = [move for move in self.running if move.id in pending]
         self.trail.results += len(finished)
@@ -94,20 +106,20 @@ class Region:
         for move in finished:
             self._note_result(iteration, move, best, shares)
         steps = [move for move in finished if move.kind is Kind.STEP]
-        self.idle_steps += sum(weight_of_miss(step) for step in steps if step.idle)
+        self.idle_steps += sum(weight_of_miss(iteration.tuning, step) for step in steps if step.idle)
         if best != old:
-            self.move_to(iteration, best, next((move for move in finished if move.id == samples.ids[best]), None))
+            self.move_to(iteration, best, next((move for move in finished if move.id == table.ids[best]), None))
         elif steps:
-            overshoots = [step for step in steps if _overshoots(step, samples, best)]
+            overshoots = [step for step in steps if _overshoots(step, iteration, best)]
             # Of many workers' results, each says little. Counted in full, they would soon shrink the radius to nothing.
-            rounds = min(len(finished) * tuning.FULL_BATCH / self.batch, 1)
-            self.trust.after_misses(steps, overshoots, samples.x.shape[1], rounds)
-        self.trust.keep_within_cube(samples.x.shape[1])
+            rounds = min(len(finished) * iteration.tuning.full_batch / self.batch, 1)
+            self.trust.after_misses(iteration.tuning, steps, overshoots, table.x.shape[1], rounds)
+        self.trust.keep_within_cube(iteration.tuning, table.x.shape[1])
 
     def move_to(self, iteration: Iteration, row: int, move: Move | None = None) -> None:
         """Make a better sample the centre. It came from `move`, or from outside the region."""
-        samples = iteration.samples
-        old, self.centre = samples.row(self.centre), int(samples.ids[row])
+        table = iteration.table
+        old, self.centre = table.row(self.centre), int(table.ids[row])
         self.trail.note(self.centre)
         if move is None:
             self.trials.append(self.centre)
@@ -119,40 +131,42 @@ class Region:
             if self.status in (Status.CONVERGED, Status.FLAT):
                 self.status = Status.LIVE
         if move is not None and move.kind is Kind.STEP:
-            self.trust.after_gain(move, gain)
+            self.trust.after_gain(iteration.tuning, move, gain)
         elif move is None or move.kind is not Kind.OPENING:
-            self.trust.after_jump(float(np.linalg.norm(samples.x[row] - samples.x[old])))
+            self.trust.after_jump(iteration.tuning, float(np.linalg.norm(table.x[row] - table.x[old])))
 
     def revive(self) -> None:
         """Go on, and be judged only by what comes from here on."""
         self.status = Status.LIVE
         self.trail.restart(self.centre)
 
-    def reopen(self) -> None:
+    def reopen(self, tuning: Tuning) -> None:
         """Go on after it had converged."""
         self.revive()
-        self.idle_steps, self.trust.radius = 0.0, max(self.trust.radius, tuning.REOPENED_RADIUS)
+        self.idle_steps, self.trust.radius = 0.0, max(self.trust.radius, tuning.reopened_radius)
 
     def propose(self, iteration: Iteration, count: int, shares: Shares) -> list[Proposal]:
         """Up to `count` points; none if it must wait for results. A region that has ended makes only long moves."""
+        if self.survey is not None and self.is_smoothing:
+            return [Proposal(x, {"source": SURVEY}, may_repeat=True) for x in self.survey.propose(iteration, count)]
         if opening := self._open(iteration, count):
             return opening
         if not self.can_model(iteration):
             return []
         models, new_results = self.fit(iteration)
         long_moves = count if self.status is not Status.LIVE else self._coordinate_slots(iteration, count, shares)
-        proposals = self._step(models, count - long_moves) if count > long_moves else []
+        proposals, solution = self._step(models, count - long_moves) if count > long_moves else ([], None)
         for _ in range(count - len(proposals) if iteration.uses("coordinate") else 0):
             point = coordinate_move(models, [taken.point for taken in proposals], self.trust.margin, iteration.rng)
             if point is not None:
-                self.expect(Move(iteration.samples.next_id + len(proposals), Kind.COORDINATE, self.centre))
+                self.expect(Move(iteration.table.next_id + len(proposals), Kind.COORDINATE, self.centre))
                 proposals.append(self.proposal(point, "coordinate"))
         if new_results and iteration.uses("metric"):
-            models.keep_metric(self.learned, new_results)
+            self.learned.keep_metric(models.next_metric(solution, new_results))
         return proposals
 
     def fit(self, iteration: Iteration) -> tuple[RegionModels, int]:
-        centre = iteration.samples.row(self.centre)
+        centre = iteration.table.row(self.centre)
         assert centre is not None
         return fit_and_learn(iteration, self.model_rows(iteration), centre, self.trust.radius, self.learned)
 
@@ -164,20 +178,20 @@ class Region:
         return Proposal(point, {"source": source if self.leads else self.name, "region": self.number})
 
     def _open(self, iteration: Iteration, count: int) -> list[Proposal]:
-        """The next points of its survey or its walk."""
-        samples, source = iteration.samples, "initial design" if self.number == 1 else self.name
+        """The next points of its survey or its coordinate search."""
+        table, source = iteration.table, "initial design" if self.number == 1 else self.name
         points: list[np.ndarray] = []
         if self.survey is not None:
-            points, source = self.survey.propose(iteration, count), "survey"
+            points, source = self.survey.propose(iteration, count), SURVEY
             if self.survey.ended:  # the descent starts at its last point, and not at a lucky ripple
                 self.survey, self.running = None, []
-        elif self.walk is not None:
-            points = self.walk.propose(iteration, count, self.walk.origin if self.centre is None else self.centre)
-            if not points and self.walk.done:
-                self.walk = None
+        elif self.opening is not None:
+            points = self.opening.propose(iteration, count, self.opening.origin if self.centre is None else self.centre)
+            if not points and self.opening.done:
+                self.opening = None
                 self.trail.restart(self.centre)
         for index in range(len(points)):
-            self.expect(Move(samples.next_id + index, Kind.OPENING))
+            self.expect(Move(table.next_id + index, Kind.OPENING))
         return [Proposal(point, {"source": source, "region": self.number}) for point in points]
 
     def _coordinate_slots(self, iteration: Iteration, count: int, shares: Shares) -> int:
@@ -185,11 +199,13 @@ class Region:
             return 0
         space = iteration.problem.space
         discrete = max(1 - space.continuous.sum() / iteration.dim, space.has_counts / 2)
-        shares.coordinate.earn(count, tuning.COORDINATE_SHARE + tuning.DISCRETE_SHARE * discrete)
+        shares.coordinate.earn(
+            count, iteration.tuning.coordinate_share + iteration.tuning.most_share * discrete, iteration.tuning
+        )
         return shares.coordinate.spend(count)
 
-    def _step(self, models: RegionModels, count: int) -> list[Proposal]:
-        iteration, samples = models.iteration, models.samples
+    def _step(self, models: RegionModels, count: int) -> tuple[list[Proposal], Solution | None]:
+        iteration, table = models.iteration, models.table
         pending = sum(move.kind is Kind.STEP for move in self.running)
         steps = trust_steps(models, self.trust, count, pending)
         nothing_to_gain = steps.best_gain <= iteration.least_gain(models.row)
@@ -197,36 +213,35 @@ class Region:
         points: list[np.ndarray] = []
         repeats: list[bool] = []
         for point in steps.points:
-            repeat = not samples.is_new(point, points, tuning.RESOLUTION)
-            if samples.is_new(point) and not (repeat and nothing_to_gain):
+            repeat = not table.is_new(point, points, models.tuning.resolution)
+            if table.is_new(point) and not (repeat and nothing_to_gain):
                 points.append(point)
                 repeats.append(repeat)
         if not points:
             self.idle_steps += nothing_to_gain
             self.trust.radius *= 1 if pending or steps.points else 0.5
-            return []
+            return [], steps.solution
         z = models.z(np.array(points))
-        lengths, gains = (models.unit * np.linalg.norm(z, axis=1)).tolist(), models.gains(z).tolist()
+        lengths, gains = (models.frame.unit * np.linalg.norm(z, axis=1)).tolist(), models.gains(z).tolist()
         for index, repeat in enumerate(repeats):
             batch, idle = pending + len(points), nothing_to_gain or repeat
-            self.expect(
-                Move(samples.next_id + index, Kind.STEP, self.centre, lengths[index], gains[index], batch, idle)
-            )
-        return [self.proposal(point, "local step") for point in points]
+            self.expect(Move(table.next_id + index, Kind.STEP, self.centre, lengths[index], gains[index], batch, idle))
+        return [self.proposal(point, "local step") for point in points], steps.solution
 
     def _note_result(self, iteration: Iteration, move: Move, best: int, shares: Shares) -> None:
-        samples = iteration.samples
-        row, base = samples.row(move.id), samples.row(move.base)
-        if move.kind is Kind.STEP and row is not None and samples.g.shape[1]:
-            self.trust.after_constraints(move, feasible=bool(samples.violation[row] == 0))
+        table = iteration.table
+        row, base = table.row(move.id), table.row(move.base)
+        if move.kind is Kind.STEP and row is not None and table.g.shape[1]:
+            self.trust.after_constraints(iteration.tuning, move, feasible=bool(table.violation[row] == 0))
         elif move.kind is Kind.COORDINATE and base is not None:
-            shares.coordinate.note(row is not None and bool(samples.rank[row] < samples.rank[base]))
+            shares.coordinate.note(row is not None and bool(table.rank[row] < table.rank[base]), iteration.tuning)
         elif move.kind is Kind.MULTITASK:  # an old centre is easily beaten, and the steps beside it do that too
-            shares.multitask.note(row == best)
+            shares.multitask.note(row == best, iteration.tuning)
 
 
-def _overshoots(step: Move, samples: OutputTable, centre: int) -> bool:
+def _overshoots(step: Move, iteration: Iteration, centre: int) -> bool:
     """Whether it gained as foreseen, but broke a constraint."""
-    if (row := samples.row(step.id)) is None or not samples.violation[centre] == 0 < samples.violation[row]:
+    table, tuning = iteration.table, iteration.tuning
+    if (row := table.row(step.id)) is None or not table.violation[centre] == 0 < table.violation[row]:
         return False
-    return bool(samples.y[centre] - samples.y[row] > tuning.GOOD_RATIO * step.predicted_gain > 0)
+    return bool(table.y[centre] - table.y[row] > tuning.good_ratio * step.predicted_gain > 0)

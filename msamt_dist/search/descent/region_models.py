@@ -1,158 +1,97 @@
-"""A region's local models: Kriging of the goal's outputs and of the constraints around its centre, in a learned frame.
+"""A region's models of its goal and its constraints: which samples they rest on, and what they learn from each fit."""
 
-x   a point of the unit cube
-u   the same, with the wide positive variables on a log scale if that fits better
-z   u less the centre, under the metric, in units of the samples' usual distance
-"""
-
-import base64
-from dataclasses import dataclass, field
+import copy
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from msamt_dist.formulation.goals import SingleOutput, SumOfSquares
-from msamt_dist.search import tuning
-from msamt_dist.search.descent.goal_model import ModelOptions, Outputs, fit_goal
+from msamt_dist.formulation.goals import SingleOutput
+from msamt_dist.search.descent.constrained_subproblem import Solution
+from msamt_dist.search.descent.frame import Axes, Hyperparameters, LocalFrame
+from msamt_dist.search.descent.goal_model import GoalModel
+from msamt_dist.search.descent.subproblem import Ball, Curvature
 from msamt_dist.search.iteration import Iteration
-from msamt_dist.search.method import SearchProblem
 from msamt_dist.surrogates import warps
 from msamt_dist.surrogates.border import fit_border
-from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, Kernel
+from msamt_dist.surrogates.kriging import Kernel
+from msamt_dist.surrogates.local_model import Learning, LocalModel, interpolate
+from msamt_dist.surrogates.smoothing import smooth
 
 _BORDER_SAMPLES = 60
 _WILD_SLOPE = 30  # times the median
-
-
-@dataclass
-class Hyperparameters:
-    """What a region's models have learned, and keep from one fit to the next."""
-
-    objective_weights: list[float] = field(default_factory=lambda: list(FIRST_WEIGHTS))
-    constraint_weights: list[float] = field(default_factory=lambda: list(FIRST_WEIGHTS))
-    packed_metric: str = ""  # as text, since a list of D x D numbers would be most of a run's snapshot
-    log_axes: bool = False
-    axes_chosen_at: int = 0  # the number of samples then
-    learned_at: int = 0
-
-    def log_metric(self, dim: int) -> np.ndarray:
-        if not self.packed_metric:
-            return np.zeros((dim, dim))
-        return np.frombuffer(base64.b64decode(self.packed_metric), "<f4").reshape(dim, dim).astype(float)
-
-    def keep_metric(self, log_metric: np.ndarray) -> None:
-        self.packed_metric = base64.b64encode(log_metric.astype("<f4").tobytes()).decode()
-
-
-class Axes:
-    """From x to u and back."""
-
-    def __init__(self, problem: SearchProblem, log: bool) -> None:
-        ratios = problem.space.ratios()
-        self.logged = np.flatnonzero((ratios >= tuning.LOG_RATIO) & log)
-        self._growth, self._span = ratios[self.logged] - 1, np.log(ratios[self.logged])
-
-    def forward(self, x: np.ndarray) -> np.ndarray:
-        if len(self.logged):
-            x = x.copy()
-            x[..., self.logged] = np.log1p(self._growth * x[..., self.logged]) / self._span
-        return x
-
-    def back(self, u: np.ndarray) -> np.ndarray:
-        x = self.unbounded(np.clip(u, 0, 1))
-        return np.where(x < 1e-13, 0.0, np.where(x > 1 - 1e-13, 1.0, x))
-
-    def unbounded(self, u: np.ndarray) -> np.ndarray:
-        """The same beyond the cube, so that a formula keeps its slope at a bound."""
-        if len(self.logged):
-            u = u.copy()
-            u[..., self.logged] = np.expm1(self._span * u[..., self.logged]) / self._growth
-        return u
+_MOST_WARPED = 50  # outputs; the choice costs a fit of each for every shape
+_NO_LEARNING = Learning()
 
 
 class RegionModels:
+    """Around a row of the table, they interpolate the nearest of `rows`. Around any other point, they smooth all.
+
+    `learned` takes in the kernels' new weights.
+    """
+
     def __init__(
         self,
         iteration: Iteration,
         rows: np.ndarray,
-        centre: int,
+        centre: int | np.ndarray,
         radius: float,
         learned: Hyperparameters,
-        fit: ModelOptions,
+        learning: Learning = _NO_LEARNING,
     ) -> None:
-        """Models of those of `rows` that are nearest to the row `centre`."""
-        problem, samples = iteration.problem, iteration.samples
-        self.iteration, self.problem, self.samples, self.row = iteration, problem, samples, centre
-        self.axes = Axes(problem, learned.log_axes)
-        self.centre = samples.x[centre]
-        self.origin = self.axes.forward(self.centre)
-        dim = problem.space.dim
-        known = rows[samples.has_outputs[rows]]
-        by_outputs = samples.has_outputs[centre] and len(known) >= min(len(rows), dim + 1)
-        rows = known if by_outputs else rows
+        self.iteration, self.problem, self.tuning = iteration, iteration.problem, iteration.tuning
+        self.table = table = iteration.table
+        self._smooths, self._learning = isinstance(centre, np.ndarray), learning
+        known = rows[table.has_outputs[rows]]
+        self.row = int(np.append(known, rows)[0] if isinstance(centre, np.ndarray) else centre)  # others differ from it
+        self.centre = centre if isinstance(centre, np.ndarray) else table.x[centre]
+        self.frame = frame = LocalFrame(iteration, self.centre, learned)
+        by_outputs = table.has_outputs[self.row] and len(known) >= min(len(rows), len(self.centre) + 1)
+        goal = table.goal if by_outputs else SingleOutput()
+        self.rows, offsets = self._nearest(known if by_outputs else rows, goal.shapes is warps.PLAIN)
+        self.kernel = Kernel(offsets, frame.to_u * np.linalg.norm(frame.to_z, axis=0))
+        self.start, self.radius = np.zeros(len(self.centre)), radius / frame.unit  # of the trust region, in z
 
-        logs, turn = np.linalg.eigh(learned.log_metric(dim))
-        logs = np.maximum(logs, logs[-1] - tuning.MOST_STRETCH)
-        logs -= logs.mean()
-        self._log_metric = (turn * logs) @ turn.T
-        root, inverse = (turn * np.exp(logs / 2)) @ turn.T, (turn * np.exp(-logs / 2)) @ turn.T
-        offsets = (self.axes.forward(samples.x)[rows] - self.origin) @ root
-        distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-        size = min(fit.size or _sample_count(dim), max((distances > 0).sum(), 1))
-        near = np.argsort(np.where(distances > 0, distances, np.inf))[:size]
-        if by_outputs and isinstance(samples.goal, SumOfSquares) and len(near) > dim + 2:
-            near = near[_is_tame(samples.output_rows[rows[near]], samples.output_rows[centre], distances[near])]
-        self.rows = rows[near]
-        self.unit = float(distances[near[3 * len(near) // 4]]) or 1.0
-        self.to_z, self.to_u = root / self.unit, inverse * self.unit
-        self.radius = radius / self.unit
-        self.start = np.zeros(dim)  # the middle of the trust region, in z
-        self.kernel = Kernel(offsets[near] / self.unit, inverse * np.linalg.norm(root, axis=0))
+        at_row = table.output_rows[self.row] if by_outputs else table.y[[self.row]]
+        changes = (table.outputs(self.rows) if by_outputs else table.y[self.rows, None]) - at_row
+        at_row, changes = goal.fewest_columns(at_row, changes)
+        shapes = goal.shapes if len(at_row) <= _MOST_WARPED * goal.objective_count**2 else warps.PLAIN
+        pooled = goal.degree == 2
+        variances = table.noise.outputs if by_outputs and not pooled else np.ones(1)
+        outputs = self._fit(changes, 0 * at_row, shapes, learned.objective_weights, variances, pooled)
+        self.objective = GoalModel(goal, outputs, at_row + outputs.level, frame)
+        self.constraints: LocalModel | None = None
+        self.margins: np.ndarray | float = 0.0  # by which every point keeps off the constraints
+        if table.g.shape[1]:
+            g, at_row = (np.maximum(table.g[at] / table.g_scale, -1e6) for at in (self.rows, self.row))
+            self.constraints = self._fit(
+                g, at_row, warps.EITHER_SIDE, learned.constraint_weights, table.noise.constraints
+            )
 
-        goal, outputs, at_centre = (
-            (samples.goal, samples.outputs(self.rows), samples.output_rows[centre])
-            if by_outputs
-            else (SingleOutput(), samples.y[self.rows, None], samples.y[[centre]])
-        )
-        weights = learned.objective_weights
-        self.objective = fit_goal(goal, self.kernel, outputs, at_centre, weights, fit, self._unbounded_x)
-        self.constraints = None
-        if samples.g.shape[1]:
-            g, at_centre = (np.maximum(samples.g[at] / samples.g_scale, -1e6) for at in (self.rows, centre))
-            weights = learned.constraint_weights
-            self.constraints = Outputs(self.kernel, g, at_centre, warps.FOR_CONSTRAINTS, weights, fit)
-        self.multipliers: np.ndarray | None = None  # of the constraints, once a step has met them
-        self.term_multipliers: np.ndarray | None = None  # the same of the goal's terms, if it has several
+    def changed(self, **attributes: Any) -> Self:
+        """A copy with another `start`, `radius`, `objective` or `margins`."""
+        models = copy.copy(self)
+        vars(models).update(attributes)
+        return models
 
     def z(self, x: np.ndarray) -> np.ndarray:
-        return (self.axes.forward(x) - self.origin) @ self.to_z
+        return self.frame.z(x)
 
     def x(self, z: np.ndarray) -> np.ndarray:
         """The nearest points that exist."""
-        return self.problem.space.snap(self.relaxed_x(z))
+        return self.problem.space.snap(self.frame.x(z))
 
-    def relaxed_x(self, z: np.ndarray) -> np.ndarray:
-        return self.axes.back(self.origin + z @ self.to_u)
-
-    def _unbounded_x(self, z: np.ndarray) -> np.ndarray:
-        return self.axes.unbounded(self.origin + z @ self.to_u)
-
-    @cached_property
-    def hessian(self) -> np.ndarray:
-        return self.objective.hessian()
-
-    @cached_property
-    def curvatures(self) -> tuple[np.ndarray, np.ndarray]:
-        values, vectors = np.linalg.eigh(self.hessian)
-        return values, vectors
+    def ball(self, start: np.ndarray, free: np.ndarray, radius: float) -> Ball:
+        return Ball(start, radius, free, self.frame.origin, self.frame.to_u, self.frame.to_z)
 
     @cached_property
     def border(self) -> tuple[np.ndarray, float] | None:
         """The plane beyond which designs near the centre have failed."""
-        if not len(self.samples.failed):
+        if not len(self.table.failed):
             return None
-        reach = tuning.BORDER_REACH * self.radius
-        bad, good = self.z(self.samples.failed) / reach, self.kernel.z / reach
+        reach = self.tuning.border_reach * self.radius
+        bad, good = self.z(self.table.failed) / reach, self.kernel.z / reach
         distances = np.linalg.norm(bad, axis=1)
         near = np.argsort(distances)[: min((distances < 1).sum(), _BORDER_SAMPLES)]
         if not len(near):
@@ -161,81 +100,116 @@ class RegionModels:
         plane = fit_border(np.vstack([np.zeros(bad.shape[1]), good]), bad[near])
         return plane and (plane[0], plane[1] * reach)
 
+    def limits(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values and gradients of the constraints, and then of the rules. Each holds at or below 0."""
+        parts = [(np.empty(0), np.empty((0, len(point))))]
+        if self.constraints is not None:
+            values, slopes = self.constraints.tangent(point)
+            parts.append((values + self.constraints.level + self.margins, slopes))
+        if self.problem.rules:  # mirrored at the bounds, so that a rule keeps its slope there
+            u = self.frame.u(point + (step := 1e-4 * self.radius or 1e-4) * np.eye(len(point) + 1, len(point), -1))
+            inside = np.clip(u, 0, 1)
+            excess = self.problem.rules.excess(self.frame.axes.back(np.vstack([inside, 2 * inside - u])))
+            excess = 2 * excess[: len(u)] - excess[len(u) :]
+            parts.append((excess[0], (excess[1:] - excess[0]).T / step))
+        return np.concatenate([values for values, _ in parts]), np.vstack([slopes for _, slopes in parts])
+
     def violation(self, z: np.ndarray) -> np.ndarray:
         """By how much the models expect each point to break the constraints, or to lie among the failures."""
         excess = np.zeros(len(z))
         if self.constraints is not None:
-            excess += np.maximum(self.constraints.model(z) + self.constraints.level, 0).sum(axis=1)
+            excess += np.maximum(self.constraints(z) + self.constraints.level + self.margins, 0).sum(axis=1)
         if self.border is not None:
             excess += np.maximum(z @ self.border[0] - self.border[1] - 1e-6 * self.radius, 0)
         return excess
 
     def gains(self, z: np.ndarray) -> np.ndarray:
         """What the models predict over the centre: in the violation, or if the centre is feasible, in the goal."""
-        if (violation := self.samples.violation[self.row]) == 0:
+        if (violation := self.table.violation[self.row]) == 0:
             return np.maximum(self.objective.gain(z), 0)
         expected = self.violation(np.vstack([np.zeros(z.shape[1]), z])) + 1e-300
         return violation * (1 - np.minimum(expected[1:], expected[0]) / expected[0])
 
-    def keep_weights(self, learned: Hyperparameters) -> None:
-        learned.objective_weights = self.objective.outputs.next_weights.tolist()
-        if self.constraints is not None:
-            learned.constraint_weights = self.constraints.next_weights.tolist()
-
-    def keep_metric(self, learned: Hyperparameters, results: int) -> None:
-        """Move the metric towards the curvature of the goal, or of the Lagrangian where constraints bind."""
-        hessian = self.hessian if self.term_multipliers is None else self.objective.hessian(self.term_multipliers)
-        if self.constraints is not None and self.multipliers is not None:
-            hessian = hessian + self.constraints.model.hessian(self.multipliers)
-        values, turn = self.curvatures if hessian is self.hessian else np.linalg.eigh(hessian)
+    def next_metric(self, solution: Solution | None, results: int) -> np.ndarray:
+        """Its logarithm, moved towards the curvature of the goal, or of the Lagrangian where constraints bind."""
+        tuning, curvature = self.tuning, self.objective.curvature
+        if solution is not None and solution.of_terms is not None:
+            curvature = Curvature(self.objective.hessian(solution.of_terms))
+        if solution is not None and solution.of_limits is not None and self.constraints is not None:
+            multipliers = solution.of_limits[: len(self.constraints.level)]
+            curvature = Curvature(curvature.hessian + self.constraints.hessian(multipliers))
+        values, turn = curvature.principal
         # A plane has only rounding errors for curvature.
-        floor = tuning.CURVATURE_FLOOR * abs(values).mean() + 1e-4 * self.objective.scale
-        logs, pace = np.log(abs(values) + floor), min(results, 2 * tuning.FULL_BATCH) ** tuning.METRIC_BATCH_POWER
+        floor = tuning.curvature_floor * abs(values).mean() + 1e-4 * self.objective.scale
+        logs, pace = np.log(abs(values) + floor), min(results, 2 * tuning.full_batch) ** tuning.metric_batch_power
         change = (turn * (logs - logs.mean())) @ turn.T
-        learned.keep_metric((1 - tuning.METRIC_DECAY * pace) * self._log_metric + tuning.METRIC_RATE * pace * change)
+        return (1 - tuning.metric_decay * pace) * self.frame.log_metric + tuning.metric_rate * pace * change
+
+    def _nearest(self, rows: np.ndarray, has_no_warp: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The rows to use and their z. It sets the frame's unit."""
+        tuning, table, dim = self.tuning, self.table, len(self.centre)
+        offsets = self.frame.z(table.x[rows])
+        distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+        if self._smooths:
+            near = np.argsort(distances)
+        else:  # enough for a full quadratic where that is affordable
+            wanted = max(tuning.model_samples(dim), int(tuning.quadratic_samples * dim * (dim + 3) / 2))
+            size = min(wanted, tuning.most_model_samples(max(dim, 50)), max((distances > 0).sum(), 1))
+            near = np.argsort(np.where(distances > 0, distances, np.inf))[:size]
+        if has_no_warp and len(near) > dim + 2:  # one sample far up an exponential would spoil the model of all others
+            first, apart = (rows[near[0]], distances[near[3 * len(near) // 4]]) if self._smooths else (self.row, 0.0)
+            rises = [np.linalg.norm(row - table.output_rows[first]) for row in table.output_rows[rows[near]]]
+            slopes = rises / (distances[near] + apart + 1e-300)
+            near = near[slopes <= (_WILD_SLOPE * np.median(slopes) or np.inf)]
+        self.frame.scale_to(float(distances[near[3 * len(near) // 4]]) or 1.0)
+        return rows[near], offsets[near] / self.frame.unit
+
+    def _fit(
+        self,
+        y: np.ndarray,
+        at_row: np.ndarray,
+        shapes: list[warps.Shape],
+        weights: list[float],
+        variances: np.ndarray,
+        pooled: bool = False,
+    ) -> LocalModel:
+        if self._smooths:
+            return smooth(self.kernel, y, np.broadcast_to(variances > 0, at_row.shape), pooled)
+        shapes = shapes if self.iteration.uses("warp") else warps.PLAIN
+        model, weights[:] = interpolate(self.kernel, y, at_row, shapes, weights, self._learning, pooled)
+        return model
+
+
+def choose_axes(iteration: Iteration, learned: Hyperparameters, fit: Callable[[Hyperparameters], RegionModels]) -> bool:
+    """From time to time, put the wide positive variables on the likelier scale. Gives whether that has changed."""
+    count, tuning = len(iteration.table), iteration.tuning
+    may_log = iteration.uses("log_axes") and len(Axes(iteration, True).logged) > 0
+    if not may_log or count < tuning.log_retrial * learned.axes_chosen_at:
+        return False
+    both = (fit(Hyperparameters(log_axes=log)) for log in (False, True))
+    scores = [[part.log_likelihoods() for part in (each.objective.outputs, each.constraints) if part] for each in both]
+    # Capped, or an output that is exactly linear, such as a weight, would outvote all the others.
+    votes = [np.clip(log[: len(plain)] - plain[: len(log)], -0.5, 0.5) for plain, log in zip(*scores, strict=True)]
+    if len(votes[0]) > 1:  # a goal of many outputs: they count like the constraints
+        use_logs = bool(np.concatenate(votes).sum() > 0)
+    else:
+        use_logs = bool(votes[0][0] + tuning.constraint_votes * sum(part.mean() for part in votes[1:]) > 0)
+    has_changed, learned.axes_chosen_at = use_logs != learned.log_axes, count
+    if has_changed:
+        learned.log_axes, learned.packed_metric = use_logs, ""
+    return has_changed
 
 
 def fit_and_learn(
     iteration: Iteration, rows: np.ndarray, centre: int, radius: float, learned: Hyperparameters
 ) -> tuple[RegionModels, int]:
     """The models, and how many results are new to them. `learned` takes in all but the metric, which needs a step."""
-    count, warp = len(iteration.samples), iteration.uses("warp")
-    new_results = max(count - learned.learned_at, 0)
-    may_log = iteration.uses("log_axes") and len(Axes(iteration.problem, True).logged) > 0
-    if may_log and count >= tuning.LOG_RETRIAL * learned.axes_chosen_at:
-        learned.axes_chosen_at = count
-        if _fits_better_in_logs(iteration, rows, centre) != learned.log_axes:
-            learned.log_axes, learned.packed_metric, new_results = not learned.log_axes, "", count
-    steps = min(round(new_results**0.5), tuning.MOST_LEARNING_STEPS)
-    fit = ModelOptions(warp, steps, tuning.BATCH_NOISE_CREDIT if steps > 1 else tuning.NOISE_CREDIT)
-    models = RegionModels(iteration, rows, centre, radius, learned, fit)
-    models.keep_weights(learned)
-    learned.learned_at = count
-    return models, new_results
-
-
-def _is_tame(residuals: np.ndarray, at_centre: np.ndarray, distances: np.ndarray) -> np.ndarray:
-    """Residuals have no warp, so one sample far up an exponential would spoil the model of all the others."""
-    slopes = np.array([np.linalg.norm(row - at_centre) for row in residuals]) / distances
-    return slopes <= (_WILD_SLOPE * np.median(slopes) or np.inf)
-
-
-def _sample_count(dim: int) -> int:
-    """Enough for a full quadratic where that is affordable."""
-    wanted = max(tuning.MODEL_SAMPLES(dim), int(tuning.QUADRATIC_SAMPLES * dim * (dim + 3) / 2))
-    return min(wanted, max(tuning.MOST_MODEL_SAMPLES, tuning.MOST_IN_MANY_VARIABLES(dim)))
-
-
-def _fits_better_in_logs(iteration: Iteration, rows: np.ndarray, centre: int) -> bool:
-    """Whether the outputs are likelier with the wide positive variables on a log scale."""
-    fit, scores = ModelOptions(iteration.uses("warp"), tuning.MOST_LEARNING_STEPS, tuning.BATCH_NOISE_CREDIT), []
-    for log in (False, True):
-        models = RegionModels(iteration, rows, centre, 0.0, Hyperparameters(log_axes=log), fit)
-        scores.append([part.log_likelihood() for part in (models.objective.outputs, models.constraints) if part])
-    # Capped, or an output that is exactly linear, such as a weight, would outvote all the others.
-    votes = [
-        np.clip(logged[: len(plain)] - plain[: len(logged)], -0.5, 0.5) for plain, logged in zip(*scores, strict=True)
-    ]
-    if len(votes[0]) > 1:  # a goal of many outputs: they count like the constraints
-        return bool(np.concatenate(votes).sum() > 0)
-    return bool(votes[0][0] + tuning.CONSTRAINT_VOTES * sum(part.mean() for part in votes[1:]) > 0)
+    count, tuning = len(iteration.table), iteration.tuning
+    thorough = Learning(tuning.most_learning_steps, tuning.noise_credit[1])
+    has_new_axes = choose_axes(
+        iteration, learned, lambda each: RegionModels(iteration, rows, centre, 0, each, thorough)
+    )
+    new_results, learned.learned_at = count if has_new_axes else max(count - learned.learned_at, 0), count
+    steps = min(round(new_results**0.5), tuning.most_learning_steps)
+    learning = Learning(steps, tuning.noise_credit[steps > 1])
+    return RegionModels(iteration, rows, centre, radius, learned, learning), new_results

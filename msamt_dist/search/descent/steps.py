@@ -1,16 +1,16 @@
 """Trust-region steps: the local model's minimum, and beside it points that teach the model most."""
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from msamt_dist.search import tuning
 from msamt_dist.search.descent.candidates import Candidates
-from msamt_dist.search.descent.constrained import ConstrainedStep
+from msamt_dist.search.descent.constrained_subproblem import Solution, solve_constrained
 from msamt_dist.search.descent.discrete import round_well
-from msamt_dist.search.descent.goal_model import SquaresModel
 from msamt_dist.search.descent.region_models import RegionModels
-from msamt_dist.search.descent.subproblem import Face, descend, gauss_newton
+from msamt_dist.search.descent.subproblem import Ball, Face, descend, gauss_newton
 from msamt_dist.search.descent.trust_region import TrustRegion
 
 _SIDE_CANDIDATES = 8
@@ -20,83 +20,103 @@ _MOST_JACOBIANS = 16
 class PlannedSteps(NamedTuple):
     points: list[np.ndarray]  # in the unit cube
     best_gain: float  # the most that the models promise within the trust region
+    solution: Solution | None  # for its multipliers
 
 
 def trust_steps(models: RegionModels, trust: TrustRegion, count: int, pending: int) -> PlannedSteps:
     """Up to `count` points, while `pending` other steps are running."""
-    space, rng, margin = models.problem.space, models.iteration.rng, trust.margin
-    start, free, radius = models.start, space.ordered, models.radius
-    step, face = descend(models, start, free, radius)
-    blocked = _is_blocked(models, step)
+    tuning, space, rng = models.tuning, models.problem.space, models.iteration.rng
+    ball = models.ball(models.start, space.ordered, models.radius)
     if not space.continuous.all():
-        relaxed = ConstrainedStep(models, start, free, radius).solve(margin) if blocked else step
-        rounded = round_well(models, relaxed, rng)
+        relaxed = local_minimum(models, ball, trust.margin)
+        rounded = round_well(models, relaxed.point, rng)
         if not space.continuous.any():
-            return _steps(models, _pick(Candidates(models, rounded, []), count, tuning.BATCH_OPTIMISM), rounded[0])
-        free = space.continuous
-        start = models.z(np.where(free, models.relaxed_x(start) if start.any() else models.centre, rounded[0]))
-        step, face = descend(models, start, free, radius)
-        blocked = _is_blocked(models, step)
-    if blocked:
-        return _blocked_steps(models, trust, start, free, count, pending)
+            points = _pick(Candidates(models, rounded, []), count, tuning.batch_optimism)
+            return _steps(models, points, rounded[0], relaxed)
+        start = models.frame.x(ball.start) if ball.start.any() else models.centre
+        ball = replace(ball, start=models.z(np.where(space.continuous, start, rounded[0])), free=space.continuous)
+    if (found := _free_minimum(models, ball)) is None:
+        return _blocked_steps(models, trust, ball, count, pending)
 
-    alone = count + pending == 1
-    candidates = [step[None]]
-    if not alone and isinstance(models.objective, SquaresModel):
-        candidates.append(_companions_in_valley(models, models.objective, start, free, count))
-        candidates.append(step + tuning.SIDE_STEP * radius * _unsure_directions(models, face, count, rng))
-    elif not alone:
-        candidates.append(_companions(models, face, step, count, rng))
-    if (missing := (tuning.SHORT_STEP * radius) ** 2 - ((step - start) ** 2).sum()) > 0:
-        candidates.append(step + missing**0.5 * _unsure_directions(models, face, _SIDE_CANDIDATES, rng))
-    candidates.append(step + tuning.SIDE_STEP * radius * _inward_directions(models, step, rng))
-    choice = Candidates(models, models.x(np.vstack(candidates)), [])
+    (step, face), side, alone = found, tuning.side_step * ball.radius, count + pending == 1
+    offers = [step[None]]
+    if not alone:
+        offers.append(_companions(models, ball, face, step, count))
+    if (missing := (tuning.short_step * ball.radius) ** 2 - ((step - ball.start) ** 2).sum()) > 0:
+        offers.append(step + missing**0.5 * _unsure_directions(models, face, _SIDE_CANDIDATES, rng))
+    offers.append(step + side * _inward_directions(models, step, rng))
+    candidates = Candidates(models, models.x(np.vstack(offers)), [])
     if alone:
         # What a point teaches is worth less as the budget runs out.
-        optimism = tuning.OPTIMISM * min(models.iteration.left / space.dim, 1)
-        return _steps(models, _pick(choice, 1, optimism), choice.x[0])
-    sure = [index for index in range(1 + tuning.SURE_BATCH_RADII) if choice.is_open(index)] if not pending else [0]
-    points = [choice.take(index) for index in sure[:count] if choice.is_open(index)]
-    return _steps(models, points + _pick(choice, count - len(points), tuning.BATCH_OPTIMISM), choice.x[0])
+        optimism = tuning.optimism * min(models.iteration.left / space.dim, 1)
+        return _steps(models, _pick(candidates, 1, optimism), candidates.x[0])
+    sure = [index for index in range(len(tuning.batch_radii)) if candidates.is_open(index)] if not pending else [0]
+    points = [candidates.take(index) for index in sure[:count] if candidates.is_open(index)]
+    return _steps(models, points + _pick(candidates, count - len(points), tuning.batch_optimism), candidates.x[0])
 
 
 def finish(models: RegionModels, point: np.ndarray, margin: float) -> np.ndarray:
     """The point, with its real variables fitted to its discrete ones."""
-    start, free = models.z(point), models.problem.space.continuous
-    reach = tuning.MENDING_REACH if models.violation(start[None])[0] > 0 else tuning.FITTING_REACH
-    radius = max(models.radius, reach * float(np.linalg.norm(start)))
-    return models.x(local_minimum(models, start, free, radius, margin)[None])[0]
+    start = models.z(point)
+    reach = models.tuning.refitting_reach[bool(models.violation(start[None])[0] > 0)]
+    ball = models.ball(start, models.problem.space.continuous, max(models.radius, reach * float(np.linalg.norm(start))))
+    return models.x(local_minimum(models, ball, margin).point[None])[0]
 
 
-def local_minimum(
-    models: RegionModels, start: np.ndarray, free: np.ndarray, radius: float, margin: float
-) -> np.ndarray:
-    step = descend(models, start, free, radius)[0]
-    return ConstrainedStep(models, start, free, radius).solve(margin) if _is_blocked(models, step) else step
+def local_minimum(models: RegionModels, ball: Ball, margin: float) -> Solution:
+    found = _free_minimum(models, ball)
+    return _constrained_minima(models, ball, margin)[1] if found is None else Solution(found[0])
 
 
-def _steps(models: RegionModels, points: list[np.ndarray], minimum: np.ndarray) -> PlannedSteps:
-    return PlannedSteps(points, float(models.gains(models.z(np.array([minimum, *points]))).max()))
+def _free_minimum(models: RegionModels, ball: Ball) -> tuple[np.ndarray, Face] | None:
+    """None if the step needs the general solver."""
+    model, rules = models.objective, models.problem.rules
+    if model.degree is None:
+        return None
+    step, face = (
+        descend(ball, model.tangent, model.curvature) if model.degree == 1 else gauss_newton(ball, model.quadratic)
+    )
+    is_blocked = models.violation(step[None])[0] > 0 or (rules and not rules.holds(models.x(step[None]))[0])
+    return None if is_blocked else (step, face)
 
 
-def _is_blocked(models: RegionModels, step: np.ndarray) -> bool:
-    """Whether the step needs the general solver."""
-    rules = models.problem.rules
-    if not models.objective.is_quadratic:
-        return True
-    return bool(models.violation(step[None])[0] > 0 or (rules and not rules.holds(models.x(step[None]))[0]))
+def _constrained_minima(
+    models: RegionModels, ball: Ball, margin: float, slope_error: np.ndarray | None = None
+) -> tuple[Solution, Solution]:
+    """On the constraints, and `margin` standard errors off them, unless that would leave little to gain."""
+
+    def terms(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, slopes = models.objective.tangent(point)
+        return (values, slopes) if slope_error is None else (values + slope_error @ point, slopes + slope_error)
+
+    solve = partial(solve_constrained, ball, terms, models.limits, models.border, scale=models.objective.scale)
+    bold = solve()
+    if models.constraints is None or not margin:
+        return bold, bold
+    careful = solve(margins=margin * models.constraints.errors(bold.point), guess=bold.point)
+    if (models.limits(ball.start)[0] <= 0).all():
+        there, farthest, here = models.objective(np.array([careful.point, bold.point, ball.start]))
+        if here - there < models.tuning.least_careful_gain * (here - farthest):
+            return bold, bold
+    return bold, careful if careful.of_limits is not None else bold._replace(point=careful.point)
 
 
-def _pick(choice: Candidates, count: int, optimism: float) -> list[np.ndarray]:
+def _steps(
+    models: RegionModels, points: list[np.ndarray], minimum: np.ndarray, solution: Solution | None = None
+) -> PlannedSteps:
+    return PlannedSteps(points, float(models.gains(models.z(np.array([minimum, *points]))).max()), solution)
+
+
+def _pick(candidates: Candidates, count: int, optimism: float) -> list[np.ndarray]:
     points: list[np.ndarray] = []
-    while len(points) < count and (index := choice.best(optimism)) is not None:
-        points.append(choice.take(index))
+    while len(points) < count and (index := candidates.best(optimism)) is not None:
+        points.append(candidates.take(index))
     return points
 
 
 def _unsure_directions(models: RegionModels, face: Face, count: int, rng: np.random.Generator) -> np.ndarray:
     """Unit vectors within the face and their opposites, leaning to where the model knows its slope least."""
-    covariance = face.directions.T @ models.objective.kriging.slope_covariance @ face.directions
+    covariance = face.directions.T @ models.objective.outputs.kriging.slope_covariance @ face.directions
     directions = rng.standard_normal((count, len(covariance)))
     for first in (0, count // 4, count // 2):
         directions[first:] = directions[first:] @ covariance
@@ -107,11 +127,11 @@ def _unsure_directions(models: RegionModels, face: Face, count: int, rng: np.ran
 
 def _inward_directions(models: RegionModels, step: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Unit vectors off the bounds that the step is on. Without them, a wrong slope there would never be mended."""
-    x = models.relaxed_x(step)
+    x = models.frame.x(step)
     pinned = rng.permutation(np.flatnonzero((abs(x - 0.5) == 0.5) & models.problem.space.continuous))[
         : 2 * _SIDE_CANDIDATES
     ]
-    directions = models.to_z[pinned] * np.sign(0.5 - x[pinned, None])
+    directions = models.frame.to_z[pinned] * np.sign(0.5 - x[pinned, None])
     return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
@@ -120,68 +140,56 @@ def _slope_errors(covariance: np.ndarray, count: int, rng: np.random.Generator) 
     return (rng.standard_normal((count, len(turn))) * np.sqrt(np.maximum(variances, 0))) @ turn.T
 
 
-def _companions(models: RegionModels, face: Face, step: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Steps of other lengths, steps for other gradients that the samples allow, and steps to the side."""
-    model, draws = models.objective, 3 * count + 8
-    slope = model.tangent(step)[1][0] - models.hessian @ step
-    errors = tuning.SLOPE_ERROR * model.scale * _slope_errors(model.kriging.slope_covariance, draws, rng)
-    slopes = slope + np.vstack([np.zeros((len(tuning.BATCH_RADII), len(slope))), errors])
-    radii = models.radius * np.r_[tuning.BATCH_RADII, 2 ** rng.uniform(-0.5, 0.5, draws)]
-    return np.vstack(
-        [
-            face.minima(slopes, radii),
-            step + tuning.SIDE_STEP * models.radius * _unsure_directions(models, face, draws // 2, rng),
-        ]
-    )
+def _companions(models: RegionModels, ball: Ball, face: Face, step: np.ndarray, count: int) -> np.ndarray:
+    """Steps of other lengths, steps for other slopes that the samples allow, and steps to the side."""
+    tuning, model, rng = models.tuning, models.objective, models.iteration.rng
+    covariance, draws = model.outputs.kriging.slope_covariance, 3 * count + 8
+    if model.degree == 1:
+        errors = tuning.slope_error * model.scale * _slope_errors(covariance, draws, rng)
+        slope = model.tangent(step)[1][0] - model.curvature.hessian @ step
+        slopes = slope + np.vstack([np.zeros((len(tuning.batch_radii), len(slope))), errors])
+        steps = face.minima(slopes, ball.radius * np.r_[tuning.batch_radii, 2 ** rng.uniform(-0.5, 0.5, draws)])
+    else:  # the Hessian changes with the outputs' slopes, so each step is solved anew
+        scales, draws = model.outputs.scale[:, None], 2 * count
+        jobs = [(share, model.quadratic) for share in tuning.batch_radii]
+        for _ in range(min(count, _MOST_JACOBIANS)):
+            error = scales * _slope_errors(covariance, len(scales), rng)
+            jobs.append((2 ** rng.uniform(-0.5, 0.5), partial(model.quadratic, error=error)))
+        steps = np.array([gauss_newton(replace(ball, radius=share * ball.radius), job)[0] for share, job in jobs])
+    return np.vstack([steps, step + tuning.side_step * ball.radius * _unsure_directions(models, face, draws // 2, rng)])
 
 
-def _companions_in_valley(
-    models: RegionModels, model: SquaresModel, start: np.ndarray, free: np.ndarray, count: int
-) -> np.ndarray:
-    """For a sum of squares: steps of other lengths, and steps for other Jacobians that the samples allow."""
-    rng, scales = models.iteration.rng, model.residual_scales
-    steps = [gauss_newton(models, model, start, free, share * models.radius)[0] for share in tuning.BATCH_RADII]
-    for _ in range(min(count, _MOST_JACOBIANS)):
-        tilt = scales[:, None] * _slope_errors(model.kriging.slope_covariance, len(scales), rng)
-        steps.append(gauss_newton(models, model, start, free, models.radius * 2 ** rng.uniform(-0.5, 0.5), tilt)[0])
-    return np.array(steps)
-
-
-def _blocked_steps(
-    models: RegionModels, trust: TrustRegion, start: np.ndarray, free: np.ndarray, count: int, pending: int
-) -> PlannedSteps:
+def _blocked_steps(models: RegionModels, trust: TrustRegion, ball: Ball, count: int, pending: int) -> PlannedSteps:
     """Each step solves the constrained problem. All but the first vary its radius, margin and gradient."""
+    tuning, rng, minimum, unperturbed = models.tuning, models.iteration.rng, models.centre, None
+    sure = 0 if pending else len(tuning.batch_radii) - 1
+    is_due = int(trust.misses + 1) % tuning.perturbed_every == 0
     points: list[np.ndarray] = []
-    rng, minimum = models.iteration.rng, models.centre
-    is_due = int(trust.misses + 1) % tuning.SLOPE_ERROR_EVERY == 0
     for attempt in range(count + 3):
-        radius, own_margin, tilt = models.radius, trust.margin, None
+        radius, margin, error = ball.radius, trust.margin, None
         if attempt:
-            radius *= (
-                tuning.BATCH_RADII[attempt - 1]
-                if attempt <= tuning.SURE_BATCH_RADII and not pending
-                else 2 ** rng.uniform(-1, 1)
-            )
-            own_margin *= rng.uniform(0, 2)
-        problem = ConstrainedStep(models, start, free, radius)
-        if attempt > (0 if pending or count == 1 else tuning.SURE_BATCH_RADII) or is_due:
-            tilt = _lagrangian_slope_error(models, rng)
-        point = models.x(problem.solve(own_margin, tilt)[None])
+            radius *= tuning.batch_radii[attempt - 1] if attempt <= sure else 2 ** rng.uniform(-1, 1)
+            margin *= rng.uniform(0, 2)
+        if attempt > (0 if count == 1 else sure) or is_due:
+            error = _lagrangian_slope_error(models, unperturbed, rng)
+        bold, solution = _constrained_minima(models, replace(ball, radius=radius), margin, error)
+        if error is None and solution.of_limits is not None:
+            unperturbed = solution
+        point = models.x(solution.point[None])
         if not attempt:
-            minimum = models.x(problem.boldest[None])[0]
+            minimum = models.x(bold.point[None])[0]
         if attempt > count:  # the constraints leave one solution, and it is taken
-            point = models.x(models.z(point) + 0.3 * radius * rng.standard_normal(len(start)) / len(start) ** 0.5)
-        choice = Candidates(models, point, points)
-        if choice.is_open(0):
-            points.append(choice.x[0])
+            point = models.x(models.z(point) + 0.3 * radius * rng.standard_normal(point.size) / point.size**0.5)
+        if (candidates := Candidates(models, point, points)).is_open(0):
+            points.append(candidates.x[0])
         if len(points) == count:
             break
-    return _steps(models, points, minimum)
+    return _steps(models, points, minimum, unperturbed)
 
 
-def _lagrangian_slope_error(models: RegionModels, rng: np.random.Generator) -> np.ndarray:
-    covariance = models.objective.scale**2 * models.objective.kriging.slope_covariance
-    if models.constraints is not None and models.multipliers is not None:
-        model = models.constraints.model
-        covariance = covariance + ((models.multipliers * model.scale) ** 2).sum() * model.slope_covariance
+def _lagrangian_slope_error(models: RegionModels, solution: Solution | None, rng: np.random.Generator) -> np.ndarray:
+    covariance = models.objective.scale**2 * models.objective.outputs.kriging.slope_covariance
+    if (model := models.constraints) is not None and solution is not None and solution.of_limits is not None:
+        weight = ((solution.of_limits[: len(model.scale)] * model.scale) ** 2).sum()
+        covariance = covariance + weight * model.kriging.slope_covariance
     return _slope_errors(covariance, 1, rng)[0]

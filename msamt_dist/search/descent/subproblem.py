@@ -1,10 +1,12 @@
-"""Minimises the local model of the objective within the trust region and the bounds."""
+"""A step's subproblem where only the bounds are in the way: minimise a model in a ball. Arrays in, arrays out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from msamt_dist.search.descent.goal_model import SquaresModel
-from msamt_dist.search.descent.region_models import RegionModels
-
+Tangent = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # values (k,) and gradients (k, D) at one point
 _BOUND_ROUNDS = 5
 _REFINEMENTS = 3
 _GAUSS_NEWTON_STEPS, _BACKTRACK = 10, 0.4
@@ -28,21 +30,51 @@ def ball_minima(curvatures: np.ndarray, slopes: np.ndarray, radii: np.ndarray) -
     return -steps * radii[:, None]
 
 
-def free_basis(models: RegionModels, free: np.ndarray) -> np.ndarray:
-    """(D, free): orthonormal directions of z that move only the free coordinates."""
-    return np.eye(len(free)) if free.all() else np.linalg.qr(models.to_z[free].T)[0]
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """The points z within `radius` of `start` whose u is in the unit cube, and has changed only where it is `free`."""
+
+    start: np.ndarray
+    radius: float
+    free: np.ndarray
+    origin: np.ndarray
+    to_u: np.ndarray
+    to_z: np.ndarray
+
+    def u(self, z: np.ndarray) -> np.ndarray:
+        return self.origin + z @ self.to_u
+
+    def clipped(self, z: np.ndarray) -> np.ndarray:
+        return (np.clip(self.u(z), 0, 1) - self.origin) @ self.to_z
+
+    def basis_of(self, free: np.ndarray) -> np.ndarray:
+        """(D, free): orthonormal directions of z that move only those coordinates."""
+        return np.eye(len(free)) if free.all() else np.linalg.qr(self.to_z[free].T)[0]
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        return self.basis_of(self.free)
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    hessian: np.ndarray
+
+    @cached_property
+    def principal(self) -> tuple[np.ndarray, np.ndarray]:
+        values, vectors = np.linalg.eigh(self.hessian)
+        return values, vectors
 
 
 class Face:
     """The points `anchor + directions @ s`, along which the Hessian is diagonal."""
 
-    def __init__(self, models: RegionModels, anchor: np.ndarray, free: np.ndarray, hessian: np.ndarray) -> None:
-        self._hessian, self.anchor = hessian, anchor
-        if free.all() and hessian is models.hessian:
-            self.curvatures, self.directions = models.curvatures
+    def __init__(self, anchor: np.ndarray, basis: np.ndarray, curvature: Curvature) -> None:
+        self._hessian, self.anchor = curvature.hessian, anchor
+        if basis.shape[1] == len(anchor):
+            self.curvatures, self.directions = curvature.principal
         else:
-            basis = free_basis(models, free)
-            self.curvatures, turn = np.linalg.eigh(basis.T @ hessian @ basis)
+            self.curvatures, turn = np.linalg.eigh(basis.T @ curvature.hessian @ basis)
             self.directions = basis @ turn
 
     def minima(self, slopes: np.ndarray, radii: np.ndarray) -> np.ndarray:
@@ -53,80 +85,52 @@ class Face:
         return self.anchor + ball_minima(self.curvatures, along, radii) @ self.directions.T
 
 
-def descend(models: RegionModels, start: np.ndarray, free: np.ndarray, radius: float) -> tuple[np.ndarray, Face]:
-    """The model's minimum within `radius` of `start`, moving the `free` coordinates, and the face that it is on."""
-    model = models.objective
-    if isinstance(model, SquaresModel):
-        return gauss_newton(models, model, start, free, radius)
-    value, gradient = (part[0] for part in model.tangent(start))
-    point, face, room = _quadratic_minimum(models, start, free, radius, start, gradient, models.hessian)
-
-    # The model is more than a quadratic: correct the slope to the one at the point reached.
-    best, lowest = start, value + np.inf
-    for _ in range(_REFINEMENTS):
-        value, gradient = (part[0] for part in model.tangent(point))
+def descend(ball: Ball, tangent: Tangent, curvature: Curvature) -> tuple[np.ndarray, Face]:
+    """The minimum of a function that is nearly a quadratic of this curvature, and the face that it is on."""
+    point, face, room = _quadratic_minimum(ball, ball.start, tangent(ball.start)[1][0], curvature)
+    best, lowest = ball.start, np.inf
+    for _ in range(_REFINEMENTS):  # correct the slope to the one at the point reached
+        value, gradient = (part[0] for part in tangent(point))
         if value >= lowest:
             point = (point + best) / 2
             continue
         best, lowest = point, value
-        point = face.minima((gradient - models.hessian @ point)[None], room)[0]
-        point = (np.clip(models.origin + point @ models.to_u, 0, 1) - models.origin) @ models.to_z
-        if ((point - best) ** 2).sum() < 1e-4 * ((best - start) ** 2).sum():
+        point = ball.clipped(face.minima((gradient - curvature.hessian @ point)[None], room)[0])
+        if ((point - best) ** 2).sum() < 1e-4 * ((best - ball.start) ** 2).sum():
             break
     return best, face
 
 
 def gauss_newton(
-    models: RegionModels,
-    model: SquaresModel,
-    start: np.ndarray,
-    free: np.ndarray,
-    radius: float,
-    tilt: np.ndarray | float = 0.0,
+    ball: Ball, quadratic: Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 ) -> tuple[np.ndarray, Face]:
-    """`descend` for a sum of squares, whose narrow valley bends: so each step takes its Hessian afresh.
-
-    `tilt` adds to the residuals' Jacobian.
-    """
-    tilt = np.broadcast_to(tilt, (len(model.residual_scales), len(start)))
-    best, point, lowest = start, start, np.inf
+    """`descend` along a narrow valley that bends: each step takes the value, the gradient and the Hessian afresh."""
+    best, point, lowest = ball.start, ball.start, np.inf
     for attempt in range(_GAUSS_NEWTON_STEPS + 1):
-        residuals, jacobian = model.residuals(point)
-        residuals, jacobian = residuals + tilt @ point, jacobian + tilt
-        if attempt and not residuals @ residuals < lowest:
+        value, gradient, hessian = quadratic(point)
+        if attempt and not value < lowest:
             point = best + _BACKTRACK * (point - best)
             continue
-        best, lowest = point, residuals @ residuals
-        gradient, hessian = 2 * residuals @ jacobian, 2 * jacobian.T @ jacobian
-        point, face, _ = _quadratic_minimum(models, start, free, radius, best, gradient, hessian)
-        if ((point - best) ** 2).sum() <= 1e-5 * ((best - start) ** 2).sum():
+        best, lowest = point, value
+        point, face, _ = _quadratic_minimum(ball, best, gradient, Curvature(hessian))
+        if ((point - best) ** 2).sum() <= 1e-5 * ((best - ball.start) ** 2).sum():
             break
     return best, face
 
 
 def _quadratic_minimum(
-    models: RegionModels,
-    start: np.ndarray,
-    free: np.ndarray,
-    radius: float,
-    point: np.ndarray,
-    gradient: np.ndarray,
-    hessian: np.ndarray,
+    ball: Ball, point: np.ndarray, gradient: np.ndarray, curvature: Curvature
 ) -> tuple[np.ndarray, Face, np.ndarray]:
     """Of the quadratic with that gradient at `point`. Also its face, and what that leaves of the radius."""
-    slope, u = gradient - hessian @ point, models.origin + point @ models.to_u
-    rising = models.to_z @ gradient
-    free = free & ~((u <= 1e-12) & (rising > 0)) & ~((u >= 1 - 1e-12) & (rising < 0))
+    slope, u, rising = gradient - curvature.hessian @ point, ball.u(point), ball.to_z @ gradient
+    free = ball.free & ~((u <= 1e-12) & (rising > 0)) & ~((u >= 1 - 1e-12) & (rising < 0))
     for _ in range(_BOUND_ROUNDS):
-        anchor = start
-        if point is not start:
-            basis = free_basis(models, free)
-            anchor = point - basis @ (basis.T @ (point - start))
-        room = np.sqrt([max(radius**2 - ((anchor - start) ** 2).sum(), 0.01 * radius**2)])
-        face = Face(models, anchor, free, hessian)
-        u = models.origin + face.minima(slope[None], room)[0] @ models.to_u
-        point = (np.clip(u, 0, 1) - models.origin) @ models.to_z
-        if not (crossed := free & (abs(u - 0.5) > 0.5)).any():
+        basis = ball.basis_of(free)
+        anchor = point - basis @ (basis.T @ (point - ball.start))
+        room = np.sqrt([max(ball.radius**2 - ((anchor - ball.start) ** 2).sum(), 0.01 * ball.radius**2)])
+        face = Face(anchor, basis, curvature)
+        point = ball.clipped(unclipped := face.minima(slope[None], room)[0])
+        if not (crossed := free & (abs(ball.u(unclipped) - 0.5) > 0.5)).any():
             break
         free = free & ~crossed
     return point, face, room

@@ -1,98 +1,166 @@
-"""An opening for rugged outputs: a shrinking cloud of samples follows the minimum of a model that smooths them."""
+"""A survey: a cloud of samples whose middle follows the minimum of a model that smooths them.
 
-from dataclasses import dataclass
+Among the ripples of a rugged objective, the cloud shrinks and ends in a descent. Under noise it lasts, and stays just
+wide enough for the model's rise across it to stand above the noise.
+"""
+
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
-from msamt_dist.search import tuning
-from msamt_dist.search.archive import OutputTable
-from msamt_dist.search.descent.goal_model import ModelOptions
-from msamt_dist.search.descent.region_models import Hyperparameters, RegionModels
-from msamt_dist.search.descent.steps import local_minimum
+from msamt_dist.formulation.goals import scatter_of
+from msamt_dist.search.descent.constrained_subproblem import Solution
+from msamt_dist.search.descent.discrete import neighbours, ranked, round_well
+from msamt_dist.search.descent.frame import Axes, Hyperparameters
+from msamt_dist.search.descent.region_models import RegionModels, choose_axes
+from msamt_dist.search.descent.steps import finish, local_minimum
 from msamt_dist.search.iteration import Iteration
-from msamt_dist.search.method import SearchProblem
-from msamt_dist.surrogates.geometry import squared_distances
-from msamt_dist.surrogates.kriging import NOISE
+from msamt_dist.search.space_filling import reflect
+from msamt_dist.surrogates.geometry import spread_rows
 
-_FIRST_NOISE = 0.05
-_FIT_STEPS, _FIT_SAMPLES = 6, 400
-_NEAR, _FAR = 0.08, 0.15  # distances in 10 variables
-
-
-@dataclass
-class Ruggedness:
-    """The p in rise = distance^p around the first descent's centre. A bowl has 2, a cone 1, and ripples less."""
-
-    exponent: float | None = None
-
-    def is_rugged(self, dim: int) -> bool:
-        return self.exponent is not None and bool(self.exponent < np.interp(dim, *tuning.RUGGED_EXPONENTS))
-
-    def calls_for_survey(self, iteration: Iteration, radius: float) -> bool:
-        """Judged while the trust region is about as small as a ripple that could trap it."""
-        smallest, largest = tuning.RIPPLE_RADII
-        too_late = radius < smallest or 2 * iteration.left < iteration.problem.budget
-        if radius > largest * iteration.workers ** (1 / 3) or (too_late and self.exponent is not None):
-            return False
-        self.exponent = _growth_exponent(iteration.samples)
-        return (self.exponent or 0) > tuning.TRENDLESS_EXPONENT and self.is_rugged(iteration.dim)
+Outlook = dict[str, list[float]]  # see `model` in msamt_dist/formulation/estimates.py
+_MOST_SAMPLES = 400
+_PROBES, _FINISHED = 64, 3
 
 
 @dataclass
 class Survey:
     middle: list[float]
+    spread: float
     first_id: int
-    size: int
-    fitted: int = 0  # samples that `middle` knows of
+    size: int | None  # None if it lasts
+    fitted: int = 0  # simulations that `middle` knows of
     ended: bool = False
+    learned: Hyperparameters = field(default_factory=Hyperparameters)
+    outlook: Outlook = field(default_factory=dict)  # at the middle
 
     @classmethod
-    def plan(cls, iteration: Iteration, middle: np.ndarray) -> Self:
-        size = int(min(tuning.SURVEY_SIZE(iteration.dim), tuning.SURVEY_SHARE * iteration.left))
-        return cls(middle.tolist(), iteration.samples.next_id, max(size, 2 * iteration.workers))
+    def plan(cls, iteration: Iteration, middle: np.ndarray, lasts: bool) -> Self:
+        tuning = iteration.tuning
+        size = max(min(tuning.survey_size(iteration.dim), tuning.survey_share * iteration.left), 2 * iteration.workers)
+        return cls(middle.tolist(), tuning.survey_spreads[0], iteration.table.next_id, None if lasts else int(size))
 
     def propose(self, iteration: Iteration, count: int) -> list[np.ndarray]:
         """Points of the cloud. The last are its middle, and for the other workers, that point's surroundings."""
-        progress = min((iteration.samples.next_id - self.first_id) / self.size, 1)
-        first, last = tuning.SURVEY_SPREADS
-        spread, dim, self.ended = first * (last / first) ** progress, len(self.middle), progress == 1
-        if self.ended or len(iteration.samples) >= self.fitted + max(dim // 2, self.size // 20):
-            self._follow_model(iteration, spread * dim**0.5)  # at most to the cloud's edge
-        offsets = spread * iteration.rng.standard_normal((count, dim))
+        tuning, dim = iteration.tuning, iteration.dim
+        if self.size is not None:
+            progress, (first, last) = (
+                min((iteration.table.next_id - self.first_id) / self.size, 1),
+                tuning.survey_spreads,
+            )
+            self.spread, self.ended = first * (last / first) ** progress, progress == 1
+        interval = max(dim // 2, min((self.size or iteration.problem.budget) // tuning.survey_fits, 4 * dim), 2)
+        if self.ended or len(iteration.table.simulations) >= self.fitted + interval:
+            self.follow(iteration)
+        offsets = self._offsets(iteration, count)
         if self.ended:
-            offsets = np.vstack([np.zeros(dim), offsets[1:] / dim**0.5])
+            offsets = np.vstack([0 * offsets[0], offsets[1:] / dim**0.5])
         return list(reflect(iteration.problem, np.array(self.middle), offsets))
 
-    def _follow_model(self, iteration: Iteration, radius: float) -> None:
-        samples, middle = iteration.samples, np.array(self.middle)
-        # Earlier samples count too, but only one of each cluster that the descents left.
-        old = np.flatnonzero(samples.ids < self.first_id)[-1000:]
-        clustered = np.tril(squared_distances(samples.x[old], samples.x[old]) < _FAR**2, -1).any(axis=1)
-        rows = np.r_[old[~clustered], np.flatnonzero(samples.ids >= self.first_id)]
-        anchor = rows[((samples.x[rows] - middle) ** 2).sum(axis=1).argmin()]
-        fresh = Hyperparameters()
-        fresh.objective_weights[NOISE] = _FIRST_NOISE
-        fit = ModelOptions(iteration.uses("warp"), _FIT_STEPS, 1.0, _FIT_SAMPLES)
-        models = RegionModels(iteration, rows, anchor, radius, fresh, fit)
-        lowest = local_minimum(models, models.z(middle), iteration.problem.space.ordered, models.radius, 0)
-        self.middle, self.fitted = models.x(lowest[None])[0].tolist(), len(samples)
+    def follow(self, iteration: Iteration, among_samples: bool = False, learns: bool = True) -> None:
+        """Move the middle to the least mean that the models see within the cloud. Then shape and size the cloud."""
+        singles, middle = iteration.of_simulations(), np.array(self.middle)
+        radius, learns = self.spread * iteration.dim**0.5, learns and len(singles.table) > self.fitted
+        if learns:
+            choose_axes(singles, self.learned, lambda each: RegionModels(singles, self._rows(singles), middle, 0, each))
+        models = RegionModels(singles, self._rows(singles), middle, radius, self.learned)
+        lowest, solution = _lowest(models := _with_margins(models, models.start))
+        if among_samples:
+            lowest = ranked(models, singles.table.x[models.rows])[0]
+        if learns and self.size is None:
+            self._resize(models, solution, iteration.table.noise_at(iteration.table.order[0]))
+            if iteration.uses("metric") and iteration.problem.space.continuous.all():
+                self.learned.keep_metric(models.next_metric(solution, iteration.tuning.survey_metric_pace))
+        self.middle, self.fitted, self.outlook = lowest.tolist(), len(singles.table), _outlook(models, lowest)
+
+    def _rows(self, iteration: Iteration) -> np.ndarray:
+        """The latest samples near the cloud."""
+        tuning, table, axes = iteration.tuning, iteration.table, Axes(iteration, self.learned.log_axes)
+        rows = np.flatnonzero(table.ids >= (0 if self.size is None else self.first_id))
+        if len(rows) < len(table):  # an exact descent's cluster tells of one ripple, however large it is
+            earlier = np.arange(len(table) - len(rows))[-1000:]
+            rows = np.r_[np.sort(spread_rows(table.x, earlier, tuning.survey_spreads[0], len(earlier))), rows]
+        offsets = axes.forward(table.x[rows]) - axes.forward(np.array(self.middle))
+        distances = np.linalg.norm(offsets[:, iteration.problem.space.continuous], axis=1)
+        fewest = np.sort(distances)[: tuning.survey_samples(iteration.dim)][-1]
+        return rows[distances <= max(tuning.survey_window * self.spread * iteration.dim**0.5, fewest)][-_MOST_SAMPLES:]
+
+    def _resize(self, models: RegionModels, solution: Solution, of_repeats: np.ndarray) -> None:
+        """By the curvature of the goal, or of the Lagrangian where constraints bind."""
+        tuning, iteration, model = models.tuning, models.iteration, models.objective
+        if not iteration.problem.space.ordered.any():
+            return
+        offsets = self._shaped(iteration, _PROBES) * iteration.problem.space.ordered
+        z = models.z(self._moved(iteration, np.vstack([offsets, -offsets])))
+        # The models take their own misfit for noise too, and that calls for a smaller cloud, not a larger one.
+        most = tuning.noise_cap * of_repeats
+        noise = scatter_of(lambda outputs: model.goal.value(outputs, z[:1]), model.at_origin, model.outputs.noise)
+        rises, noise = model(z), min(noise, most[0])
+        if models.constraints is not None and solution.of_limits is not None:
+            multipliers = solution.of_limits[: len(most) - 1]
+            rises = rises + models.constraints(z) @ multipliers
+            deviations = np.minimum(models.constraints.noise, most[1:] / models.table.g_scale)
+            noise = np.hypot(noise, np.linalg.norm(deviations * multipliers))
+        rise = abs(rises[:_PROBES] + rises[_PROBES:]).mean() / 2
+        change = np.clip((tuning.noisy_rise * noise / (rise + 1e-300)) ** 0.25, *tuning.noisy_resizing)
+        self.spread = float(np.clip(self.spread * change, *tuning.noisy_spreads))
+
+    def _shaped(self, iteration: Iteration, count: int) -> np.ndarray:
+        logs, turn = np.linalg.eigh(self.learned.log_metric(len(self.middle)))
+        spreads = np.minimum(self.spread * np.exp(-(logs - logs.mean()) / 2), iteration.tuning.noisy_spreads[1])
+        return iteration.rng.standard_normal((count, len(self.middle))) * spreads @ turn.T
+
+    def _moved(self, iteration: Iteration, offsets: np.ndarray) -> np.ndarray:
+        """The middle plus each offset along the models' axes, mirrored at the bounds."""
+        axes = Axes(iteration, self.learned.log_axes)
+        return axes.back(1 - abs(1 - abs(axes.forward(np.array(self.middle)) + offsets)))
+
+    def _offsets(self, iteration: Iteration, count: int) -> np.ndarray:
+        """However narrow the cloud is, it tries other levels of the discrete variables."""
+        space, middle, rng = iteration.problem.space, np.array(self.middle), iteration.rng
+        offsets = self._moved(iteration, self._shaped(iteration, count) * space.ordered) - middle
+        if space.continuous.all():
+            return offsets
+        changes = neighbours(space, middle, 2 * count, rng)[rng.permutation(2 * count)[:count]] - middle
+        return offsets + changes * (
+            rng.random((count, 1)) < iteration.tuning.survey_neighbours[not any(space.continuous)]
+        )
 
 
-def reflect(problem: SearchProblem, point: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """The point plus each offset, mirrored at the bounds and kept within the rules."""
-    return problem.rules.pull(problem.space.snap(1 - abs(1 - abs(point + offsets))), point)
+def _with_margins(models: RegionModels, point: np.ndarray) -> RegionModels:
+    """Such that repeats of a design near this point will also show that it keeps the constraints."""
+    if (model := models.constraints) is None:
+        return models
+    errors = np.sqrt(model.errors(point) ** 2 + model.noise**2 / models.iteration.confirming_repeats)
+    return models.changed(margins=models.tuning.choice_margin * errors)
 
 
-def _growth_exponent(samples: OutputTable) -> float | None:
-    """None with constraints, or with too few samples near the best or far from it."""
-    best = samples.order[0]
-    distances = np.linalg.norm(samples.x - samples.x[best], axis=1) / max(samples.x.shape[1] / 10, 1) ** 0.5
-    near, far = (distances > 0) & (distances < _NEAR), distances > _FAR
-    if min(near.sum(), far.sum()) < 4 or samples.g.shape[1]:
-        return None
-    rise, distance = (
-        np.log(np.median(part[far]) + 1e-300) - np.log(np.median(part[near]) + 1e-300)
-        for part in (abs(samples.y - samples.y[best]), distances)
-    )
-    return float(rise / distance)
+def _lowest(models: RegionModels) -> tuple[np.ndarray, Solution]:
+    space, rng, solution = models.problem.space, models.iteration.rng, Solution(models.start)
+    for _ in range(1 + (models.constraints is not None) if space.ordered.any() else 0):
+        models = _with_margins(models, solution.point)
+        solution = local_minimum(models, models.ball(models.start, space.ordered, models.radius), 0)
+    point = models.x(solution.point[None])[0]
+    if not space.continuous.all():
+        around = [models.centre, round_well(models, solution.point, rng), neighbours(space, point, _PROBES, rng)]
+        points = ranked(models, space.snap(np.vstack(around)))
+        if space.continuous.any():
+            points = ranked(models, np.array([finish(models, point, 0) for point in points[:_FINISHED]]))
+        point = points[0]
+    return models.problem.rules.pull(point[None], models.centre)[0], solution
+
+
+def _outlook(models: RegionModels, point: np.ndarray) -> Outlook:
+    model, z, g, unit = models.objective, models.z(point), models.constraints, models.table.g_scale
+
+    def objectives(outputs: np.ndarray) -> np.ndarray:
+        return model.goal.objectives(outputs, np.tile(point, (len(outputs), 1)))
+
+    outputs = model.predict(z)
+    errors, noise = (scatter_of(objectives, outputs, each) for each in (model.outputs.errors(z), model.outputs.noise))
+    found = {"means": objectives(outputs[None])[0], "errors": errors, "noise": noise}
+    of_g = (g(z[None])[0] + g.level, g.errors(z), g.noise) if g else np.empty((3, 0))
+    return {
+        name: [*own.tolist(), *(more * unit).tolist()] for (name, own), more in zip(found.items(), of_g, strict=True)
+    }

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from msamt_dist.search.archive import OutputTable
+from msamt_dist.search.table import OutputTable
 
 _LONGEST = 200
 
@@ -24,7 +24,7 @@ class Trail:
         """Judge only what comes from here on."""
         self.centres = [] if centre is None else [(self.results, centre)]
 
-    def row_before(self, samples: OutputTable, results: int) -> int | None:
+    def row_before(self, table: OutputTable, results: int) -> int | None:
         """The centre as it was that many results ago. None if the trail is shorter."""
         moment = self.results - results
-        return next((samples.row(centre) for at, centre in reversed(self.centres) if at <= moment), None)
+        return next((table.row(centre) for at, centre in reversed(self.centres) if at <= moment), None)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from msamt_dist.search import tuning
 from msamt_dist.search.descent.moves import Move
+from msamt_dist.search.tuning import Tuning
 
 
 @dataclass
@@ -12,36 +12,36 @@ class TrustRegion:
     margin: float = 1.0  # standard deviations by which steps keep off the constraints
     misses: float = 0  # rounds of steps since the last gain
 
-    def after_gain(self, step: Move, gain: float) -> None:
-        if gain >= tuning.GOOD_RATIO * step.predicted_gain:
-            earned = min(tuning.GROWTH * step.length, tuning.MOST_GROWTH * self.radius)
+    def after_gain(self, tuning: Tuning, step: Move, gain: float) -> None:
+        if gain >= tuning.good_ratio * step.predicted_gain:
+            earned = min(tuning.growth * step.length, tuning.most_growth * self.radius)
         else:
-            earned = min(step.length, tuning.MOST_POOR_GROWTH * self.radius)
-        kept = tuning.KEPT_AFTER_GAIN ** (min(step.batch, tuning.FULL_BATCH) ** tuning.GAIN_BATCH_POWER)
+            earned = min(step.length, tuning.most_growth / 2 * self.radius)
+        kept = tuning.kept_after_gain ** (min(step.batch, tuning.full_batch) ** tuning.gain_batch_power)
         self.radius = max(earned, kept * self.radius)
 
-    def after_jump(self, distance: float) -> None:
+    def after_jump(self, tuning: Tuning, distance: float) -> None:
         """Something other than a step has moved the centre."""
-        self.radius = max(self.radius, min(tuning.RADIUS_AFTER_JUMP * distance, tuning.FIRST_RADIUS))
+        self.radius = max(self.radius, min(tuning.radius_after_jump * distance, tuning.first_radius))
 
-    def after_misses(self, steps: list[Move], overshoots: list[Move], dim: int, rounds: float) -> None:
+    def after_misses(self, tuning: Tuning, steps: list[Move], overshoots: list[Move], dim: int, rounds: float) -> None:
         """A step along a curved constraint often ends just outside it. The next corrects that, at the same radius."""
         self.misses += rounds
-        if self.misses <= tuning.FORGIVEN_OVERSHOOTS:
+        if self.misses <= tuning.forgiven_overshoots:
             steps = [step for step in steps if step not in overshoots]
-        times = min(1 + tuning.SHRINKAGE_RISE * self.misses / dim, tuning.MOST_SHRINKAGES)
-        self.radius *= tuning.SHRINKAGE ** (times * sum(map(weight_of_miss, steps)))
+        times = min(1 + tuning.shrinkage_rise * self.misses / dim, tuning.most_shrinkages)
+        self.radius *= tuning.shrinkage ** (times * sum(weight_of_miss(tuning, step) for step in steps))
 
-    def after_constraints(self, step: Move, feasible: bool) -> None:
-        least, most = tuning.MARGIN_RANGE
-        factor = tuning.MARGIN_SHRINKAGE if feasible else tuning.MARGIN_GROWTH
+    def after_constraints(self, tuning: Tuning, step: Move, feasible: bool) -> None:
+        least, most = tuning.margin_range
+        factor = tuning.margin_factors[feasible]
         self.margin = min(max(self.margin * factor ** (1 / step.batch), least), most)
 
-    def keep_within_cube(self, dim: int) -> None:
-        self.radius = min(max(self.radius, tuning.LEAST_RADIUS), 0.5 * dim**0.5)
+    def keep_within_cube(self, tuning: Tuning, dim: int) -> None:
+        self.radius = min(max(self.radius, tuning.least_radius), 0.5 * dim**0.5)
 
 
-def weight_of_miss(step: Move) -> float:
+def weight_of_miss(tuning: Tuning, step: Move) -> float:
     """How much a step that gains nothing says, beside one that ran alone."""
-    full = tuning.FULL_BATCH
-    return float(min(step.batch, full) ** tuning.MISS_BATCH_POWER * min(full / step.batch, 1))
+    full = tuning.full_batch
+    return float(min(step.batch, full) ** tuning.miss_batch_power * min(full / step.batch, 1))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msamt_dist.search.archive import OutputTable
+from msamt_dist.search.table import OutputTable
 from msamt_dist.surrogates.geometry import squared_distances
 
 MAX_TRAINING = 500  # samples in one model: its cost is cubic in this
@@ -40,13 +40,13 @@ def k_means(x: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.nda
 
 
 def partition(
-    samples: OutputTable, count: int, fewest: int, rng: np.random.Generator, most: int = MAX_TRAINING
+    table: OutputTable, count: int, fewest: int, rng: np.random.Generator, most: int = MAX_TRAINING
 ) -> list[Cell]:
     """Up to `count` regions, ordered by their best sample. Of over `most` samples, the best and a random draw count."""
-    rows = samples.order
+    rows = table.order
     if len(rows) > most:
         rows = rows[np.r_[: most // 2, most // 2 + np.sort(rng.permutation(len(rows) - most // 2)[: most // 2])]]
-    x = samples.x[rows]
+    x = table.x[rows]
     centres, labels = k_means(x, count, rng)
     regions = []
     for index in labels[np.sort(np.unique(labels, return_index=True)[1])]:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from msamt_dist.search.archive import OutputTable
 from msamt_dist.search.method import SearchProblem
 from msamt_dist.search.paper.gmfea import Task
 from msamt_dist.search.paper.partition import MAX_TRAINING
+from msamt_dist.search.table import OutputTable
 from msamt_dist.surrogates.geometry import squared_distances
 from msamt_dist.surrogates.members import CubicRbf, Model
 
@@ -36,19 +36,19 @@ def bounding_box(problem: SearchProblem, x: np.ndarray) -> tuple[np.ndarray, np.
     return np.maximum(low - margin, 0), np.minimum(high + margin, 1)
 
 
-def constraint_limit(samples: OutputTable, rows: np.ndarray) -> list[Limit]:
+def constraint_limit(table: OutputTable, rows: np.ndarray) -> list[Limit]:
     """The violation that an RBF for each constraint predicts."""
-    if not samples.g.shape[1]:
+    if not table.g.shape[1]:
         return []
-    model = CubicRbf(samples.x[rows], np.arcsinh(soft_cap(samples.g[rows] / samples.g_scale, 100)))
+    model = CubicRbf(table.x[rows], np.arcsinh(soft_cap(table.g[rows] / table.g_scale, 100)))
     return [lambda x: np.maximum(model(x), 0).sum(axis=1)]
 
 
-def failure_limit(samples: OutputTable, centre: np.ndarray) -> list[Limit]:
+def failure_limit(table: OutputTable, centre: np.ndarray) -> list[Limit]:
     """Unwelcome: points nearer to a failed design than to a good one."""
-    if not len(samples.failed):
+    if not len(table.failed):
         return []
-    good, bad = (nearest(points - centre, MAX_TRAINING // 2) for points in (samples.x, samples.failed))
+    good, bad = (nearest(points - centre, MAX_TRAINING // 2) for points in (table.x, table.failed))
 
     def limit(x: np.ndarray) -> np.ndarray:
         to_good, to_bad = (np.sqrt(squared_distances(x - centre, side).min(axis=1)) for side in (good, bad))

@@ -1,30 +1,29 @@
-"""Repeats of a design: asking for them, and what they show of the noise."""
+"""The sampling of a noisy simulator.
 
-from dataclasses import dataclass, field, replace
-from itertools import islice
-from typing import Self
+From time to time it repeats the design that the regions would choose, and at the end it confirms their choice.
+msamt_dist/formulation/estimates.py reads the chosen designs and their values from those trials.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from msamt_dist.formulation.estimates import CONFIRMATION
-from msamt_dist.search import noise_tuning as tuning
-from msamt_dist.search.archive import OutputTable
+from msamt_dist.formulation.estimates import CHECK, CONFIRMATION
+from msamt_dist.search.allocation.turns import Allocation
+from msamt_dist.search.descent.survey import Outlook
+from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.method import Proposal
+from msamt_dist.search.sampling.noise import means_of
+from msamt_dist.search.sampling.once import Sampling
+from msamt_dist.search.table import OutputTable
+from msamt_dist.search.tuning import Tuning
 
-_LATEST = 3  # repeated designs that show the noise, which may differ where the search was before
-_MOST_CONSULTED = 30  # for an output that none of those has changed
 _MOST_FAILURES = 2  # of a design that has never succeeded
-_EQUAL_REPEATS = 16
-
-
-def confirming_repeats(budget: int) -> int:
-    fewest, most = tuning.CONFIRMING_REPEATS
-    return max(min(max(round(tuning.CONFIRMING_SHARE * budget), fewest), most, budget // 5), 1)
 
 
 @dataclass
-class Repeats:
-    """Of a design that the search has chosen."""
+class ChosenDesign:
+    """Its methods take the single simulations."""
 
     point: list[float]
     source: str
@@ -32,84 +31,133 @@ class Repeats:
     due: int
     chosen_at: int  # evaluations that had been asked for
     seemed_feasible: bool
-    outlook: dict[str, list[float]] | None  # of the survey that chose it
+    outlook: Outlook | None  # of the survey that chose it
     trials: list[int] = field(default_factory=list)
 
-    def propose(self, samples: OutputTable, count: int) -> list[Proposal]:
-        self.trials += range(samples.next_id, samples.next_id + count)
+    def propose(self, table: OutputTable, count: int) -> list[Proposal]:
+        count = min(count, self.due)
+        self.trials += range(table.next_id, table.next_id + count)
         self.due -= count
-        info = {"source": self.source, "choice": self.trials[0], "repeats": self.planned}
         model = {"model": self.outlook} if self.outlook else {}
-        return [Proposal(np.array(self.point), info | model, may_repeat=True) for _ in range(count)]
+        info = {"source": self.source, "choice": self.trials[0] if count else None, "repeats": self.planned} | model
+        return [Proposal(np.array(self.point), dict(info), may_repeat=True) for _ in range(count)]
 
-    def age(self, samples: OutputTable) -> int:
-        return samples.asked - self.chosen_at
+    def age(self, table: OutputTable) -> int:
+        return table.asked - self.chosen_at
 
-    def has_failed(self, samples: OutputTable) -> bool:
-        return self._failures(samples) >= _MOST_FAILURES and not len(samples.rows(self.trials))
+    def has_failed(self, table: OutputTable) -> bool:
+        return self._failures(table) >= _MOST_FAILURES and not len(table.rows(self.trials))
 
-    def makes_up_for_failures(self, samples: OutputTable) -> bool:
+    def makes_up_for_failures(self, table: OutputTable) -> bool:
         """Whether more repeats have become due, as some of a confirmation's have failed."""
-        if self.source == CONFIRMATION and not self.has_failed(samples):
-            self.due = max(self.planned + min(self._failures(samples), self.planned) - len(self.trials), 0)
+        if self.source == CONFIRMATION and not self.has_failed(table):
+            self.due = max(self.planned + min(self._failures(table), self.planned) - len(self.trials), 0)
         return self.due > 0
 
-    def is_refuted(self, samples: OutputTable, noise: np.ndarray) -> bool:
+    def is_refuted(self, table: OutputTable) -> bool:
         """Whether it seemed feasible, and its results say that it is not."""
-        g = samples.g[samples.rows(self.trials)]
-        return self.seemed_feasible and len(g) > 0 and bool((g.mean(axis=0) > noise[1:] / len(g) ** 0.5).any())
+        g = table.g[table.rows(self.trials)]
+        errors = np.sqrt(table.noise.constraints / max(len(g), 1))
+        return self.seemed_feasible and len(g) > 0 and bool((g.mean(axis=0) > errors).any())
 
-    def meets(self, samples: OutputTable, target: float) -> bool:
+    def meets(self, table: OutputTable, target: float) -> bool:
         """With so much room that the run's own estimate, which decides, agrees."""
-        rows = samples.rows(self.trials)
-        if len(rows) < self.planned or (samples.g[rows].mean(axis=0) > 0).any():
+        rows = table.rows(self.trials)
+        if len(rows) < self.planned or (table.g[rows].mean(axis=0) > 0).any():
             return False
-        return bool(samples.y[rows].mean() + 3 * samples.y[rows].std() / len(rows) ** 0.5 <= target)
+        value = table.goal.value(table.outputs(rows).mean(axis=0)[None], table.x[rows[:1]])[0]
+        return bool(value + 3 * table.y[rows].std() / len(rows) ** 0.5 <= target)
 
-    def _failures(self, samples: OutputTable) -> int:
-        return int(np.isin(self.trials, samples.failed_ids).sum())
-
-
-@dataclass(frozen=True)
-class Scatter:
-    designs: np.ndarray  # for each sample, the row of the first with the same design
-    results: np.ndarray  # (samples, 1 + constraints): the objective, then the constraints
-    noise: np.ndarray  # the standard deviation of each of those; 0 until a repeat has differed
-    is_exact: bool  # no repeat has differed, and that is no coincidence
-
-    @classmethod
-    def of(cls, samples: OutputTable) -> Self:
-        first: dict[bytes, int] = {}
-        designs = np.array([first.setdefault(x.tobytes(), row) for row, x in enumerate(samples.x)], int)
-        results = np.column_stack([samples.y, samples.g])
-        repeated = dict.fromkeys(designs[designs != np.arange(len(designs))][::-1].tolist())
-        squares, counts = np.zeros((2, results.shape[1]))
-        for age, design in enumerate(islice(repeated, _MOST_CONSULTED)):
-            if not (counted := (age < _LATEST) | (squares == 0)).any():
-                break
-            own = results[designs == design] - results[design]
-            squares, counts = squares + counted * len(own) * own.var(axis=0), counts + counted * (len(own) - 1)
-        is_exact = not squares.any() and _is_no_coincidence(designs, results)
-        return cls(designs, results, np.sqrt(squares / np.maximum(counts, 1)), is_exact)
-
-    def merged(self, samples: OutputTable) -> OutputTable:
-        """One sample for each design, with its mean results. A noisy constraint has a margin."""
-        rows, counts = np.unique(self.designs, return_counts=True)
-        if len(rows) == len(samples):
-            return samples
-        changes = np.zeros(self.results.shape)
-        np.add.at(changes, self.designs, self.results - self.results[self.designs])
-        means = self.results[rows] + changes[rows] / counts[:, None]
-        outputs = samples.output_rows[rows]
-        for at in np.flatnonzero(counts > 1):
-            outputs[at] = means[at, :1]
-        kept = {name: getattr(samples, name)[rows] for name in ("ids", "x", "breaks_rules")}
-        g = means[:, 1:] + tuning.DESCENT_MARGIN * self.noise[1:]
-        return replace(samples, **kept, y=means[:, 0], g=g, output_rows=outputs)
+    def _failures(self, table: OutputTable) -> int:
+        return int(np.isin(self.trials, table.failed_ids).sum())
 
 
-def _is_no_coincidence(designs: np.ndarray, results: np.ndarray) -> bool:
-    """That the repeats were equal. A count, or a pass or fail, repeats itself by chance, and in other designs too."""
-    is_first = designs == np.arange(len(designs))
-    firsts, repeats = results[is_first], results[~is_first]
-    return len(repeats) >= _EQUAL_REPEATS or any((firsts == repeat).all(axis=1).sum() == 1 for repeat in repeats)
+@dataclass
+class Repeats(Sampling):
+    latest: ChosenDesign | None = None
+    reached: float | None = None  # the last target that was confirmed
+
+    def table(self, simulations: OutputTable, tuning: Tuning) -> OutputTable:
+        return means_of(simulations, tuning.descent_margin)
+
+    def reserve(self, iteration: Iteration) -> int:
+        """For the confirmation. Results that have never differed need few, and a front that is all noise many."""
+        repeats, tuning = iteration.confirming_repeats, iteration.tuning
+        return min(repeats, tuning.check_repeats) if iteration.table.noise.is_exact else repeats
+
+    def due(self, iteration: Iteration, allocation: Allocation, count: int) -> list[Proposal]:
+        if len(iteration.table):
+            self._plan(iteration, allocation)
+        return self.latest.propose(iteration.table, count) if self.latest else []
+
+    def _plan(self, iteration: Iteration, allocation: Allocation) -> None:
+        table, latest, reserve = iteration.table.simulations, self.latest, self.reserve(iteration)
+        repeats, is_smoothing = (
+            iteration.tuning.check_repeats,
+            any(region.is_smoothing for region in allocation.regions),
+        )
+        if is_smoothing and table.goal.objective_count > 1:
+            reserve = max(reserve, round(iteration.tuning.front_confirming_share * iteration.problem.budget))
+            if iteration.left <= reserve:
+                if latest is None or not latest.due:
+                    self._choose(iteration, allocation, CONFIRMATION, 1)
+                return
+        if iteration.left <= reserve:
+            self._close(iteration, allocation)
+        elif latest is None:
+            self._choose(iteration, allocation, CHECK, repeats)
+        elif latest.due or latest.makes_up_for_failures(table):
+            return
+        elif is_smoothing and latest.outlook is None:
+            self._choose(iteration, allocation, CHECK, repeats)
+        elif self._seems_at_target(iteration, allocation, latest):
+            self._choose(iteration, allocation, CONFIRMATION, reserve)
+        elif _check_interval(iteration) <= latest.age(table) < 2 * (iteration.left - reserve):
+            self._choose(iteration, allocation, CHECK, 1 if table.noise.is_exact else repeats)
+
+    def _close(self, iteration: Iteration, allocation: Allocation) -> None:
+        """Spend what is left on one design. Turn to another only if that one fails, or proves infeasible in time."""
+        table, latest, left = iteration.table.simulations, self.latest, iteration.left
+        if latest is None or latest.source != CONFIRMATION or latest.age(table) > len(latest.trials):
+            self._choose(iteration, allocation, CONFIRMATION, left)
+        elif latest.has_failed(table):
+            self._choose(iteration, allocation, CONFIRMATION, left, among_samples=True)
+        elif left >= iteration.tuning.fewest_confirming and latest.is_refuted(table):
+            self._choose(iteration, allocation, CONFIRMATION, left)
+        else:
+            latest.due = left
+
+    def _choose(
+        self, iteration: Iteration, allocation: Allocation, source: str, count: int, among_samples: bool = False
+    ) -> None:
+        table, survey = iteration.table, allocation.choose(iteration, source == CONFIRMATION, among_samples)
+        if survey is None:
+            point, outlook, is_feasible = table.x[table.order[0]].tolist(), None, table.violation.min() == 0
+        else:
+            point, outlook = survey.middle, survey.outlook
+            is_feasible = max(outlook["means"][table.goal.objective_count :], default=0) <= 0
+        self.latest = ChosenDesign(point, source, count, count, table.asked, bool(is_feasible), outlook)
+
+    def _seems_at_target(self, iteration: Iteration, allocation: Allocation, latest: ChosenDesign) -> bool:
+        """Whether a confirmation would show that the target is met. After one that did not, it pauses."""
+        table, target = iteration.table, iteration.problem.target
+        if target is None or target == self.reached:
+            return False
+        if latest.source == CONFIRMATION:
+            if latest.meets(table.simulations, target):
+                self.reached = target
+                return False
+            if latest.age(table) < iteration.tuning.target_pause * latest.planned:
+                return False
+        for survey in (region.survey for region in allocation.regions if region.survey and region.is_smoothing):
+            (value, *constraints), noise = survey.outlook["means"], survey.outlook["noise"][0]
+            return max(constraints, default=0) <= 0 and value + noise / self.reserve(iteration) ** 0.5 <= target
+        best = table.order[0]
+        return bool(table.violation[best] == 0 and table.y[best] + table.noise_at(best)[0] <= target)
+
+
+def _check_interval(iteration: Iteration) -> float:
+    tuning, budget = iteration.tuning, iteration.problem.budget
+    if iteration.table.noise.is_exact:
+        return budget / tuning.checks[1]
+    return max(min(budget / tuning.checks[0], tuning.most_between_checks(iteration.dim)), tuning.least_between_checks)

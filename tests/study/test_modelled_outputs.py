@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from msamt_dist.execution.search_goal import SearchGoal
+from msamt_dist.execution.study_optimizer import StudyOptimizer
 from msamt_dist.problems import get_problem
-from msamt_dist.runs.front import Front
 from msamt_dist.runs.records import Result
-from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.study.schema import Study
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -28,16 +26,10 @@ def search(simulate, budget, imported=(), **sections):
 
 def searched(simulate, budget, imported=(), **sections):
     study = Study.model_validate({"variables": COEFFICIENTS, "simulator": {"function": "model.py:run"}} | sections)
-    optimizer = ResumableOptimizer(
-        study.space(), budget, seed=1, rules=study.rules, objectives=len(study.objective.signs)
-    )
-    goal, front = SearchGoal(study, optimizer), Front(study.objective.signs)
+    optimizer = StudyOptimizer(study.changed(budget={"evaluations": budget}, seed=1))
 
     def tell(trial, outputs):
-        result = Result(id=trial.id, x=trial.x, info={}, time=0, status="ok", outputs=outputs)
-        if len(study.objective.signs) > 1:
-            front.add(result)
-        goal.tell(trial, result)
+        optimizer.tell_result(trial, Result(id=trial.id, x=trial.x, info={}, time=0, status="ok", outputs=outputs))
 
     for number, (x, outputs) in enumerate(imported):
         tell(optimizer.adopt(number, x, {"source": "imported"}), outputs)

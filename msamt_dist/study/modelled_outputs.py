@@ -5,16 +5,15 @@ and a derived objective's sources, and has one constraint for each smooth branch
 objectives, it models such branches too.
 """
 
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from msamt_dist.formulation.goals import Formula, SumOfSquares
-from msamt_dist.runs.records import IMPORTED, Result
-from msamt_dist.search.objectives import Objectives
-from msamt_dist.search.optimizer import Trial
-from msamt_dist.search.resumable import ResumableOptimizer
+from msamt_dist.formulation.goals import Formula, Goal, Objectives
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.outputs import numbers
-from msamt_dist.space import Space, Variable
+from msamt_dist.space import Rules, Variable
 from msamt_dist.space.branches import branches, has_jumps
 from msamt_dist.space.syntax import is_linear
 from msamt_dist.study.fit import Fit, residuals
@@ -25,42 +24,37 @@ _MOST_BRANCHES = 100  # the same for one of several objectives
 _AGREEMENT = 1e-4  # of an imported value with what its sources give, which a table may have rounded
 
 
-class SearchGoal:
-    """Sets the goal of an optimizer that has no trials yet."""
+class _Simulation(NamedTuple):
+    x: Any
+    outputs: Mapping[str, Any]
 
-    def __init__(self, study: Study, optimizer: ResumableOptimizer) -> None:
-        self._study, self._optimizer = study, optimizer
+
+class ModelledOutputs:
+    def __init__(self, study: Study) -> None:
+        self._study = study
         self._objective: _Residuals | _DerivedObjective | _SeveralObjectives | None = None
+        self.goal: Goal | None = None
+        """Unless it is one that the Optimizer has of its own."""
         if study.objective.fit:
             self._objective = _Residuals(study.objective.fit)
-            optimizer.pursue(SumOfSquares())
         elif len(study.objective.signs) > 1:
             self._objective = _SeveralObjectives(study)
-            optimizer.pursue(self._objective.goal)
+            self.goal = self._objective.goal
         elif _is_worth_splitting(study, study.objective.output):
-            self._objective = _DerivedObjective(study, optimizer.space)
-            optimizer.pursue(Formula(self._objective.terms))
+            self._objective = _DerivedObjective(study)
+            self.goal = Formula(self._objective.terms)
         self._limits = {
             name: _DerivedLimit(study, name) for name in study.constraints if _is_worth_splitting(study, name)
         }
 
-    def tell(self, trial: Trial, result: Result) -> None:
-        optimizer = self._optimizer
-        if not result.ok:
-            return optimizer.tell(trial, None)
-        if result.objectives == ():  # it is older than one of the objectives, and lacks it
-            return optimizer.cancel(trial) if result.source == IMPORTED else optimizer.tell(trial, None)
-        value, g = self._study.score(result.outputs)
+    def of(self, x: Any, outputs: Mapping[str, Any]) -> tuple[np.ndarray | None, float, list[float]]:
+        """What the goal is a function of, unless that is not known; the goal's value; and the constraints."""
+        result, (value, g) = _Simulation(x, outputs), self._study.score(outputs)
         if self._limits:
             g = [excess for name in self._study.constraints for excess in self._excesses(name, result)]
-        if self._objective is None:
-            optimizer.tell(trial, value, g)
-        elif (outputs := self._objective.outputs(result, value)) is None:
-            optimizer.tell_value(trial, value, g)
-        else:
-            optimizer.tell(trial, outputs, g)
+        return np.array([value]) if self._objective is None else self._objective.outputs(result, value), value, g
 
-    def _excesses(self, name: str, result: Result) -> list[float]:
+    def _excesses(self, name: str, result: _Simulation) -> list[float]:
         whole = self._study.constraints[name].excesses(numbers(name, result.outputs.get(name, [])))
         return self._limits[name].excesses(result, whole) if name in self._limits else whole
 
@@ -80,7 +74,7 @@ class _Residuals:
         self._fit = fit
         self._count: int | None = None
 
-    def outputs(self, result: Result, value: float) -> np.ndarray | None:
+    def outputs(self, result: _Simulation, value: float) -> np.ndarray | None:
         try:
             found = residuals(self._fit, result.outputs)
         except Failure:  # an imported row with only its misfit
@@ -97,7 +91,7 @@ class _Derived:
         self._variables = [other for other in read if other in study.variables]
         self._sources = study.formulas.sources([name])
 
-    def _operands(self, result: Result) -> dict[str, np.ndarray] | None:
+    def _operands(self, result: _Simulation) -> dict[str, np.ndarray] | None:
         """None if a source is missing, as it may be from an imported row."""
         try:
             sources = {name: np.array([numbers(name, result.outputs[name])]) for name in self._sources}
@@ -112,7 +106,7 @@ class _Derived:
         known = operands | self._formulas.calculate(self._trees, operands, count)
         return sign * branches(self._trees[self._name], known, self._trees, count, sign > 0)
 
-    def below_largest(self, result: Result, sign: float) -> np.ndarray:
+    def below_largest(self, result: _Simulation, sign: float) -> np.ndarray:
         """(entries, terms): each branch less the largest, or a single 0 if the sources do not give the output."""
         values = np.array(numbers(self._name, result.outputs[self._name]))[:, None]
         operands = self._operands(result)
@@ -132,23 +126,24 @@ class _SeveralObjectives:
         self.goal = Objectives([1] * len(self._signs))
         self._is_first = True
 
-    def outputs(self, result: Result, value: float) -> np.ndarray:
+    def outputs(self, result: _Simulation, value: float) -> np.ndarray:
         below = [
             self._derived[name].below_largest(result, sign)[0] if name in self._derived else np.zeros(1)
             for name, sign in self._signs.items()
         ]
         if self._is_first:
             self.goal.widths, self._is_first = [min(len(terms), _MOST_BRANCHES) for terms in below], False
-        parts = zip(result.objectives or (), below, self.goal.widths, strict=True)
+        objectives = (sign * numbers(name, result.outputs[name])[0] for name, sign in self._signs.items())
+        parts = zip(objectives, below, self.goal.widths, strict=True)
         return np.concatenate([objective + _largest_of_parts(terms, width) for objective, terms, width in parts])
 
 
 class _DerivedObjective(_Derived):
     """The first result with all sources fixes their lengths. Of one that differs, the search gets only the value."""
 
-    def __init__(self, study: Study, cube: Space) -> None:
+    def __init__(self, study: Study) -> None:
         super().__init__(study, study.objective.output)
-        self._sign, self._cube = study.objective.sign, cube
+        self._sign, self._cube = study.objective.sign, Rules(study.rules, study.space()).space
         # A discrete variable's value has no slope between its levels, so a model stands in for it.
         discrete = {name for name in self._variables if _has_levels(study.variables[name])}
         self._modelled = [*self._sources, *(name for name in self._variables if name in discrete)]
@@ -158,7 +153,7 @@ class _DerivedObjective(_Derived):
         self._lengths: list[int] | None = None
         self._joined = 0  # how many terms are modelled in place of too many sources
 
-    def outputs(self, result: Result, value: float) -> np.ndarray | None:
+    def outputs(self, result: _Simulation, value: float) -> np.ndarray | None:
         if (operands := self._operands(result)) is None:
             return None
         terms = self._terms(operands, 1, self._sign).ravel()
@@ -193,7 +188,7 @@ class _DerivedLimit(_Derived):
         self._constraint = study.constraints[name]
         self._counts: dict[float, int] = {}
 
-    def excesses(self, result: Result, whole: list[float]) -> list[float]:
+    def excesses(self, result: _Simulation, whole: list[float]) -> list[float]:
         """`whole` are those of the output itself. The largest of an entry's branches has the very same."""
         sides = self._constraint.sides
         found = []

@@ -1,0 +1,36 @@
+"""The Optimizer of a study, which is told the journal's results."""
+
+from typing import Any
+
+from msamt_dist.runs.records import IMPORTED, Result
+from msamt_dist.search.optimizer import Trial
+from msamt_dist.search.resumable import ResumableOptimizer
+from msamt_dist.study.modelled_outputs import ModelledOutputs
+from msamt_dist.study.schema import Study
+
+
+class StudyOptimizer(ResumableOptimizer):
+    def __init__(self, study: Study, x0: Any = None) -> None:
+        self._modelled, budget = ModelledOutputs(study), study.budget
+        super().__init__(
+            study.space(),
+            study.max_evals,
+            study.seed,
+            study.method,
+            x0=x0,
+            rules=study.rules,
+            target=None if budget.target is None else study.objective.sign * budget.target,
+            residuals=bool(study.objective.fit),
+            noisy=study.noisy,
+            objectives=len(study.objective.signs),
+            goal=self._modelled.goal,
+            may_end_early=budget.patience is not None or budget.time is not None,
+        )
+
+    def tell_result(self, trial: Trial, result: Result) -> None:
+        if result.objectives == () and result.source == IMPORTED:  # it is older than one of the objectives
+            return self.cancel(trial)
+        if not result.ok or result.objectives == ():
+            return self.tell(trial, None)
+        outputs, value, g = self._modelled.of(result.x, result.outputs)
+        return self.tell_value(trial, value, g) if outputs is None else self.tell(trial, outputs, g)

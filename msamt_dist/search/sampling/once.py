@@ -1,0 +1,26 @@
+"""The plainest sampling, from which the others derive."""
+
+from dataclasses import dataclass
+
+from msamt_dist.search.allocation.turns import Allocation
+from msamt_dist.search.iteration import Iteration
+from msamt_dist.search.method import Proposal
+from msamt_dist.search.table import OutputTable
+from msamt_dist.search.tuning import Tuning
+
+
+@dataclass
+class Sampling:
+    """One simulation tells all about a design. A sampling is a dataclass of plain data, which is saved with the run."""
+
+    def table(self, simulations: OutputTable, tuning: Tuning) -> OutputTable:
+        """The designs as the regions see them. Each has the id of one of its simulations."""
+        return simulations
+
+    def due(self, iteration: Iteration, allocation: Allocation, count: int) -> list[Proposal]:
+        """Up to `count` simulations that come before any new design."""
+        return []
+
+    def reserve(self, iteration: Iteration) -> int:
+        """The last evaluations of the budget, which no new design gets."""
+        return 0
