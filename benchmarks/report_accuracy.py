@@ -1,17 +1,25 @@
-"""How often the report's bands, shares and gains hold the truth: `python -m benchmarks.report_accuracy [SEED ...]`.
+"""How often the report's estimates hold the truth: `python -m benchmarks.report_accuracy PART [SEED ...]`.
 
-Each study is searched for real, and the report's estimates are compared with the study's own function.
+held-out, tuning  ranges of influence and bands of prediction, after Latin hypercubes and after real searches
+predictions       the emulator's error beside that of scikit-learn's Gaussian process, on the held-out functions
+studies           slices, shares and gains after real searches, with constraints and rules
 """
 
 import argparse
 import tempfile
-from collections import Counter
+import warnings
+from collections import Counter, defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import qmc
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern, WhiteKernel
 from threadpoolctl import threadpool_limits
 
 from benchmarks.constrained_problems import CLASSICAL, Constrained
+from benchmarks.report_functions import HELD_OUT, TUNING, Function
 from msamt_dist.analysis.influence import influences
 from msamt_dist.analysis.margins import margins
 from msamt_dist.analysis.run_table import Run
@@ -29,15 +37,85 @@ def as_study(problem: Constrained) -> tuple:
     return known.study(simulate, {"x": {"low": low, "high": high}}, 100, {"g": {"max": 0}})
 
 
-def measure(study: tuple, seed: int) -> Counter:
+def as_run(study: tuple, points: list[dict]) -> Run:
     simulate, budget, settings = study
     with tempfile.TemporaryDirectory() as scratch:
-        points = known.search(simulate, budget, settings, seed)
-        run = Run(write_run(Path(scratch), simulate, budget, points, **settings).read())
+        return Run(write_run(Path(scratch), simulate, budget, points, **settings).read())
+
+
+def sampled(function: Function, how: str, seed: int) -> Run:
+    low, high = np.transpose(function.bounds).tolist()
+    variables = {"x": {"low": low, "high": high}}
+    study = known.study(lambda design: {"cost": function(np.c_[design["x"]]).item()}, variables, function.evaluations)
+    if how == "search":
+        return as_run(study, known.search(*study, seed))
+    unit = qmc.LatinHypercube(len(low), rng=seed).random(function.evaluations)
+    return as_run(study, [{"x": x} for x in qmc.scale(unit, low, high).tolist()])
+
+
+def unseen(function: Function) -> tuple[np.ndarray, np.ndarray]:
+    """Random points of the unit cube, and the function's values there."""
+    unit = np.random.default_rng(0).random((1000, len(function.bounds)))
+    return unit, function(qmc.scale(unit, *np.transpose(function.bounds)).T)
+
+
+def judged(function: Function, run: Run, first: np.ndarray, total: np.ndarray) -> dict[str, np.ndarray]:
+    """For each column of the table, the cases whose mean it shows. A range gets no allowance beyond rounding."""
+    [found], (points, values) = influences(run), unseen(function)
+    varied = np.array([run.free_columns.index(column) for column in found.columns])
+    indices, is_idle = found.indices, varied >= len(function.used)
+    held = known.holds(indices.shares, total[varied] / total.sum(), 1e-9)
+    widths = indices.shares.high - indices.shares.low
+    return {
+        "share": held[~is_idle],
+        "idle share": held[is_idle],
+        "total": known.holds(indices.total, total[varied], 1e-9)[~is_idle],
+        "first": known.holds(indices.first, first[varied], 1e-9)[~is_idle],
+        "width": widths[~is_idle],
+        "idle width": widths[is_idle],
+        "band": known.holds(found.model.band(points), values, 0),
+    }
+
+
+def ranges(functions: dict[str, Function], seeds: list[int]) -> None:
+    truths = {name: function.indices() for name, function in functions.items()}
+    for how in ("hypercube", "search"):
+        table: dict[str, dict[str, list]] = defaultdict(lambda: defaultdict(list))
+        for name, function in functions.items():
+            for seed in seeds:
+                for column, cases in judged(function, sampled(function, how, seed), *truths[name]).items():
+                    table[name][column] += cases.tolist()
+        table["all"] = {column: [case for row in table.values() for case in row[column]] for column in table[name]}
+        print(f"{how:16}" + "".join(f"{column:>12}" for column in table["all"]))
+        for name, row in table.items():
+            print(f"{name:16}" + "".join(f"{np.mean(cases):12.1%}" for cases in row.values()))
+        for column in ("width", "idle width"):
+            print(f"median {column} of {len(table['all'][column])}: {np.median(table['all'][column]):.1%}", flush=True)
+
+
+def predictions(seeds: list[int]) -> None:
+    """Root-mean-square errors over the output's deviation, as means over the seeds."""
+    print(f"{'':16}{'ours':>12}{'RBF':>12}{'Matern 5/2':>12}")
+    for name, function in HELD_OUT.items():
+        (points, values), ones, errors = unseen(function), np.ones(len(function.bounds)), []
+        for seed in seeds:
+            run = sampled(function, "hypercube", seed)
+            estimates = [influences(run)[0].model.band(points).estimate]
+            for kernel in (RBF(ones, (0.03, 1e3)), Matern(ones, (0.03, 1e3), nu=2.5)):
+                kernel = ConstantKernel() * kernel + WhiteKernel(1e-2, (1e-10, 1))
+                peer = GaussianProcessRegressor(kernel, normalize_y=True, n_restarts_optimizer=2, random_state=seed)
+                with warnings.catch_warnings(action="ignore"):  # an idle variable's length ends at its bound
+                    estimates.append(peer.fit(run.points, run.objective.values).predict(points))
+            errors.append(np.sqrt(np.mean((np.array(estimates) - values) ** 2, axis=1)) / values.std())
+        print(f"{name:16}" + "".join(f"{error:12.2g}" for error in np.mean(errors, axis=0)), flush=True)
+
+
+def measure(study: tuple, seed: int) -> Counter:
+    simulate, run = study[0], as_run(study, known.search(*study, seed))
     counts: Counter = Counter()
     for influence in influences(run):
         held = known.slices_held(run, simulate, influence)
-        shares = known.holds(influence.shares, known.true_shares(run, simulate, influence), 0.005)
+        shares = known.holds(influence.indices.shares, known.true_shares(run, simulate, influence, 2048), 0.005)
         counts.update(points=len(held), points_held=int(held.sum()), shares=len(shares), shares_held=int(shares.sum()))
     gains = shadow_prices(run, margins(run)).prices
     for gain in (gain for gain in gains if gain.known):
@@ -52,16 +130,28 @@ def line(name: str, counts: Counter) -> str:
     return f"{name:16}" + "".join(f"{f'{counts[part]} of {counts[whole]}':>18}" for part, whole in pairs)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("seeds", nargs="*", type=int, default=[21, 22, 23])
-    seeds, total = parser.parse_args().seeds, Counter[str]()
+def studies(seeds: list[int]) -> None:
+    total = Counter[str]()
     print(f"{'':16}{'points in band':>18}{'shares in range':>18}{'gains stated':>18}{'within 20%':>18}")
     for name, study in (known.STUDIES | {name: as_study(problem) for name, problem in CLASSICAL.items()}).items():
         counts = sum((measure(study, seed) for seed in seeds), Counter())
         total += counts
         print(line(name, counts), flush=True)
     print(line("all", total))
+
+
+def main() -> None:
+    parts = {
+        "held-out": partial(ranges, HELD_OUT),
+        "tuning": partial(ranges, TUNING),
+        "predictions": predictions,
+        "studies": studies,
+    }
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("seeds", nargs="*", type=int, default=[21, 22, 23])
+    arguments = parser.parse_args()
+    parts[arguments.part](arguments.seeds)
 
 
 if __name__ == "__main__":

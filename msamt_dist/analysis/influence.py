@@ -1,24 +1,30 @@
 """Which variables matter to each output, and slices through the best design, as far as the samples tell."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from msamt_dist.analysis.committee import Band
 from msamt_dist.analysis.cube import spaced_out, varies
+from msamt_dist.analysis.emulator import Band
 from msamt_dist.analysis.extreme import Extreme
-from msamt_dist.analysis.run_table import Response, Run, spread
-from msamt_dist.analysis.sweeps import moved
+from msamt_dist.analysis.run_table import Factor, Response, Run, spread
+from msamt_dist.analysis.sobol import SobolIndices, sobol_indices
+from msamt_dist.analysis.sweeps import moved, saltelli_points
+from msamt_dist.surrogates.geometry import squared_distances
 
 FEWEST_SAMPLES = 10
 _MOST_OUTPUTS = 6
 _MOST_CANDIDATES = 3000
 _SPACING = 0.02  # between samples, in the unit cube
-_SLICE_POINTS, _SWEEP_POINTS = 41, 7
+_SLICE_POINTS = 41
 _OVERHANG = 0.05  # how far a slice may pass a variable's outermost sample, in the unit cube
 _WIDEST_BAND = 1.0  # as a share of the range of the output's samples
-_DRAWS = 100
+_SOBOL_POINTS = 16_000  # for all variables together
+_LEAST_DESIGNS, _MOST_DESIGNS = 64, 2048  # for each
+_NEAR = 0.1  # of its range: how far a sample speaks for a variable
+_UNVARIED = 1e-3  # of its range: a variable that moved less is held, since no model could tell its effect
 
 
 @dataclass(frozen=True)
@@ -33,19 +39,18 @@ class Slice:
 
 @dataclass(frozen=True)
 class Influence:
-    """`shares` and `slices` have an entry for each of the run's free columns."""
+    """`columns` are the variables that the evaluations varied. The indices and `slices` have an entry for each."""
 
     output: Response
     model: Extreme
     samples: int
-    sweeps: list[np.ndarray]
-    """For each column, the (designs, values, D) points over which its share is taken."""
-    shares: Band
+    columns: list[Factor]
+    indices: SobolIndices
     slices: list[Slice]
 
     @property
     def order(self) -> list[int]:
-        return np.argsort(-self.shares.estimate, kind="stable").tolist()
+        return np.argsort(-self.indices.shares.estimate, kind="stable").tolist()
 
 
 class _Path(NamedTuple):
@@ -57,46 +62,51 @@ class _Path(NamedTuple):
     own: int
 
 
-def influences(run: Run) -> list[Influence]:
-    """Of the objectives and the first constrained outputs; none for an output that is flat or has too few samples."""
-    columns = run.free_columns
-    if len(run.ranked) < FEWEST_SAMPLES or not columns:
+def influences(run: Run, outputs: list[Response] | None = None) -> list[Influence]:
+    """By default, of the objectives and the first constrained outputs. None for one that is flat or has few samples."""
+    if len(run.ranked) < FEWEST_SAMPLES or not run.free_columns:
         return []
     rows = run.ranked[spread(len(run.ranked), _MOST_CANDIDATES)]
-    x = run.points[rows]
-    kept = spaced_out(x, _SPACING, most=int(np.clip(3 * x.shape[1], 250, 800)))
-    rows, x = rows[kept], x[kept]
-    allowed = rows[run.allowed[rows]]
-    bases = allowed[spread(len(allowed), int(np.clip(200 // len(columns), 4, 16)))]
-    sweeps = [_sweep(run, bases, at) for at in range(len(columns))]
-    paths = [_path(run, at) for at in range(len(columns))]
-    found = []
-    for output in [*run.objectives, *run.limited_outputs][:_MOST_OUTPUTS]:
-        usable = output.ordinary[rows]
-        y = output.values[rows][usable]
+    rows = rows[spaced_out(run.points[rows], _SPACING, most=int(np.clip(3 * run.points.shape[1], 250, 800)))]
+    points_for = cache(lambda varied: saltelli_points(run, list(varied), _design_count(len(varied))))
+    path_of, found = cache(lambda at: _path(run, at)), []
+    for output in [*run.objectives, *run.limited_outputs][:_MOST_OUTPUTS] if outputs is None else outputs:
+        usable = rows[output.ordinary[rows]]
+        x, y = run.points[usable], output.values[usable]
         if len(y) < FEWEST_SAMPLES or not varies(y):
             continue
-        entries, most_models = output.entries(rows[usable]), int(np.clip(150 // len(columns), 1, 12))
-        model = Extreme(x[usable], entries, output.side, run.space.ratios(), most_models)
-        slices = [_slice(run, at, path, model, x[usable], y) for at, path in enumerate(paths)]
-        found.append(Influence(output, model, len(y), sweeps, _shares(model, sweeps, y.std()), slices))
+        if not (
+            varied := tuple(at for at, span in enumerate(run.spans) if np.ptp(x[:, span], axis=0).max() >= _UNVARIED)
+        ):
+            continue
+        most_models = int(np.clip(150 // len(run.free_columns), 1, 12))
+        model = Extreme(x, output.entries(usable), output.side, run.space.ratios(), most_models)
+        points, rng = points_for(varied), np.random.default_rng(0)
+        values = model.draws(points.reshape(-1, x.shape[1]), rng).reshape(-1, *points.shape[:2])
+        spans = [run.spans[at] for at in varied]
+        unexplored = [
+            _unexplored(swapped[:, span], x[:, span]) for swapped, span in zip(points[2:], spans, strict=True)
+        ]
+        indices = sobol_indices(values, np.array(unexplored), rng, are_independent=not run.rules)
+        slices = [_slice(run, at, path_of(at), model, x, y) for at in varied]
+        found.append(Influence(output, model, len(y), [run.free_columns[at] for at in varied], indices, slices))
     return found
 
 
-def _sweep(run: Run, bases: np.ndarray, at: int) -> np.ndarray:
-    """Where the equalities rule a value out, the nearest that they allow stands in for it."""
-    values = run.free_columns[at].grid(_SWEEP_POINTS)
-    points, possible = moved(run, bases, at, values)
-    places = np.arange(len(values))
-    nearest = np.where(possible[:, None, :], abs(places[:, None] - places), len(values)).argmin(axis=2)
-    return np.take_along_axis(points, nearest[:, :, None], axis=1)
+def _unexplored(wanted: np.ndarray, sampled: np.ndarray) -> float:
+    return float(np.mean(squared_distances(wanted, sampled).min(axis=1) > _NEAR**2))
+
+
+def _design_count(variables: int) -> int:
+    """A power of 2, as Sobol's sequence needs."""
+    return int(np.clip(2 ** int(np.log2(_SOBOL_POINTS / (2 + variables))), _LEAST_DESIGNS, _MOST_DESIGNS))
 
 
 def _path(run: Run, at: int) -> _Path:
     column, best = run.free_columns[at], run.ranked[:1]
     values = list(dict.fromkeys([*column.grid(_SLICE_POINTS), column.values[best[0]]]))
     values = [values[place] for place in np.argsort(column.positions(values))]
-    [points], [possible] = moved(run, best, at, values)
+    points, possible = moved(run, run.designs[best.repeat(len(values))], at, values)
     allowed = possible & run.rules.holds(run.in_cube_of(run.rules, points))
     own = values.index(column.values[best[0]])
     allowed[own] = True  # rounding may put a design that lies on a rule's limit just beyond it
@@ -113,16 +123,3 @@ def _slice(run: Run, at: int, path: _Path, model: Extreme, x: np.ndarray, y: np.
         shown &= gaps == gaps[own]
     kept = [value for value, is_shown in zip(values, shown, strict=True) if is_shown]
     return Slice(kept, points[shown], Band(band.estimate[shown], band.low[shown], band.high[shown]))
-
-
-def _shares(model: Extreme, sweeps: list[np.ndarray], unit: float) -> Band:
-    """Each variable's share of the summed variances, between the least and the most that the model finds likely."""
-    rng, shares = np.random.default_rng(0), []
-    for opinion in range(model.opinions):
-        variances = np.empty((1 + _DRAWS, len(sweeps)))
-        for at, sweep in enumerate(sweeps):
-            curves = model.draws(opinion, sweep.reshape(-1, sweep.shape[2]), _DRAWS, rng) / unit
-            variances[:, at] = curves.reshape(-1, *sweep.shape[:2]).var(axis=2).mean(axis=1) + 1e-300
-        estimate, *drawn = variances / variances.sum(axis=1, keepdims=True)
-        shares += [estimate, *np.quantile(drawn, [0.02, 0.98], axis=0)]
-    return Band(shares[0], np.min(shares, axis=0), np.max(shares, axis=0))

@@ -126,10 +126,10 @@ class Run:
         """The rows that succeeded, best first, and each row's rank from 1. A front's designs share theirs."""
 
         rows = [self.space.flatten(result.x) for result in self.results]
-        table = np.array(rows, dtype=object).reshape(len(rows), len(self.space.columns))
+        self.designs = np.array(rows, dtype=object).reshape(len(rows), len(self.space.columns))
         self.columns = [
             Factor(name, variable, scale_of(variable), values)
-            for name, variable, values in zip(self.space.columns, self.space.entries, table.T, strict=True)
+            for name, variable, values in zip(self.space.columns, self.space.entries, self.designs.T, strict=True)
         ]
         self.free_columns = [column for column in self.columns if column.scale.width]
         widths = (column.scale.width for column in self.free_columns)
@@ -170,8 +170,12 @@ class Run:
     @cached_property
     def points(self) -> np.ndarray:
         """(rows, D): the designs in the unit cube."""
-        parts = [column.coordinates(column.values) for column in self.free_columns]
-        return np.hstack([np.empty((len(self.results), 0)), *parts])
+        return self.points_of(self.designs)
+
+    def points_of(self, designs: np.ndarray) -> np.ndarray:
+        """The same for any (n, columns) of the variables' values."""
+        parts = [column.coordinates(values) for column, values in zip(self.columns, designs.T, strict=True)]
+        return np.hstack([np.empty((len(designs), 0)), *parts])
 
     def in_cube_of(self, rules: Rules, points: np.ndarray) -> np.ndarray:
         """Points of the unit cube as `rules` takes them: without the entries that its equalities determine."""

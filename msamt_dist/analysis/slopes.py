@@ -35,7 +35,7 @@ def likely_slopes(x: np.ndarray, groups: list[np.ndarray], ratios: np.ndarray, d
     return np.array(found)
 
 
-def likeliest_kriging(z: np.ndarray, y: np.ndarray) -> Kriging:
+def _fitted(z: np.ndarray, y: np.ndarray) -> Kriging:
     """Fitted to y (n, outputs), with the weights of its parts set by the likelihood."""
     kernel = Kernel(z, np.eye(z.shape[1]))
     model = Kriging(kernel, np.array(FIRST_WEIGHTS)).fit(y)
@@ -47,7 +47,7 @@ def likeliest_kriging(z: np.ndarray, y: np.ndarray) -> Kriging:
     return model
 
 
-def overconfidence(model: Kriging) -> np.ndarray:
+def _overconfidence(model: Kriging) -> np.ndarray:
     """For each output, by what factor the larger leave-one-out errors exceed what the model expects; at least 1."""
     standardised = model.alpha / np.sqrt(model.precision.diagonal())[:, None] / model.scale
     return np.maximum(np.quantile(abs(standardised), 0.95, axis=0) / 1.96, 1)
@@ -62,7 +62,7 @@ class _LocalModel:
         rises = np.log(y[1:] / y[0]) if of_logarithm else y[1:] - y[0]
         units = np.maximum(abs(rises).max(axis=0), 1e-300)
         self._rises = rises / units
-        self._model = likeliest_kriging(z / radius, self._rises)
+        self._model = _fitted(z / radius, self._rises)
         self._chain_rule = (stretch / radius)[:, None] * units * (y[0] if of_logarithm else 1)
         log_slope = -np.log(units) - (np.log(abs(y[1:])).mean(axis=0) if of_logarithm else 0)
         self.log_likelihood = float((self._model.log_likelihood(self._rises) + log_slope).sum())
@@ -71,7 +71,7 @@ class _LocalModel:
         model, (count, dim) = self._model, self._model.kernel.z.shape
         variances, axes = np.linalg.eigh(model.slope_covariance)
         # Random mixtures of the whitened values have each output's own scale, and twin outputs stay twins in them.
-        sizes = model.whiten @ self._rises * (widening * overconfidence(model).mean() / np.sqrt(count))
+        sizes = model.whiten @ self._rises * (widening * _overconfidence(model).mean() / np.sqrt(count))
         errors = (axes * np.sqrt(np.maximum(variances, 0))) @ (rng.standard_normal((draws, dim, count)) @ sizes)
         estimate = model.tangent(np.zeros(dim))[1].T
         return np.concatenate([estimate[None], estimate + errors]) * self._chain_rule

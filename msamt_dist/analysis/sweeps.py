@@ -3,28 +3,68 @@
 from typing import Any
 
 import numpy as np
+from scipy.stats import qmc
 
 from msamt_dist.analysis.run_table import Factor, Run
+from msamt_dist.errors import InputError
+from msamt_dist.space import Space
 
 _TOLERANCE = 1e-9  # of an equality, as a share of what its terms can vary by
 
 
-def moved(run: Run, rows: np.ndarray, at: int, values: list[Any]) -> tuple[np.ndarray, np.ndarray]:
-    """(rows, values, D) points of the unit cube as free column `at` takes each value, and which keep the equalities."""
-    shape, column = (len(rows), len(values)), run.free_columns[at]
-    points = np.repeat(run.points[rows], len(values), axis=0)
-    points[:, run.spans[at]] = np.tile(column.coordinates(values), (len(rows), 1))
-    possible = np.ones(len(points), bool)
+def moved(run: Run, designs: np.ndarray, at: int, values: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The points of the unit cube when free column `at` takes a value in each design, and which keep the equalities.
+
+    `designs` is (n, columns) of the variables' values, and there are n `values`.
+    """
+    designs, place = designs.copy(), run.columns.index(run.free_columns[at])
+    designs[:, place], possible = values, np.ones(len(designs), bool)
     matrix, target = run.rules.equalities
-    tied = [run.columns[place] for place in np.flatnonzero(matrix.any(axis=0))]
-    if column in tied:
-        table = np.array([other.values[rows] for other in tied], dtype=float).T.repeat(len(values), axis=0)
-        table[:, tied.index(column)] = np.tile(values, len(rows))
-        table, possible = _balanced(table, tied, column, matrix[:, matrix.any(axis=0)], target)
-        for other, entries in zip(tied, table.T, strict=True):
-            if other.scale.width and not other.levels:
-                points[:, run.spans[run.free_columns.index(other)]] = other.coordinates(entries)
-    return points.reshape(*shape, -1), possible.reshape(shape)
+    if place in (places := np.flatnonzero(matrix.any(axis=0))):
+        tied = [run.columns[other] for other in places]
+        table, possible = _balanced(
+            designs[:, places].astype(float), tied, run.columns[place], matrix[:, places], target
+        )
+        ranges = np.array([not other.levels for other in tied])
+        designs[:, places[ranges]] = table[:, ranges]
+    return run.points_of(designs), possible
+
+
+def saltelli_points(run: Run, varied: list[int], count: int) -> np.ndarray:
+    """(2 + varied, count, D) for `sobol_indices`. Free columns that are not `varied` stay at the best design.
+
+    A keeps the rules. From there a variable takes any value of its range that the equalities allow.
+    With rules, B serves only for the variance, and is A again.
+    """
+    space, dim = run.rules.space, run.rules.space.dim
+    unit = qmc.Sobol(dim + run.space.dim, rng=0).random(count)
+    a = _designs(space, _keeping_rules(run, space.snap(unit[:, :dim])))
+    b = _designs(run.space, unit[:, dim:])
+    for at in sorted(set(range(len(run.free_columns))) - set(varied)):
+        place = run.columns.index(run.free_columns[at])
+        a[:, place] = b[:, place] = run.designs[run.ranked[0], place]
+    points = [start := run.points_of(a), start if run.rules else run.points_of(b)]
+    tied = np.flatnonzero(run.rules.equalities[0].any(axis=0))
+    for at in varied:
+        place, swapped = run.columns.index(run.free_columns[at]), start.copy()
+        if place in tied:
+            changed, possible = moved(run, a, at, b[:, place])
+            swapped[possible] = changed[possible]
+        else:
+            swapped[:, run.spans[at]] = run.free_columns[at].coordinates(b[:, place])
+        points.append(swapped)
+    return np.array(points)
+
+
+def _designs(space: Space, unit: np.ndarray) -> np.ndarray:
+    return np.hstack([values.astype(object) for values in space.values(unit).values()])
+
+
+def _keeping_rules(run: Run, unit: np.ndarray) -> np.ndarray:
+    try:
+        return run.rules.spread(unit, np.random.default_rng(0))
+    except InputError:  # no search finds such designs, so the evaluated ones stand in
+        return run.in_cube_of(run.rules, run.points[np.resize(run.ranked, len(unit))])
 
 
 def _balanced(

@@ -1,5 +1,7 @@
 """Draws each output's influences: a bar for each variable's share, and its slice."""
 
+import math
+
 import numpy as np
 
 from msamt_dist.analysis.influence import Influence
@@ -9,6 +11,7 @@ from msamt_dist.report.charts import Json, Plot, counted, label, number, rounded
 
 _ACROSS, _PER_PAGE = 4, 16
 _HOVER = "%{text}<br>%{y:.6g}<extra></extra>"
+_MOST_NAMED = 10
 _TRUSTED = 0.7  # R²
 _UNSETTLED = 0.5  # the width of a share's range
 
@@ -25,7 +28,7 @@ def influence_views(run: Run, found: list[Influence]) -> list[Plot]:
 
 def _view(run: Run, influence: Influence, ranks: range, title: str) -> Plot:
     shown, model = influence.order[ranks.start : ranks.stop], influence.model
-    names = [run.free_columns[at].name for at in shown]
+    names = [influence.columns[at].name for at in shown]
     across = min(_ACROSS, len(shown))
     down = -(-len(shown) // across)
     height = 70 + max(135 * down, 200)
@@ -35,7 +38,7 @@ def _view(run: Run, influence: Influence, ranks: range, title: str) -> Plot:
         showlegend=False,
         bargap=0.35,
         margin={"l": 10, "r": 20, "t": 34, "b": 30},
-        xaxis=charts.axis(domain=[0, 0.2], range=[0, 1.6 * float(influence.shares.high.max())], visible=False),
+        xaxis=charts.axis(domain=[0, 0.2], range=[0, 1.6 * float(influence.indices.shares.high.max())], visible=False),
         yaxis=charts.lanes(names, showgrid=False, domain=[bars_end, 1]),
         annotations=[],
     )
@@ -44,7 +47,7 @@ def _view(run: Run, influence: Influence, ranks: range, title: str) -> Plot:
     for place, at in enumerate(shown):
         row, cell = divmod(place, across)
         x, y, left, top = f"x{place + 2}", f"y{place + 2}", 0.29 + cell * width, 1 - row * (1 + gap) / down
-        column = run.free_columns[at]
+        column = influence.columns[at]
         data += [trace | {"xaxis": x, "yaxis": y} for trace in _slice(run, influence, at)]
         domain = [left, min(1.0, left + width - 0.045)]
         layout[f"xaxis{place + 2}"] = charts.axis(domain=domain, anchor=y, automargin=False, **_slice_axis(column))
@@ -57,29 +60,36 @@ def _view(run: Run, influence: Influence, ranks: range, title: str) -> Plot:
         f"Surrogate of {influence.output.name}, from {counted(influence.samples, 'evaluation')}. Its error at each, "
         f"when that is left out: ± {number(model.error, 3)} (RMS), R² = {model.r_squared:.3f}."
     )
+    if held := [column.name for column in run.free_columns if column not in influence.columns]:
+        caption += f" Not varied, so without a share: {', '.join(held[:_MOST_NAMED])}"
+        caption += f" and {len(held) - _MOST_NAMED} more." if len(held) > _MOST_NAMED else "."
     return Plot(data, layout, caption, title, _warning(influence), influence.output.name)
 
 
 def _warning(influence: Influence) -> str:
     if influence.model.r_squared < _TRUSTED:
         return "The surrogate predicts this output poorly: do not rely on this ranking or these slices."
-    if np.max(influence.shares.high - influence.shares.low) > _UNSETTLED:
+    if np.max(influence.indices.shares.high - influence.indices.shares.low) > _UNSETTLED:
         return "The evaluations cover too little of the ranges to settle this ranking: go by the ranges, not the bars."
     return ""
 
 
 def _shares(influence: Influence, shown: list[int]) -> list[Json]:
-    shares, lanes = influence.shares, list(range(len(shown)))
+    shares, lanes = influence.indices.shares, list(range(len(shown)))
     share, low, high = shares.estimate[shown], shares.low[shown], shares.high[shown]
     whiskers = {"array": rounded(high - share, 4), "arrayminus": rounded(share - low, 4), "color": charts.INK}
     bars: Json = {"type": "bar", "orientation": "h", "x": rounded(share, 4), "y": lanes, "hoverinfo": "skip"}
     bars |= {"marker": {"color": "#7fb0e3"}, "error_x": whiskers | {"symmetric": False, "thickness": 1, "width": 3}}
-    texts = [
-        f" {estimate:.1%}" if most - least < 0.01 else f" {100 * least:.0f} to {most:.0%}"
-        for estimate, least, most in zip(share, low, high, strict=True)
-    ]
+    texts = list(map(_range_text, low, high))
     labels = {"mode": "text", "x": rounded(high, 4), "y": lanes, "text": texts, "textposition": "middle right"}
     return [bars, labels | {"cliponaxis": False, "hoverinfo": "skip"}]
+
+
+def _range_text(low: float, high: float) -> str:
+    """Rounded outwards, so that it holds whatever the range holds."""
+    steps = 10 if high < 0.0995 else 1
+    least, most = math.floor(round(100 * steps * low, 6)), math.ceil(round(100 * steps * high, 6))
+    return f" {least / steps:g} to {most / steps:g}%" if least < most else f" {most / steps:g}%"
 
 
 def _value_range(run: Run, influence: Influence, shown: list[int]) -> list[float | None]:
@@ -93,7 +103,7 @@ def _value_range(run: Run, influence: Influence, shown: list[int]) -> list[float
 
 def _slice(run: Run, influence: Influence, at: int) -> list[Json]:
     column, best, grid, band = (
-        run.free_columns[at],
+        influence.columns[at],
         run.ranked[0],
         influence.slices[at].values,
         influence.slices[at].band,

@@ -97,7 +97,8 @@ def _alternatives(run: Run) -> list[ReportSection]:
 
 def _influence(run: Run) -> ReportSection:
     found = influences(run)
-    columns = [run.free_columns[at] for at in found[0].order] if found else run.free_columns
+    columns = [found[0].columns[at] for at in found[0].order] if found else []
+    columns += [column for column in run.free_columns if column not in columns]
     charts = {"influence": influence_views(run, found), "parallel": parallel_coordinates(run, columns)}
     return ReportSection(
         "influence", {"fewest_samples": FEWEST_SAMPLES, "has_equalities": len(run.rules.equalities[1]) > 0}, charts

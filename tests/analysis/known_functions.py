@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from msamt_dist import Optimizer
+from msamt_dist.analysis.sweeps import saltelli_points
 from msamt_dist.problems import get_problem
 from msamt_dist.study.schema import Study
 
@@ -143,9 +144,12 @@ def slices_held(run, simulate, influence):
     return np.concatenate([holds(cut.band, truth(run, simulate, name, cut.points), room) for cut in influence.slices])
 
 
-def true_shares(run, simulate, influence):
-    effects = [truth(run, simulate, influence.output.name, sweep).var(axis=1).mean() for sweep in influence.sweeps]
-    return np.array(effects) / sum(effects)
+def true_shares(run, simulate, influence, count=512):
+    """By Jansen's estimator on the study's own function. Rules make this the only answer there is."""
+    points = saltelli_points(run, [run.free_columns.index(column) for column in influence.columns], count)
+    start, *swapped = truth(run, simulate, influence.output.name, np.delete(points, 1, axis=0))
+    effects = ((np.array(swapped) - start) ** 2).mean(axis=1)
+    return effects / effects.sum()
 
 
 def exact_gain(run, simulate, limits, share):

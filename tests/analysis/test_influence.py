@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
+from scipy.stats import qmc
 
 from msamt_dist.analysis.influence import influences
 from msamt_dist.analysis.run_table import Run
 from msamt_dist.analysis.sweeps import moved
 from msamt_dist.report.influence_charts import influence_views
-from tests.analysis.known_functions import STUDIES, holds, slices_held, true_shares
+from tests.analysis.known_functions import STUDIES, holds, ishigami, slices_held, true_shares
 
+UNIT, TURN = {"low": 0, "high": 1}, {"low": -np.pi, "high": np.pi}
 NAMES = [name for name in STUDIES if name != "truss72"]
 
 
@@ -18,7 +20,7 @@ def test_bands_and_ranges_hold_the_truth(searched):
         run, simulate = searched(name), STUDIES[name][0]
         found = influences(run)
         points[name] = np.concatenate([slices_held(run, simulate, influence) for influence in found])
-        shares += [holds(influence.shares, true_shares(run, simulate, influence), 0.005) for influence in found]
+        shares += [holds(influence.indices.shares, true_shares(run, simulate, influence), 0.005) for influence in found]
     assert np.concatenate(list(points.values())).mean() > 0.97 and np.concatenate(shares).mean() > 0.93
     assert not {name: held.mean() for name, held in points.items() if (~held).sum() > 0.15 * len(held) + 2}
     assert sum(map(len, points.values())) > 1500  # drawing nothing would hold the truth too
@@ -36,7 +38,7 @@ def test_a_beam_gets_heavier_as_it_grows(searched, seed):
 
 
 def test_variables_that_weigh_the_same_get_the_same_share(searched):
-    shares = influences(searched("arm"))[0].shares
+    shares = influences(searched("arm"))[0].indices.shares
     assert shares.estimate[0] == pytest.approx(shares.estimate[3], abs=0.02)
     assert (shares.high - shares.low)[[0, 3]].max() < 0.15
 
@@ -81,6 +83,51 @@ def test_whole_numbers_make_up_for_each_other_as_far_as_they_can(make_run):
     variables = {"plies": {"low": 0, "high": [10, 4, 3], "type": "integer"}, "total": 10}
     settings = {"variables": variables, "objective": {"minimize": "cost"}, "rules": ["sum(plies) == total"]}
     run = Run(make_run(lambda x: {"cost": 1.0}, 1, [{"plies": [5, 3, 2], "total": 10}], **settings).read())
-    [points], [possible] = moved(run, run.ranked, 0, list(range(11)))
+    points, possible = moved(run, run.designs[[0] * 11], 0, list(range(11)))
     designs = np.array([run.space.decode(point)["plies"] for point in points[possible]])
     assert designs[:, 0].tolist() == list(range(3, 11)) and (designs.sum(axis=1) == 10).all()
+
+
+def tabled(make_run, simulate, rows, **variables):
+    points = [dict(zip(variables, row, strict=True)) for row in rows]
+    return Run(make_run(simulate, len(points), points, variables=variables, objective={"minimize": "y"}).read())
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_indices_of_ishigamis_function_and_of_an_idle_variable(make_run, seed):
+    def simulate(x):
+        return {"y": float(ishigami([x["a"], x["b"], x["c"]])), "z": x["a"] + 3 * x["idle"]}
+
+    rows = (2 * np.pi * qmc.LatinHypercube(4, rng=seed).random(150) - np.pi).tolist()
+    run = tabled(make_run, simulate, rows, a=TURN, b=TURN, c=TURN, idle=TURN)
+    y, z = influences(run, [run.objective, *run.extremes("z")])
+    of_a, of_b, of_both = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225
+    first, total = np.array([[of_a, of_b, 0, 0], [of_a + of_both, of_b, of_both, 0]]) / (of_a + of_b + of_both)
+    for band, truth in [
+        (y.indices.first, first),
+        (y.indices.total, total),
+        (y.indices.shares, total / total.sum()),
+        (z.indices.total, np.array([0.1, 0, 0, 0.9])),
+    ]:
+        assert holds(band, truth, 0).all() and (band.high - band.low).max() < 0.08
+    assert influence_views(run, [y])[0].data[1]["text"][-1] == " 0 to 0.1%"
+
+
+def test_a_variable_that_never_varied_has_no_share(make_run):
+    rows = [[a, 0.3, b, "Al"] for a, b in np.random.default_rng(0).random((20, 2)).tolist()]
+    variables = {"a": UNIT, "held": UNIT, "b": UNIT, "alloy": {"choices": ["Al", "Ti"]}}
+    run = tabled(make_run, lambda x: {"y": x["a"] + 2 * x["b"] + 9 * x["held"]}, rows, **variables)
+    [found] = influences(run)
+    assert [column.name for column in found.columns] == ["a", "b"]
+    assert found.indices.shares.estimate == pytest.approx([0.2, 0.8], abs=0.005)
+    assert "Not varied, so without a share: held, alloy." in influence_views(run, [found])[0].caption
+
+
+@pytest.mark.parametrize(
+    "second", [lambda a, b: a, lambda a, b: 0.2 * b], ids=["moved together", "in part of its range"]
+)
+def test_a_variable_whose_effect_the_samples_cannot_show_is_not_called_idle(make_run, second):
+    rows = [[a, second(a, b), c] for a, b, c in np.random.default_rng(0).random((30, 3)).tolist()]
+    run = tabled(make_run, lambda x: {"y": x["a"] + x["c"]}, rows, a=UNIT, b=UNIT, c=UNIT)
+    shares = influences(run)[0].indices.shares
+    assert shares.low[1] == 0 and shares.high[1] > 0.25

@@ -112,7 +112,7 @@ def test_importance_and_slices_match_a_closed_form(make_run):
     run = Run(make_run(simulate, 120, **LINE | {"variables": variables}).read())
     assert np.sum(run.objective.values == 1e30) >= 1
     [influence] = influences(run)
-    np.testing.assert_allclose(influence.shares.estimate, [0, 0.2, 0.8], atol=1e-3)
+    np.testing.assert_allclose(influence.indices.shares.estimate, [0, 0.2, 0.8], atol=1e-3)
     grid, curve = influence.slices[2].values, influence.slices[2].band.estimate
     assert len(grid) > 35
     np.testing.assert_allclose(curve, 2 * np.array(grid) + np.log10(run.history.best.x["b"]), atol=1e-3)
