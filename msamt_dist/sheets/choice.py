@@ -60,8 +60,8 @@ class Choice(Generic[Kept]):
         if (taken := self._taken) is None or row.is_total:
             return None
         taken.last, taken.rows, taken.hidden = row.line, taken.rows + 1, taken.hidden + row.line.is_hidden
-        for at in () if row.fault else self._columns:
-            taken.checksum = zlib.crc32(f"{row.cells[at : at + 1]}".encode(errors="replace"), taken.checksum)
+        wanted_cells = "\n".join([row.cells[at] for at in self._columns if at < len(row.cells)])
+        taken.checksum = zlib.crc32(f"{wanted_cells}\n".encode(errors="replace"), taken.checksum)
         return taken.kept
 
     def _taken_for(self, row: Row) -> Taken[Kept] | None:

@@ -21,9 +21,9 @@ is_empty = re.compile(r"[\s,;|#\"\0\x1a]*|(?=.*(?:[-=_*]{3}|\+-))[-=+|:_*#\s]*")
 comment_mark = re.compile(
     r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#%!$@]+|//+|\*+(?=\s*[^\W\d])|(?i:variables)\s*=)(?P<space>\s*)"
 ).match
-_REMARK = re.compile(r"(?<=[0-9])\s+[#!] [^,;|]*$|(?<=[0-9])\s+!.*")
+_REMARK = re.compile(r"(?<=[0-9])\s+[#!] [^,;|]{0,200}+$|(?<=[0-9])\s+!.*")
 _WITH_COMMAS = re.compile(r"[-+]?[0-9]+(?:[.,][0-9]{3})*,[0-9]+(?:\.[0-9]+)?(?:[EeDd][-+]?[0-9]+)?")
-_JOINS_A_NUMBER = re.compile(r"^[^:]*(?:\d | [-+.]?\d)[^:]*$")
+_JOINS_A_NUMBER = re.compile(r"^(?!.*:).*(?:\d | [-+.]?\d)")
 _PROSE = {"is", "are", "was", "were", "has", "the", "of", "for", "and", "with", "from", "by", "=", ":", "warning"}
 
 
@@ -121,7 +121,9 @@ def title_readings(line: Line, separator: str) -> Iterator[list[str]]:
     yield from (split(Line(0, text), other) for other in ";|\t," if other in text)
     yield re.findall(r'"([^"]*)"', text)
     text = re.sub(r'^"([^"]*)"$', r"\1", text.strip()).strip()
-    with_units = re.findall(r"\S+(?:\s+(?:\[[^\]]*\]|\([^)\s]*\)))?", text)  # A unit belongs to the name before it.
+    with_units = re.findall(
+        r"\S+(?:\s+(?:\[[^\]]{0,50}\]|\([^)\s]{0,50}\)))?", text
+    )  # A unit belongs to the name before it.
     for titles in (re.split(r"\s{2,}|\t", text), with_units, text.split(), _words(text)):
         if ("  " in text and "=" not in titles) or not is_prose(titles):
             yield [title.strip("\"'") for title in titles]

@@ -158,7 +158,7 @@ def _has_titles(lines: Iterator[Line], names: list[str]) -> bool:
         for line in islice(lines, _HEAD_ROWS)
         if not is_empty(line.text) and not is_comment(line)
     ]
-    for (cells, separator), (below, _) in pairwise(head):
+    for (cells, separator), (below, _) in pairwise(row for row in head if row[0]):
         if (
             all(Header(cells).find(name) for name in names)
             and not is_prose(cells)

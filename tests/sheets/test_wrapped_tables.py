@@ -6,6 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msamt_dist.errors import InputError
+from msamt_dist.sheets.reader import TableReader
+from msamt_dist.sheets.table import Wanted
+from msamt_dist.sheets.text import text_lines
 from msamt_dist.simulators.outcome import Failure
 
 # A bar stands for the table's separator.
@@ -78,3 +81,13 @@ def test_odd_surroundings_give_the_values_or_a_refusal(read, table, by_name):
     text, number, values = table
     with suppress(Failure, InputError):
         assert read(text, number if number and not by_name else "Force") == values
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(wrapped(is_odd=True), st.sampled_from(["solver", "test", "designs"]), st.booleans(), st.data())
+def test_every_line_of_a_damaged_file_is_a_row_or_is_counted(table, source, by_name, data):
+    text, at = table[0], data.draw(st.integers(0, len(table[0])))
+    lines = list(text_lines(text[:at] + data.draw(st.text(',;|"\n\t .#*0(a', max_size=4)) + text[at + 2 :]))
+    reader = TableReader(Wanted(names=["Force"], source=source) if by_name else Wanted(numbers=[2], source=source))
+    assert len(list(reader.rows(lines))) + reader.passed.total() == len(lines)
+    assert min(reader.passed.values(), default=0) >= 0

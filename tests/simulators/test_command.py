@@ -212,3 +212,15 @@ def test_unused_variables_share_a_warning_unless_params_json_is_read(write_study
     warnings = load_study(path).warnings
     assert len(warnings) == is_warned
     assert all("variables.b: no template or argument uses this variable or 2 more (c, d)" in w for w in warnings)
+
+
+def test_notes_show_what_was_taken_of_a_table(runner_for):
+    simulator = {"command": ["cat", "deck"], "templates": {"deck": "deck.j2"}, "outputs": {"value": {"column": "F"}}}
+    outcome = runner_for(simulator, {"deck.j2": "t F\n1 7\n2 {{ a }}\nend\n"}).evaluate(0, {"a": 2.5}, explain=True)
+    assert outcome.outputs == {"value": 2.5}
+    assert outcome.notes.tables["value"] == [
+        "header, line 1: t, F",
+        "first row, line 2: 1 7",
+        "last of 2 row(s), line 3: 2 2.5",
+        "lines passed over: 1 in the footer",
+    ]
