@@ -14,6 +14,7 @@ from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_fields, estimate_sentences
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import objective_value, space_of
+from msamt_dist.study.case_outputs import shown_outputs
 from msamt_dist.tables.export import estimate_columns, export_table
 
 
@@ -30,9 +31,8 @@ class Evaluations(list[dict[str, Any]]):
             import pandas as pd
         except ImportError:
             raise ImportError("to_dataframe needs pandas: pip install pandas") from None
-        header, rows = export_table(
-            space_of(self._history), self._history.in_order(), more=estimate_columns(self._history)
-        )
+        history, cases = self._history, self._history.start.study.get("cases", ())
+        header, rows = export_table(space_of(history), history.in_order(), more=estimate_columns(history), cases=cases)
         frame = pd.DataFrame(rows, columns=header)
         return frame.assign(eval_start=pd.to_datetime(frame["eval_start"], utc=True))
 
@@ -99,7 +99,7 @@ def _entry(history: History, result: Result) -> dict[str, Any]:
         "x": copy.deepcopy(result.x) if isinstance(result.x, dict) else np.array(result.x, dtype=float),
         "value": objective_value(history, result),
         "feasible": result.feasible,
-        "outputs": copy.deepcopy(result.outputs),
+        "outputs": copy.deepcopy(shown_outputs(history.start.study, result.outputs)),
         "source": result.source,
         "node": result.node,
         "start": result.start,

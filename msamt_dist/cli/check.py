@@ -2,7 +2,7 @@
 
 import sys
 from contextlib import closing
-from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -16,8 +16,8 @@ def check(
         int, typer.Option(min=1, max=10_000, help="Evaluate the design this many times, and show the scatter.")
     ] = 1,
 ) -> None:
-    """Validate a study, run one evaluation on a worker, and show what was read."""
-    from msamt_dist.cli.check_display import describe_outcome, describe_study, harmless
+    """Validate a study, run one design on a worker, in every case, and show what was read."""
+    from msamt_dist.cli.check_display import describe_outcome, describe_study, harmless, joined_outcome
     from msamt_dist.cli.check_scatter import describe_scatter
     from msamt_dist.study.load import load_study
     from msamt_dist.study.simulator_files import example_point
@@ -35,7 +35,6 @@ def check(
         for line in describe_outcome(study, point, first):
             print(line, flush=True)
         if repeat > 1:
-            # Without their folders, which may be large.
-            repeats = [replace(outcome, folder=None) for outcome in outcomes]
-            print(*map(harmless, describe_scatter(study, point, [first, *repeats])), sep="\n")
+            repeats = [joined_outcome(by_case) for by_case in chain([first], outcomes)]
+            print(*map(harmless, describe_scatter(study, point, repeats)), sep="\n")
     print("\nThe study is ready to run.")

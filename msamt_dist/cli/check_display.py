@@ -3,7 +3,8 @@
 import re
 import shlex
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,22 @@ from msamt_dist.cli.check_fit import describe_comparison, describe_data
 from msamt_dist.errors import RunError
 from msamt_dist.formulation.ranking import violation
 from msamt_dist.simulators.folders import unpack
+from msamt_dist.simulators.numbering import error_in_case, in_case
 from msamt_dist.simulators.outcome import Failure, Outcome
+from msamt_dist.study.case_outputs import shown_outputs
 from msamt_dist.study.schema import Study
 from msamt_dist.tables.designs import read_warm_start_table
 
 _MOST_LINES = 30
 _MOST_VALUES = 6
+_MOST_CASES = 4  # whose decks and folders are shown
 
 
 def describe_study(study: Study, point: dict[str, Any]) -> Iterator[str]:
     limits = f", within limits on {', '.join(study.constraints)}" if study.constraints else ""
     yield f"{study.name}: {study.objective}{limits}"
-    yield f"{len(study.space().columns)} variable(s), {study.max_evals} evaluations, method {study.method.name}"
+    cases = f" of {len(study.cases)} case(s) each" if study.cases else ""
+    yield f"{len(study.space().columns)} variable(s), {study.max_evals} evaluations{cases}, method {study.method.name}"
     yield from map(harmless, describe_data(study.objective.fit or {}))
     if study.warm_start is not None:
         rows, notes, account = read_warm_start_table(study)
@@ -34,26 +39,64 @@ def describe_study(study: Study, point: dict[str, Any]) -> Iterator[str]:
     yield from _section("Design", [f"{name} = {_shown(value)}" for name, value in point.items()])
 
 
-def describe_outcome(study: Study, point: dict[str, Any], outcome: Outcome) -> Iterator[str]:
+def describe_outcome(study: Study, point: dict[str, Any], by_case: Mapping[str, Outcome]) -> Iterator[str]:
     """Raises RunError, after the last line, if the evaluation is of no use to the search."""
+    folder = cache(lambda: Path(tempfile.mkdtemp(prefix="msamt-check-")))
+    failed = [case for case, outcome in by_case.items() if outcome.status != "ok"]
+    for at, (case, outcome) in enumerate(by_case.items()):
+        if case:
+            constants = ", ".join(f"{name} = {_shown(value)}" for name, value in study.sampling.constants[case].items())
+            ending = f"FAILED: {outcome.error}" if case in failed else f"ok, after {outcome.seconds:.2f} s"
+            yield ""
+            yield harmless(f"Case {case}{constants and f' ({constants})'}: {ending}")
+        if outcome.folder is not None:
+            unpack(outcome.folder, folder() / case)
+        if at < _MOST_CASES or case in failed[:_MOST_CASES]:
+            yield from _describe_simulation(outcome, None if outcome.folder is None else folder() / case)
+    if (outcome := joined_outcome(by_case)).status != "ok":
+        others = f" {len(failed) - 1} more failed: {', '.join(failed[1:]):.300}." if failed[1:] else ""
+        raise RunError(f"the evaluation failed ({outcome.kind}): {outcome.error}{others}")
+    yield from _describe_outputs(study, point, outcome)
+
+
+def joined_outcome(by_case: Mapping[str, Outcome]) -> Outcome:
+    """Of the whole design, and without its folders, which may be large."""
+    joined = Outcome()
+    for case, outcome in by_case.items():
+        if outcome.status != "ok":
+            return Outcome(outcome.status, error=error_in_case(case, outcome.error), kind=outcome.kind)
+        notes, own = joined.notes, outcome.notes
+        joined.seconds += outcome.seconds
+        pairs: list[tuple[dict, dict]] = [
+            (joined.outputs, outcome.outputs),
+            (notes.origins, own.origins),
+            (notes.tables, own.tables),
+            (notes.unread, own.unread),
+        ]
+        for whole, part in pairs:
+            whole |= {in_case(case, name): value for name, value in part.items()}
+    return joined
+
+
+def _describe_simulation(outcome: Outcome, folder: Path | None) -> Iterator[str]:
     notes = outcome.notes
     for name, lines in notes.changed_lines.items():
         yield from _section(f"Changed lines of {name}", [f"{number:>5} | {text}" for number, text in lines] or ["none"])
     yield from _section("Command", [shlex.join(command) for command in notes.commands])
-    if outcome.folder is not None:
-        folder = Path(tempfile.mkdtemp(prefix="msamt-check-"))
-        unpack(outcome.folder, folder)
+    if folder is not None:
         files = sorted(path for path in folder.rglob("*") if path.is_file())
         sizes = [f"{path.relative_to(folder)} ({path.stat().st_size:,} bytes)" for path in files]
         yield from _section(f"Folder {folder}", sizes)
     if outcome.status != "ok":
         yield from _section("End of the log", outcome.log.splitlines()[-_MOST_LINES:])
-        raise RunError(f"the evaluation failed ({outcome.kind}): {outcome.error}")
 
+
+def _describe_outputs(study: Study, point: dict[str, Any], outcome: Outcome) -> Iterator[str]:
+    notes = outcome.notes
     yield f"\nOutputs, after {outcome.seconds:.2f} s"
     outputs, failures = study.calculated(point, outcome.outputs)
-    for name, value in outputs.items():
-        yield harmless(f"  {name} = {_shown(value)}{_verdict(study, name, value)}")
+    for name, value in shown_outputs({"cases": study.cases}, outputs).items():
+        yield harmless(f"  {name} = {_shown(value)}{_verdict(study, name, outputs[name])}")
         for source, number, text in notes.origins.get(name, []):
             yield harmless(f"      {source}, line {number}: {text.strip()}")
         yield from (harmless(f"      {line}") for line in notes.tables.get(name, []))

@@ -50,13 +50,18 @@ def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
     if list(old.items()) != list(new.items()):
         names = [name for name in {**old, **new} if old.get(name) != new.get(name)]
         what = f"variables changed ({', '.join(names) or 'their order':.200})"
+    elif list(before.cases.items()) != list(now.cases.items()):
+        what = "cases changed"
     elif remeasured := _remeasured(before, now):
         what = f"measured data changed ({', '.join(remeasured):.200})"
     elif not _keeps_objectives(before, now):
         what = "objective changed"
     elif list(before.constraints.items()) != list(now.constraints.items()):
         what = "constraints changed"
-    elif any(before.derived.get(name) != now.derived.get(name) for name in now.formulas.reads(before.goal_outputs)):
+    elif any(
+        before.formulas.named.get(name) != now.formulas.named.get(name)
+        for name in now.formulas.reads(before.goal_outputs)
+    ):
         what = "derived outputs changed"
     else:
         return
@@ -76,7 +81,9 @@ def _keeps_objectives(before: Study, now: Study) -> bool:
 def recalculated(before: Study, now: Study, history: History, folder_name: str) -> list[Amendment]:
     """What gives earlier evaluations the derived outputs in force. Raises InputError if none has an added objective."""
     formulas = now.formulas
-    redefined = formulas.readers(name for name, text in before.derived.items() if now.derived.get(name) != text)
+    redefined = formulas.readers(
+        name for name, text in before.formulas.named.items() if formulas.named.get(name) != text
+    )
     settled = set(formulas.reads(before.goal_outputs))  # the scores rest on them, so a change has been refused
     amended: dict[int, dict[str, Any]] = {}
     for result in history.in_order():

@@ -2,16 +2,19 @@
 
 A point is journaled before it is submitted, and its result before anything else is done. So after any kill, the
 journal's pending points are exactly the work that is left, and no evaluation counts twice.
+
+The budget and the search count designs. The pool runs simulations, one for each case of a design.
 """
 
+import itertools
 import math
 import statistics
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from msamt_dist.execution.output_watch import OutputWatch
+from msamt_dist.execution.output_watch import OutputWatch, add_notes
 from msamt_dist.execution.pool import Event, Finished, Lost, Notice, Pool, QueuedPool, Withdrawn
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.stopping import StopSwitch
@@ -21,7 +24,7 @@ from msamt_dist.runs.folder import Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Points, Result
 from msamt_dist.search.space_filling import why_no_more
-from msamt_dist.simulators.outcome import Failure, Outcome
+from msamt_dist.simulators.outcome import Failure, Notes, Outcome
 from msamt_dist.space import Rules
 from msamt_dist.study.schema import Study
 
@@ -108,10 +111,15 @@ class Driver:
         self._switch, self._view, self._callback = switch, view, callback
         self._history = recorder.history
         self._jobs = pool if isinstance(pool, QueuedPool) else None
+        self._cases, self._numbering = study.sampling, study.sampling.numbering
         adopted = self._jobs.held if self._jobs else []
-        self._running = {number: place for place, number in enumerate(adopted)}  # in the order of submission
-        self._queue = deque(sorted(self._history.pending.keys() - self._running.keys()))
-        self._submitted = len(adopted)
+        self._running = set(adopted)
+        self._queue = deque(
+            number for number in self._unsimulated(self._history.pending) if number not in self._running
+        )
+        self._places = itertools.count()
+        self._begun = dict(zip(dict.fromkeys(map(self._numbering.design, adopted)), self._places, strict=False))
+        """The pending designs that have been submitted, with their places in the order of submission."""
         self._failed_places: set[int] = set()
         self._losses: Counter[int] = Counter()
         self._durations: deque[float] = deque(maxlen=32)
@@ -120,8 +128,10 @@ class Driver:
         self._wall_time = WallTime(until, self._history)
         self._spent_before = self._history.spent
         self._watch = OutputWatch(study)
+        self._notes: dict[int, Notes] = {}
 
     def run(self) -> Ending:
+        self._finish([])  # the last driver may have been killed between a design's last case and its result
         ending = self._drive()
         self._record_findings()
         return ending
@@ -146,8 +156,9 @@ class Driver:
                 return self._interrupted()
             elif self._jobs:
                 self._jobs.withdraw_waiting()
-            remaining = self._history.start.budget - self._history.spent
-            self._pool.limit(len(self._running) if self._ending else remaining)
+            remaining = (self._history.start.budget - self._history.spent) * len(self._cases)
+            of_failed = sum(self._numbering.design(number) not in self._begun for number in self._running)
+            self._pool.limit(len(self._running) if self._ending else remaining + of_failed)
             waiting = self._jobs.waiting if self._jobs else None
             self._view.show(Progress(self._history, len(self._running), self._pool.size, self._seconds(), waiting))
             self._handle(self._pool.wait(_TICK_SECONDS))
@@ -200,7 +211,7 @@ class Driver:
         # Once the run is ending, new points would only go stale; the search proposes again after a resume.
         if self._ending is None and (points := self._source.collect()):
             self._recorder.write([Points(time=self._pool.now(), points=points)])
-            self._queue.extend(point.id for point in points)
+            self._queue.extend(self._unsimulated(point.id for point in points))
             self._record_findings()
 
     def _record_findings(self) -> None:
@@ -208,13 +219,25 @@ class Driver:
         if findings is not None and not findings.says_the_same(self._history.findings):
             self._recorder.write([findings])
 
+    def _unsimulated(self, designs: Iterable[int]) -> list[int]:
+        numbering, ended = self._numbering, self._history.case_results.of_design
+        return [
+            number
+            for design in sorted(designs)
+            for number in numbering.numbers(design)
+            if numbering.case(number) not in ended.get(design, ())
+        ]
+
     def _submit(self) -> None:
         history = self._history
-        while self._queue and self._pool.idle and history.spent + len(self._running) < history.start.budget:
-            number = self._queue.popleft()
-            self._running[number] = self._submitted
-            self._submitted += 1
-            self._pool.submit(number, history.pending[number].x)
+        while self._queue and self._pool.idle:
+            design = self._numbering.design(self._queue[0])
+            if design not in self._begun:
+                if history.spent + len(self._begun) >= history.start.budget:
+                    return
+                self._begun[design] = next(self._places)
+            self._running.add(number := self._queue.popleft())
+            self._pool.submit(number, self._cases.inputs(number, history.pending[design].x))
 
     def _request_points(self) -> None:
         history, source, pool = self._history, self._source, self._pool
@@ -224,9 +247,9 @@ class Driver:
             wanted = 0 if history.pending else source.batch_size
         elif self._durations:
             ahead = points_ahead(pool.size, source.latency, statistics.fmean(self._durations))
-            wanted = pool.idle + ahead - len(self._queue)
+            wanted = math.ceil((pool.idle + ahead - len(self._queue)) / len(self._cases))
         else:  # workers are still starting
-            wanted = pool.size - len(history.pending)
+            wanted = math.ceil((pool.size - len(self._running) - len(self._queue)) / len(self._cases))
         wanted = min(wanted, history.start.budget - history.spent - len(history.pending))
         if wanted > 0:
             source.request(wanted, pool.wake)
@@ -239,22 +262,38 @@ class Driver:
             elif not isinstance(event, Withdrawn) and (evaluation := self._settle(event)):
                 finished.append(evaluation)
             else:
-                del self._running[event.id]
-                self._queue.appendleft(event.id)
-        if not finished:
-            return
-        for result, evaluation in zip(self._recorder.finish(finished, self._pool.now()), finished, strict=True):
-            for warning in self._watch.warnings(result, evaluation.outcome.notes):
+                self._running.remove(event.id)
+                if self._numbering.design(event.id) in self._begun:
+                    self._queue.appendleft(event.id)
+        if finished:
+            self._finish(finished)
+
+    def _finish(self, finished: list[Finished]) -> None:
+        simulations, results = self._recorder.finish(finished, self._pool.now())
+        for event, simulation in zip(finished, simulations, strict=True):
+            self._running.remove(event.id)
+            self._durations.append(simulation.seconds or 0.0)
+            self._wall_time.learn(simulation)
+            add_notes(self._notes.setdefault(simulation.id, Notes()), simulation.case, event.outcome.notes)
+        for result in results:
+            for warning in self._watch.warnings(result, self._notes.pop(result.id, Notes())):
                 self._view.notify(warning)
             self._source.tell(result)
-            self._durations.append(result.seconds or 0.0)
-            self._wall_time.learn(result)
-            place = self._running.pop(result.id)
+            if not result.ok:
+                self._withdraw(self._numbering.numbers(result.id))
+            place = self._begun.pop(result.id) if result.id in self._begun else next(self._places)
             # Designs that have failed before are expected to again, and would stop every retry of a long run.
             if not result.ok and result.id not in self._history.retried:
                 self._count_failure(place, result)
             if self._callback is not None and self._callback(self._history, result):
                 self._ending = self._ending or Ending("finished", "The callback stopped the run.")
+
+    def _withdraw(self, numbers: range) -> None:
+        """Those that are running may end: `--retry-failed` then need not run them again."""
+        if len(numbers) > 1:
+            self._queue = deque(number for number in self._queue if number not in numbers)
+        if self._jobs:
+            self._jobs.withdraw_waiting(numbers)
 
     def _settle(self, event: Finished | Lost) -> Finished | None:
         """The event as the design's result; None if it says nothing about the design, which then stays pending."""
@@ -269,7 +308,8 @@ class Driver:
         self._losses[event.id] += not event.with_node
         if self._losses[event.id] < LOSSES_OF_ONE_DESIGN:
             what = "The job" if self._jobs else "The worker"
-            self._view.notify(f"{what} of evaluation {event.id} was lost; it will run again. {event.reason}")
+            again = "; it will run again" if self._numbering.design(event.id) in self._begun else ""
+            self._view.notify(f"{what} of {self._numbering.label(event.id)} was lost{again}. {event.reason}")
             return None
         what, guess = ("job", "") if self._jobs else ("worker", "; it may need more memory")
         message = f"its {what} was lost {LOSSES_OF_ONE_DESIGN} times{guess}. {event.reason}"

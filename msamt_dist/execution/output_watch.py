@@ -5,6 +5,7 @@ from itertools import permutations
 from typing import Any
 
 from msamt_dist.runs.records import Result
+from msamt_dist.simulators.numbering import in_case
 from msamt_dist.simulators.outcome import Notes
 from msamt_dist.study.schema import Study
 
@@ -22,7 +23,7 @@ class OutputWatch:
         self._should_vary = [name for name in self._used if name not in axes]
         self._designs: list[Any] = []
         self._unchanged: dict[str, Any] = {}
-        self._units: dict[str, set[str]] = {name: set() for name in self._used}
+        self._units: dict[str, set[str]] = {study.sampling.split(name)[1]: set() for name in self._used}
         self._unread: set[str] = set()
 
     def warnings(self, result: Result, notes: Notes) -> Iterator[str]:
@@ -62,6 +63,13 @@ class OutputWatch:
                         "number and unit with `suffixes: spice`."
                     )
                     break
+
+
+def add_notes(of_design: Notes, case: str, of_case: Notes) -> None:
+    """What `OutputWatch` reads of them."""
+    of_design.unread |= {in_case(case, name): why for name, why in of_case.unread.items()}
+    for name, units in of_case.units.items():
+        of_design.units[name] = of_design.units.get(name, set()) | units
 
 
 def _bases(unit: str) -> set[str]:

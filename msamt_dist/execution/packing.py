@@ -35,6 +35,7 @@ def pack_simulator(study: Study, fun: Callable[..., Any] | None = None) -> Bundl
         ),
         seed=study.seed or 0,
         used_outputs=frozenset(study.used_outputs),
+        numbering=study.sampling.numbering,
         real_catalogues=real_catalogues(study),
         links={target: str(path) for target, path in needed.links.items()},
         cpus=simulator.resources.cpus,

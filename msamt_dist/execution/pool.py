@@ -2,7 +2,7 @@
 
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -34,7 +34,7 @@ class Lost:
 
 @dataclass(frozen=True)
 class Withdrawn:
-    """It was taken out of a queue, as the run is ending."""
+    """It was taken out of a queue, as the run is ending or another case of its design has failed."""
 
     id: int
 
@@ -51,6 +51,8 @@ Event = Finished | Lost | Withdrawn | Notice
 
 class Pool(Protocol):
     """Each submitted evaluation comes back from `wait` exactly once, as Finished or as Lost.
+
+    To a pool, each case of a design is an evaluation of its own, with the number that `Numbering` gives it.
 
     The pool is also the driver's only clock and the only place where it blocks, so a pool can simulate time.
     """
@@ -90,8 +92,8 @@ class QueuedPool(Pool, Protocol):
     def waiting(self) -> int:
         """How many of them have not started."""
 
-    def withdraw_waiting(self) -> None:
-        """From now on, those that have not started come back as Withdrawn."""
+    def withdraw_waiting(self, numbers: Collection[int] | None = None) -> None:
+        """From now on, those that have not started come back as Withdrawn: of these numbers, or of all."""
 
     def cancel_all(self) -> None: ...
 

@@ -1,9 +1,10 @@
 """Turns what happens into facts: each is on disk before it enters the history that the driver acts on."""
 
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
+from typing import Any
 
 from msamt_dist.errors import RunError
 from msamt_dist.execution.pool import Finished
@@ -12,8 +13,9 @@ from msamt_dist.formulation.ranking import violation
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.lines import Appender
-from msamt_dist.runs.records import Fact, Result
+from msamt_dist.runs.records import CaseResult, Fact, Point, Result
 from msamt_dist.simulators.folders import unpack
+from msamt_dist.simulators.numbering import error_in_case, in_case
 from msamt_dist.simulators.outcome import Failure, Outcome
 from msamt_dist.study.schema import Study
 
@@ -46,28 +48,41 @@ class Recorder:
         for fact in facts:
             self.history.apply(fact)
 
-    def finish(self, evaluations: Sequence[Finished], now: float) -> list[Result]:
-        """Journal results that arrived together with one sync, and only then keep their files."""
-        former_best, former_leaders = self.history.best, self._leaders()
-        earlier = former_best or next((result for result in self.history.results.values() if result.ok), None)
+    def finish(self, finished: Sequence[Finished], now: float) -> tuple[list[CaseResult], list[Result]]:
+        """Journal simulations that arrived together with one sync, and only then keep their files.
+
+        Returns their results, and those of the designs that they complete or fail.
+        """
+        history = self.history
+        former_leaders = self._leaders()
+        simulations = [self._simulation(event, now) for event in finished]
+        ended = {
+            number: dict(cases) for number, cases in history.case_results.of_design.items() if number in history.pending
+        }
+        for simulation in simulations:
+            if simulation.id in history.pending:
+                ended.setdefault(simulation.id, {})[simulation.case] = simulation
+        earlier = history.best or next((result for result in history.results.values() if result.ok), None)
         like = earlier.outputs if earlier else None
         results = []
-        for evaluation in evaluations:
-            results.append(self._score(evaluation, like, now))
-            like = like or (results[-1].outputs if results[-1].ok else None)
-        self.write(results)
+        for number, cases in ended.items():
+            if len(cases) == len(self._study.sampling) or not all(case.ok for case in cases.values()):
+                results.append(self._score(history.pending[number], cases, like, now))
+                like = like or (results[-1].outputs if results[-1].ok else None)
+        # The result of a design that has one simulation says all about it.
+        facts: list[Fact] = [*(simulations if self._study.cases else []), *results]
+        if facts:
+            self.write(facts)
         if self._folder is not None:
-            leaders = self._leaders()
             try:
-                for evaluation, result in zip(evaluations, results, strict=True):
-                    self._keep(self._folder, result, evaluation.outcome, result.id in leaders)
+                self._keep(
+                    self._folder, dict(zip(map(_key, simulations), finished, strict=True)), results, former_leaders
+                )
             except OSError as error:
                 if not self._could_not_keep:
                     self._notify(f"Could not keep an evaluation's files in {self._folder.evaluations}: {error}")
                 self._could_not_keep = True
-            for number in former_leaders - leaders if self._study.simulator.keep != "all" else ():
-                shutil.rmtree(self._folder.kept_folder(number), ignore_errors=True)
-        return results
+        return simulations, results
 
     def close(self) -> None:
         if self._journal is not None:
@@ -82,39 +97,75 @@ class Recorder:
             leaders.update(result.info["choice"] for result in islice(latest, 1))
         return leaders
 
-    def _score(self, evaluation: Finished, like: dict | None, now: float) -> Result:
-        outcome, point = evaluation.outcome, self.history.pending[evaluation.id]
-        verdict, outputs, value, excess = outcome, outcome.outputs, None, None
-        if outcome.status == "ok":
-            try:
-                outputs = self._study.with_derived(point.x, outputs)
-                value, constraints = self._study.score(outputs, like=like)
-                excess = violation(constraints)
+    def _simulation(self, event: Finished, now: float) -> CaseResult:
+        numbering, outcome = self._study.sampling.numbering, event.outcome
+        verdict, case = outcome, numbering.case(event.id)
+        if case and outcome.status == "ok":
+            try:  # now, so that the design's other cases are not run in vain
+                self._study.require_of_case(case, outcome.outputs)
             except Failure as failure:
                 verdict = Outcome.from_failure(failure)
-        return Result(
-            id=point.id,
-            x=point.x,
-            info=point.info,
+        return CaseResult(
+            id=numbering.design(event.id),
+            case=case,
             time=now,
             status=verdict.status,
-            outputs=outputs,
-            value=value,
-            violation=excess,
+            outputs=outcome.outputs,
             error=verdict.error,
             kind=verdict.kind,
-            node=evaluation.node or None,
-            worker=evaluation.worker,
+            node=event.node or None,
+            worker=event.worker,
             start=outcome.start or None,
             seconds=outcome.seconds if outcome.start else None,
-            waited=evaluation.waited,
+            waited=event.waited,
         )
 
-    def _keep(self, folder: RunFolder, result: Result, outcome: Outcome, leads: bool) -> None:
-        keep = self._study.simulator.keep
-        if not result.ok:
-            folder.evaluations.mkdir(exist_ok=True)
-            text = "\n\n".join(filter(None, [result.error, outcome.log]))
-            folder.log(result.id).write_text(f"{text}\n", encoding="utf-8", errors="replace")
-        if outcome.folder and keep != "none" and (keep == "all" or not result.ok or leads):
-            unpack(outcome.folder, folder.kept_folder(result.id))
+    def _score(self, point: Point, ended: Mapping[str, CaseResult], like: dict | None, now: float) -> Result:
+        cases = [ended[case] for case in self._study.sampling.constants if case in ended]
+        outputs = {in_case(each.case, name): value for each in cases for name, value in each.outputs.items()}
+        fields: dict[str, Any] = {"id": point.id, "x": point.x, "info": point.info, "time": now} | _timing(cases)
+        if failed := next((each for each in ended.values() if not each.ok), None):
+            error = error_in_case(failed.case, failed.error)
+            return Result(**fields, outputs=outputs, status=failed.status, error=error, kind=failed.kind)
+        try:
+            outputs = self._study.with_derived(point.x, outputs)
+            value, constraints = self._study.score(outputs, like=like)
+        except Failure as failure:
+            verdict = Outcome.from_failure(failure)
+            return Result(**fields, outputs=outputs, status=verdict.status, error=verdict.error, kind=verdict.kind)
+        return Result(**fields, outputs=outputs, status="ok", value=value, violation=violation(constraints))
+
+    def _keep(
+        self,
+        folder: RunFolder,
+        finished: Mapping[tuple[int, str], Finished],
+        results: Sequence[Result],
+        former_leaders: set[int],
+    ) -> None:
+        """A pending design's files are kept too, since it may yet become the best or fail."""
+        keep, leaders = self._study.simulator.keep, self._leaders()
+        spare = ({result.id for result in results if result.ok} | former_leaders) - leaders if keep != "all" else set()
+        for number in spare:
+            shutil.rmtree(folder.kept_folder(number), ignore_errors=True)
+        for result in results:
+            if not result.ok:
+                own = [event.outcome for (number, _), event in finished.items() if number == result.id]
+                logs = [outcome.log for outcome in own if outcome.status != "ok"] or [outcome.log for outcome in own]
+                folder.evaluations.mkdir(exist_ok=True)
+                text = "\n\n".join(filter(None, [result.error, *logs[:1]]))
+                folder.log(result.id).write_text(f"{text}\n", encoding="utf-8", errors="replace")
+        for (number, case), event in finished.items():
+            if event.outcome.folder and keep != "none" and number not in spare:
+                unpack(event.outcome.folder, folder.kept_folder(number, case))
+
+
+def _key(simulation: CaseResult) -> tuple[int, str]:
+    return simulation.id, simulation.case
+
+
+def _timing(cases: Sequence[CaseResult]) -> dict[str, Any]:
+    """Of a design with cases: when the first began, and what all of them took together."""
+    if not cases[0].case:
+        return cases[0].model_dump(include={"node", "worker", "start", "seconds", "waited"})
+    timed = [(each.start, each.seconds or 0.0) for each in cases if each.start]
+    return {"start": min(timed)[0], "seconds": sum(seconds for _, seconds in timed)} if timed else {}

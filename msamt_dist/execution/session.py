@@ -244,14 +244,14 @@ class _Session:
             self._optimizer.on_warning = _first_only(view)
         searcher = self._open_source(stack, history)
 
-        most_workers = history.start.budget - history.spent
+        most_designs, cases = history.start.budget - history.spent, len(study.sampling)
         if study.schedule == "sync":
-            most_workers = min(most_workers, max(searcher.batch_size, len(history.pending)))
-            if study.workers and study.workers > searcher.batch_size:
+            most_designs = min(most_designs, max(searcher.batch_size, len(history.pending)))
+            if study.workers and study.workers > searcher.batch_size * cases:
                 view.notify(
                     f"A batch of {searcher.batch_size} cannot keep {study.workers} workers busy: raise `batch`."
                 )
-        pool = self._open_pool(stack, history, most_workers)
+        pool = self._open_pool(stack, history, most_designs * cases)
         options = self._options
         return Driver(study, recorder, searcher, pool, self._switch, view, options.callback, options.until).run()
 
@@ -310,6 +310,8 @@ def _refuse_taken(folder: RunFolder) -> None:
 def _forget_files_of_pending(folder: RunFolder, history: History) -> None:
     """A design that is tried again must not keep the log of its earlier failure."""
     for number in history.pending:
-        shutil.rmtree(folder.kept_folder(number), ignore_errors=True)
+        ended = history.case_results.of_design.get(number)
+        for case in [case for case in history.start.study["cases"] if case not in ended] if ended else [""]:
+            shutil.rmtree(folder.kept_folder(number, case), ignore_errors=True)
         with suppress(OSError):
             folder.log(number).unlink()

@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import Result
+from msamt_dist.runs.records import CaseResult, Result
 
 _REMEMBERED = 32
 _MARGIN = 1.1
@@ -18,10 +18,10 @@ class WallTime:
         self._until = math.inf if until is None else until
         self._allowance: float | None = None
         self._durations: deque[float] = deque(maxlen=_REMEMBERED)
-        for result in history.results.values():
+        for result in history.simulations:
             self.learn(result)
 
-    def learn(self, result: Result) -> None:
+    def learn(self, result: Result | CaseResult) -> None:
         if result.ok and result.seconds is not None:
             self._durations.append(_MARGIN * result.seconds)
 

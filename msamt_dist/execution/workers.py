@@ -19,6 +19,7 @@ from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.outcome import Outcome
+from msamt_dist.study.cases import Cases
 from msamt_dist.study.schema import Study
 
 if TYPE_CHECKING:
@@ -55,10 +56,13 @@ def open_workers(
         return _open_ray(study, bundle, address, most_workers)
 
     def is_wanted(assignment: "Assignment") -> bool:
-        point = history.pending.get(assignment.number)
+        number, numbering = assignment.number, study.sampling.numbering
+        point = history.pending.get(numbering.design(number))
+        if point is None or numbering.case(number) in history.case_results.of_design.get(point.id, {}):
+            return False
         # A run with results goes on with a changed simulator only if the user says that the two compare.
         compares = assignment.fingerprint == bundle.fingerprint or history.spent > 0
-        return point is not None and json.dumps(point.x) == json.dumps(assignment.x) and compares
+        return json.dumps(study.sampling.inputs(number, point.x)) == json.dumps(assignment.x) and compares
 
     assert folder is not None
     return closing(_open_queue(study, bundle, folder.spool, most_workers, is_wanted))
@@ -71,11 +75,13 @@ def cancel_jobs(folder: RunFolder) -> int:
     return Clerk(Slurm(), folder.spool.resolve()).cancel_all()
 
 
-def try_design(study: Study, variables: Any, count: int, address: str | None = None) -> Generator[Outcome, None, None]:
-    """`count` evaluations of one design, with the notes that `msamt check` shows. The first runs alone."""
+def try_design(
+    study: Study, x: Any, repeats: int, address: str | None = None
+) -> Generator[dict[str, Outcome], None, None]:
+    """Evaluations of one design, each by case, with the notes that `msamt check` shows. The first runs alone."""
     require_workers(study)
     try_queue_options(study)
-    bundle = pack_simulator(study)
+    bundle, count = pack_simulator(study), repeats * len(study.sampling)
     with ExitStack() as stack:
         if study.simulator.queue is None:
             pool = stack.enter_context(_open_ray(study, bundle, address, count, explain=True))
@@ -84,8 +90,8 @@ def try_design(study: Study, variables: Any, count: int, address: str | None = N
             pool = jobs = _open_queue(study, bundle, spool, count, lambda _: True, explain=True)
             stack.callback(lambda: jobs.cancel_all() if jobs.held else None)
             print("Waiting for the evaluation's job. Ctrl-C cancels it.", file=sys.stderr)
-        yield from _evaluate(pool, variables, [0])
-        yield from _evaluate(pool, variables, list(range(1, count)))
+        yield from _evaluate(pool, study.sampling, x, range(1))
+        yield from _evaluate(pool, study.sampling, x, range(1, repeats))
 
 
 def _scheduler(study: Study) -> Scheduler:
@@ -115,16 +121,21 @@ def _open_ray(
     return open_ray_pool(study, bundle, address, most, explain=explain)
 
 
-def _evaluate(pool: Pool, variables: Any, waiting: list[int]) -> Iterator[Outcome]:
-    left = len(waiting)
-    while left:
+def _evaluate(pool: Pool, cases: Cases, x: Any, repeats: range) -> Iterator[dict[str, Outcome]]:
+    numbering = cases.numbering
+    waiting = [number for repeat in repeats for number in numbering.numbers(repeat)]
+    unfinished: dict[int, dict[str, Outcome]] = {repeat: {} for repeat in repeats}
+    while unfinished:
         while pool.idle and waiting:
-            pool.submit(waiting.pop(0), variables)
+            pool.submit(number := waiting.pop(0), cases.inputs(number, x))
         for event in pool.wait(timeout=1.0):
             match event:
                 case Finished():
-                    left -= 1
-                    yield event.outcome
+                    outcomes = unfinished[repeat := numbering.design(event.id)]
+                    outcomes[numbering.case(event.id)] = event.outcome
+                    if len(outcomes) == len(cases):
+                        del unfinished[repeat]
+                        yield {case: outcomes[case] for case in numbering.cases}
                 case Lost(with_node=True):
                     print(f"The evaluation was lost; it will run again. {event.reason}", file=sys.stderr)
                     waiting.append(event.id)

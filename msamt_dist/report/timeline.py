@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from msamt_dist.analysis.run_table import Run
 from msamt_dist.report import charts
 from msamt_dist.report.charts import Plot, rounded
-from msamt_dist.runs.records import Result
+from msamt_dist.runs.records import CaseResult, Result
 from msamt_dist.runs.summary import duration
 
 _MOST_BARS = 2000
@@ -20,15 +20,19 @@ class Bar:
     lane: int
     status: str
     ids: list[int]
+    case: str
 
 
 def timeline(run: Run) -> list[Plot]:
-    timed = [(r.start, r.seconds, r) for r in run.results if r.start is not None and r.seconds is not None]
+    timed = [(r.start, r.seconds, r) for r in run.history.simulations if r.start is not None and r.seconds is not None]
     if not timed:
         return []
     workers = sorted({_worker(result) for _, _, result in timed})
     lane_of = {worker: lane for lane, worker in enumerate(workers)}
-    bars = [Bar(start, start + seconds, lane_of[_worker(r)], r.status, [r.id]) for start, seconds, r in timed]
+    bars = [
+        Bar(start, start + seconds, lane_of[_worker(r)], r.status, [r.id], getattr(r, "case", ""))
+        for start, seconds, r in timed
+    ]
     bars.sort(key=lambda bar: bar.start)
     pauses = _close_pauses(bars)
     total = max(bar.end for bar in bars)
@@ -67,7 +71,7 @@ def timeline(run: Run) -> list[Plot]:
     return [Plot(data, layout, caption)]
 
 
-def _worker(result: Result) -> tuple[str, int]:
+def _worker(result: Result | CaseResult) -> tuple[str, int]:
     return result.node or "", result.worker or 0
 
 
@@ -108,5 +112,6 @@ def _alternating(bars: list[Bar], *shades: str) -> list[str]:
 
 def _describe(bar: Bar) -> str:
     which = f"evaluation {bar.ids[0]}" if len(bar.ids) == 1 else f"{len(bar.ids):,} evaluations"
+    which += f", case {charts.label(bar.case)}" if bar.case and len(bar.ids) == 1 else ""
     seconds = bar.end - bar.start
     return f"{which}<br>{duration(seconds) if seconds >= 60 else f'{seconds:.3g} s'}"

@@ -10,6 +10,7 @@ from msamt_dist.formulation.ranking import violation
 from msamt_dist.formulation.standings import Standings
 from msamt_dist.runs.records import Result, Start, as_objective
 from msamt_dist.simulators.outcome import Failure
+from msamt_dist.study.case_outputs import entries_of
 from msamt_dist.study.signs import objectives_of
 
 if TYPE_CHECKING:
@@ -132,10 +133,6 @@ class BestDesigns:
                 found[name] = values if isinstance(outputs[name], list) else values[0]
                 at += count * len(constraint.sides)
         return found
-
-
-def entries_of(output: Any) -> list[Any]:
-    return output if isinstance(output, list) else [output]
 
 
 def _mean(values: list[Any]) -> Any:

@@ -48,8 +48,8 @@ class RunFolder:
         except (FileExistsError, NotADirectoryError, PermissionError) as error:
             raise InputError(f"Cannot make the run folder {self.name}: {error.strerror}. Choose another.") from None
 
-    def kept_folder(self, number: int) -> Path:
-        return self.evaluations / str(number)
+    def kept_folder(self, number: int, case: str = "") -> Path:
+        return self.evaluations / str(number) / case
 
     def log(self, number: int) -> Path:
         return self.evaluations / f"{number}.log"

@@ -2,9 +2,23 @@
 
 from msamt_dist.formulation.estimates import Estimate
 from msamt_dist.runs.best_designs import BestDesigns
+from msamt_dist.runs.case_results import CaseResults
 from msamt_dist.runs.gains import Gains
 from msamt_dist.runs.noise import NoisyGains
-from msamt_dist.runs.records import IMPORTED, Amendment, Drop, End, Fact, Findings, Point, Points, Result, Retry, Start
+from msamt_dist.runs.records import (
+    IMPORTED,
+    Amendment,
+    CaseResult,
+    Drop,
+    End,
+    Fact,
+    Findings,
+    Point,
+    Points,
+    Result,
+    Retry,
+    Start,
+)
 from msamt_dist.study.signs import objectives_of
 
 
@@ -18,6 +32,7 @@ class History:
         self._gains: Gains | None = None
         self.pending: dict[int, Point] = {}
         self._results: dict[int, Result] = {}
+        self.case_results = CaseResults(start)
         self.retried: set[int] = set()
         self._best_designs = BestDesigns(start)
         self._unchecked: list[Result] = []
@@ -94,6 +109,11 @@ class History:
         on_duty = sum(last - first for first, last in self._shifts.values())
         return min(1.0, self._busy_seconds / on_duty) if on_duty > 0 else 0.0
 
+    @property
+    def simulations(self) -> list[Result] | list[CaseResult]:
+        """What the workers ran, in the order of arrival."""
+        return self.case_results.all or list(self._results.values())
+
     def in_order(self) -> list[Result]:
         return [result for _, result in sorted(self.results.items())]
 
@@ -101,9 +121,12 @@ class History:
         return self.start.study.get("schedule") == "sync"
 
     def apply(self, fact: Fact) -> None:
+        self.case_results.apply(fact)
         match fact:
             case Result():
                 self._finish(fact)
+            case CaseResult():
+                self._add_to_shift(fact)
             case Points():
                 for point in fact.points:
                     if point.id not in self._results:
@@ -151,6 +174,9 @@ class History:
             self._gains.add(result)
         if not result.ok and result.source != IMPORTED:
             self.last_failure = result
+        self._add_to_shift(result)
+
+    def _add_to_shift(self, result: Result | CaseResult) -> None:
         if result.worker is not None and result.start is not None and result.seconds is not None:
             shift = self.start.time, result.worker
             first, _ = self._shifts.get(shift, (result.start, 0.0))

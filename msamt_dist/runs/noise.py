@@ -7,9 +7,9 @@ from typing import Any
 
 from msamt_dist.formulation.estimates import CHECK, CONFIRMATION, SURVEY, Estimate, design_key
 from msamt_dist.formulation.ranking import violation
-from msamt_dist.runs.best_designs import entries_of
 from msamt_dist.runs.gains import Gains
 from msamt_dist.runs.records import Result
+from msamt_dist.study.case_outputs import entries_of
 
 
 class NoisyGains(Gains):

@@ -22,6 +22,8 @@ IMPORTED = "imported"
 
 def format_for(study: Mapping[str, Any]) -> int:
     """A reader of format 1 takes the least `value` for the best design. One of format 2 knows noise only in that."""
+    if study.get("cases"):  # an older reader would take `stress` for a single load's
+        return 3
     return 1 + bool(len(objectives_of(study)) > 1 or study["objective"].get("fit")) + bool(study.get("noisy"))
 
 
@@ -111,6 +113,28 @@ def as_objective(output: Any) -> float | None:
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
 
+class CaseResult(BaseModel):
+    """One case of a design has ended. The design's `Result` follows the last of them, or the first that fails."""
+
+    type: Literal["case"] = "case"
+    time: float
+    id: int
+    case: str
+    status: Literal["ok", "failed", "timeout"]
+    outputs: dict[str, Any] = {}
+    error: str | None = None
+    kind: str | None = None
+    node: str | None = None
+    worker: int | None = None
+    start: float | None = None
+    seconds: float | None = None
+    waited: float | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "ok"
+
+
 class Retry(BaseModel):
     """These failed evaluations are pending again."""
 
@@ -170,6 +194,6 @@ class End(BaseModel):
     """A batch job's wall time stopped the run."""
 
 
-Fact = Start | Points | Result | Retry | Drop | Amendment | Findings | End
+Fact = Start | Points | Result | CaseResult | Retry | Drop | Amendment | Findings | End
 FACT_TYPES = tuple(kind.model_fields["type"].default for kind in get_args(Fact))
 parse_fact = TypeAdapter[Fact](Annotated[Fact, Field(discriminator="type")]).validate_python

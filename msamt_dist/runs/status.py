@@ -6,12 +6,14 @@ from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from msamt_dist.formulation.standings import COMPROMISE_RULE
+from msamt_dist.runs.deciding_cases import deciding_cases
 from msamt_dist.runs.findings import alternatives, converged_since
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_fields
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.spool import Stage, stages
+from msamt_dist.study.case_outputs import shown_outputs
 from msamt_dist.study.signs import objectives_of
 
 if TYPE_CHECKING:
@@ -60,7 +62,7 @@ def queue_of(folder: RunFolder, history: History) -> dict[str, Any] | None:
     if not history.start.study["simulator"].get("queue"):
         return None
     counts = Counter(stages(folder.spool).values())
-    times = [(result.waited, result.seconds or 0.0) for result in history.results.values() if result.waited is not None]
+    times = [(result.waited, result.seconds or 0.0) for result in history.simulations if result.waited is not None]
     waited, ran = map(fmean, zip(*times, strict=True)) if times else (None, None)
     means = {"mean_waiting_seconds": waited, "mean_running_seconds": ran}
     return {stage.name.lower(): counts[stage] for stage in Stage} | means
@@ -72,7 +74,7 @@ def _design(history: History, result: Result) -> dict[str, Any]:
         "value": objective_value(history, result),
         "feasible": result.feasible,
         "variables": result.x,
-        "outputs": result.outputs,
+        "outputs": shown_outputs(history.start.study, result.outputs),
     } | estimate_fields(history.best_designs.estimate_of(result))
 
 
@@ -107,6 +109,8 @@ def status_of(history: History, state: str) -> dict[str, Any]:
             for result, differences in alternatives(history)
         ],
         "breaking_rules": sum(bool(result.broken_rules) for result in history.results.values()),
+        "cases": history.start.study.get("cases", {}),
+        "deciding_cases": deciding_cases(history.start, best) if best else {},
         "units": units_of(history),
         "last_failure": failure and {"id": failure.id, "kind": failure.kind, "error": failure.error},
         "utilisation": history.utilisation,

@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from msamt_dist.formulation.standings import COMPROMISE_RULE
+from msamt_dist.runs.deciding_cases import deciding_cases
 from msamt_dist.runs.findings import Difference, alternatives, convergence_sentence, stand_in_warning
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_sentences, with_error
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import end_message, objective_of, objective_value, queue_of, units_of
+from msamt_dist.study.case_outputs import shown_outputs
 from msamt_dist.study.limits import limits_of
 from msamt_dist.study.signs import objectives_of
 
@@ -69,8 +71,18 @@ def summary(
         lines += _table({name: f"{_values(value)} {units.get(name, '')}" for name, value in variables.items()})
         lines += _standard_errors(errors or {}, remarks)
         constraints = history.start.study["constraints"].items()
-        if shown := {name: _constraint(best.outputs.get(name), limits) for name, limits in constraints}:
-            lines += ["Constraints:", *_table(shown)]
+        outputs, deciding = shown_outputs(history.start.study, best.outputs), deciding_cases(history.start, best)
+        # Limits that are listed entry by entry belong to the whole vector.
+        values = {
+            name: (best.outputs if len(limits_of(limits)) > 1 else outputs).get(name) for name, limits in constraints
+        }
+        shown = {name: _constraint(values[name], limits) for name, limits in constraints}
+        for name, case in deciding.items():
+            if name not in shown:
+                lines.append(f"The case {case} decides {name}.")
+            elif not name.startswith(f"{case}."):
+                shown[name] += f"; the case {case} decides"
+        lines += ["Constraints:", *_table(shown)] if shown else []
         if folder.kept_folder(best.id).exists():
             lines.append(f"Its files: {_shown(folder, folder.kept_folder(best.id))}")
     lines += _alternatives(history)

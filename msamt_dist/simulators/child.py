@@ -100,7 +100,7 @@ def _load(recipe: Recipe, study_folder: Path) -> Simulator:
         folders.stage(recipe, study_folder, Path(request.folder))
         with seed_in_environment(recipe.eval_seed(request.eval_id)):
             returned = function(deepcopy(request.variables))
-        return named_outputs(returned, request.variables, recipe.used_outputs, notes.unread)
+        return named_outputs(returned, request.variables, recipe.used_in(request.eval_id), notes.unread)
 
     return simulate
 

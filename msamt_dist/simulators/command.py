@@ -77,9 +77,10 @@ class Command:
         self._arguments = [[Template(f"the argument {word!r}", word) for word in step["run"]] for step in recipe.steps]
         self._environment = {name: Template(f"env {name}", value) for name, value in recipe.env.items()}
 
-    def run(self, eval_id: int, variables: Mapping[str, Any], folder: Path, notes: Notes, explain: bool) -> Outputs:
+    def run(self, number: int, variables: Mapping[str, Any], folder: Path, notes: Notes, explain: bool) -> Outputs:
         recipe = self._recipe
-        values = context(variables, recipe.real_catalogues, eval_id, recipe.eval_seed(eval_id), recipe.threads)
+        design, case = recipe.numbering.design(number), recipe.numbering.case(number)
+        values = context(variables, recipe.real_catalogues, design, recipe.eval_seed(number), recipe.threads, case)
         self._fill(folder, variables, values, notes if explain else None)
         written = WrittenFiles(folder, recipe)
         verdict, harvest = Verdict(recipe), Harvest(recipe)
@@ -94,7 +95,7 @@ class Command:
                 left_running = end_descendants()
         try:
             verdict.require_success(written)
-            return named_outputs(harvest.read(written, notes), variables, recipe.used_outputs, notes.unread)
+            return named_outputs(harvest.read(written, notes), variables, recipe.used_in(number), notes.unread)
         except Failure as failure:
             if not left_running:
                 raise

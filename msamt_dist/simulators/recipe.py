@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from msamt_dist.simulators.numbering import ONE_CASE, Numbering, in_case
+
 PARAMS_FILE = "params.json"
 RESULTS_FILE = "results.json"
 LOG_FILE = "simulator.log"
@@ -34,6 +36,7 @@ class Recipe:
     env: dict[str, str]
     seed: int  # the study's
     used_outputs: frozenset[str]
+    numbering: Numbering = ONE_CASE
     memory_limit: int | None = None
     late_files_seconds: float = 0  # how long a file that another node wrote may take to show
     # Below, a source is a path within the unpacked bundle, and a target one within an evaluation's folder.
@@ -58,6 +61,11 @@ class Recipe:
     @property
     def threads(self) -> int:
         return max(1, int(self.cpus))
+
+    def used_in(self, number: int) -> frozenset[str]:
+        """The outputs of this simulation on which the score of its design may depend."""
+        own = in_case(self.numbering.case(number), "")
+        return frozenset(name.removeprefix(own) for name in self.used_outputs)
 
     def eval_seed(self, eval_id: int) -> int:
         return eval_seed(self.seed, eval_id)

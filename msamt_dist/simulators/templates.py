@@ -77,13 +77,15 @@ del _ENVIRONMENT.globals["lipsum"]
 
 
 def context(
-    variables: Mapping[str, Any], reals: Collection[str], eval_id: int, eval_seed: int, cpus: int
+    variables: Mapping[str, Any], reals: Collection[str], eval_id: int, eval_seed: int, cpus: int, case: str = ""
 ) -> dict[str, Any]:
     """What a template sees. The variables named in `reals` are reals even where a catalogue lists 24 for 24.0."""
     values = dict(variables)
     for name in reals:
         values[name] = list(map(float, values[name])) if isinstance(values[name], list) else float(values[name])
-    return values | {"eval_id": eval_id, "eval_seed": eval_seed, "eval_cpus": cpus}
+    return (
+        values | {"eval_id": eval_id, "eval_seed": eval_seed, "eval_cpus": cpus} | ({"eval_case": case} if case else {})
+    )
 
 
 class Library:

@@ -8,6 +8,7 @@ import ast
 import operator
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -35,7 +36,7 @@ _ENTRYWISE: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "radians", "degrees")},
     **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan},
 }
-_REDUCTIONS: dict[str, Callable[..., Any]] = {
+REDUCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("min", "max", "sum", "mean", "std")},
     "norm": np.linalg.norm,
 }
@@ -63,6 +64,12 @@ class Expression:
         self._is_decimal = all(
             name in variables and not any(part.is_continuous for part in variables[name].parts) for name in self.names
         )
+
+    def with_tree(self, tree: ast.expr) -> "Expression":
+        """One that is calculated in another way, and keeps the user's text for messages."""
+        other = copy(self)
+        other.tree, other.names = tree, [name for name in names_in(tree) if name != "pi" or name in self.names]
+        return other
 
     def condition(self, values: Mapping[str, np.ndarray], count: int, solved: Collection[Sides] = ()) -> Condition:
         """The `solved` equalities are kept by other means, so they show no excess for a solver to follow."""
@@ -227,10 +234,10 @@ class _Evaluation:
 
     @staticmethod
     def _call(name: str, arguments: list[np.ndarray]) -> np.ndarray:
-        if name in _REDUCTIONS:
-            return _REDUCTIONS[name](np.hstack(arguments), axis=1, keepdims=True)
+        if name in REDUCTIONS:
+            return REDUCTIONS[name](np.hstack(arguments), axis=1, keepdims=True)
         if name not in _ENTRYWISE:
-            raise ValueError(f"there is no function `{name}`; {suggest(name, _ENTRYWISE | _REDUCTIONS)}")
+            raise ValueError(f"there is no function `{name}`; {suggest(name, _ENTRYWISE | REDUCTIONS)}")
         if len(arguments) != 1:
             raise ValueError(f"`{name}` takes one argument")
         return _ENTRYWISE[name](arguments[0])

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
@@ -13,6 +14,9 @@ from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.outputs import numbers
 from msamt_dist.space import Space
 from msamt_dist.space.expressions import Expression
+from msamt_dist.study.case_formulas import CaseFormulas
+from msamt_dist.study.cases import Cases
+from msamt_dist.study.fit import MISFIT
 from msamt_dist.study.section import KeyFault
 
 
@@ -20,35 +24,60 @@ class Derived:
     """The `derived` section, and the formulas that stand in place of a name in the objective or a constraint.
 
     Such a formula, like `lift / drag`, may also be an output's own name. An output of that name then wins.
+    With `cases`, the outputs of all cases are joined first. What the `objectives` read as one number must be the same
+    in all, and each of `counted_once` is one number if it is.
     """
 
-    def __init__(self, formulas: Mapping[str, str], goals: Iterable[str], space: Space) -> None:
-        self._space, self._named = space, set(formulas)
+    def __init__(
+        self,
+        formulas: Mapping[str, str],
+        goals: Collection[str],
+        space: Space,
+        cases: Cases | None = None,
+        objectives: Collection[str] = (),
+        counted_once: Collection[str] = (),
+    ) -> None:
+        self._space, self._cases, self._counted_once = space, cases or Cases({}), counted_once
         found: dict[str, Expression] = {}
+        variables = self._cases.with_all_words(space.variables)
         for name, text in formulas.items():
             try:
-                found[name] = Expression(text, space.variables)
+                found[name] = Expression(text, variables)
             except ValueError as error:
                 raise KeyFault(("derived", name), f"{text!r:.200}: {error}") from None
         sample = space.operands(space.values(np.full((1, space.dim), 0.5)))
         for name in goals:
+            case, own = self._cases.split(name)
+            if case and re.fullmatch(r"[\w.]+", own):  # `low-load.sag` is no difference
+                continue
             with suppress(ValueError):  # Then it is just a name.
-                if name not in found and not isinstance((formula := Expression(name, space.variables)).tree, ast.Name):
+                if name not in found and not isinstance((formula := Expression(name, variables)).tree, ast.Name):
                     _try(formula, sample)
                     found[name] = formula
-        try:
-            order = list(TopologicalSorter({name: found[name].names for name in found}).static_order())
-        except CycleError as error:
-            circle = error.args[1][::-1]
-            message = f"it is defined by itself ({' needs '.join(circle):.200}); give it a name of its own"
-            raise KeyFault(("derived", circle[0]), message) from None
-        self.expressions = {name: found[name] for name in order if name in found}
+        self.expressions = _in_order(found)
         """By name, each after those that it reads."""
         for name in formulas:
             try:
                 _try(found[name], sample)
             except ValueError as error:
                 raise KeyFault(("derived", name), f"{formulas[name]!r:.200}: {error}") from None
+        names = (self._cases.split(name)[1] for formula in found.values() for name in formula.names)
+        self.variables_named = {name for name in names if name in space.variables}
+        self.named = dict(formulas)
+        """The text of each formula that has a name of its own, such as `margin` and `hot.margin`."""
+        self.single: Collection[str] = ()
+        """The outputs that must be the same in all cases."""
+        if self._cases.names:
+            self._rewrite_for_cases(goals, objectives)
+
+    def _rewrite_for_cases(self, goals: Collection[str], objectives: Collection[str]) -> None:
+        written, whole = self.expressions, {MISFIT}.intersection(objectives)
+        rewriter = CaseFormulas(self._cases, self._space.variables, written, objectives, whole)
+        try:
+            self.expressions, self.single = _in_order(rewriter.rewritten(goals)), rewriter.single
+        except RecursionError:
+            raise KeyFault(("derived",), "a formula is too long to be calculated for each case; split it") from None
+        self.named |= {name: formula.text for name, formula in self.expressions.items() if name not in written}
 
     def reads(self, names: Iterable[str]) -> list[str]:
         """The names, and every variable, output and derived output that they read, directly or not."""
@@ -94,9 +123,9 @@ class Derived:
 
         The `given` outputs are taken as they are.
         """
-        outputs, failures = dict(outputs), dict[str, Failure]()
+        outputs, failures = self._cases.joined(outputs, self.single, self._counted_once, self.named)
         for name, expression in self.expressions.items():
-            if name in given or (name in outputs and name not in self._named):
+            if name in given or (name in outputs and name not in self.named):
                 continue
             outputs.pop(name, None)
             if causes := [failures[other] for other in expression.names if other in failures]:
@@ -110,7 +139,7 @@ class Derived:
 
     def _at(self, name: str, x: Any, outputs: Mapping[str, Any]) -> float | list[float]:
         expression = self.expressions[name]
-        label = f"{name} = {expression.text:.200}" if name in self._named else name
+        label = f"{name} = {expression.text:.200}" if name in self.named else name
         values = self._space.operands_of([x], expression.names)
         for other in expression.names:
             if other in values:
@@ -132,6 +161,16 @@ class Derived:
             operands = ", ".join(f"{other} = {array[0, 0]}" for other, array in values.items() if array.size == 1)
             raise Failure("output", f"`{label}` is not a finite number{operands and ' at '}{operands:.200}")
         return result[0] if len(result) == 1 else result
+
+
+def _in_order(found: Mapping[str, Expression]) -> dict[str, Expression]:
+    try:
+        order = list(TopologicalSorter({name: found[name].names for name in found}).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        message = f"it is defined by itself ({' needs '.join(circle):.200}); give it a name of its own"
+        raise KeyFault(("derived", circle[0]), message) from None
+    return {name: found[name] for name in order if name in found}
 
 
 def _try(expression: Expression, variables: Mapping[str, np.ndarray]) -> None:

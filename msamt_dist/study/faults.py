@@ -39,7 +39,7 @@ def faults_of(error: ValidationError) -> list[KeyFault]:
 def _fault(detail: Mapping[str, Any]) -> KeyFault:
     path, kind, found = tuple(key for key in detail["loc"] if key != "[key]"), detail["type"], detail["input"]
     context = detail.get("ctx", {})
-    if path[:1] in (("variables",), ("constraints",), ("warm_start",)):
+    if path[:1] in (("variables",), ("cases",), ("constraints",), ("warm_start",)):
         path = path[:3]  # Deeper lie the names of a union's members.
     if path[:2] == ("objective", "fit"):
         path = path[:4]

@@ -1,6 +1,7 @@
 """Reads the tables that a fit names into its study."""
 
 import math
+from contextlib import suppress
 from pathlib import Path
 
 from msamt_dist.errors import InputError
@@ -20,10 +21,19 @@ def with_measurements(study: Study) -> Study:
             key = ("objective", "fit", name)
             path = require_file(study.folder, series.data, (*key, "data"))
             try:
-                fit[name] = series.model_copy(update={"measured": _read(path, series.column or name, series)})
+                fit[name] = series.model_copy(update={"measured": _read_named(path, name, series, study)})
             except InputError as error:
                 raise KeyFault(key, str(error)) from None
     return study.changed(objective={"fit": fit})
+
+
+def _read_named(path: Path, name: str, series: Series, study: Study) -> Measured:
+    """Without a `column`, that of `hot.force` is called so, or `force`."""
+    case, own = study.sampling.split(name)
+    if case and not series.column:
+        with suppress(InputError):
+            return _read(path, name, series)
+    return _read(path, series.column or own, series)
 
 
 def _read(path: Path, column: str, series: Series) -> Measured:

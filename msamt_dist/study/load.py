@@ -10,6 +10,7 @@ from msamt_dist.encoding import decode_text, decode_unicode
 from msamt_dist.errors import InputError
 from msamt_dist.problems import Problem
 from msamt_dist.simulators.recipe import Function
+from msamt_dist.space.expressions import Expression
 from msamt_dist.space.rules import RuleError, Rules
 from msamt_dist.study.document import MAX_STUDY_BYTES, DocumentError, Node, parse_document, plain_data
 from msamt_dist.study.faults import faults_of
@@ -90,11 +91,11 @@ def _check_returned_outputs(study: Study, function: Function) -> None:
         return
     if (returned := returned_outputs(paths[0], function.name)) is None:
         return
-    read = study.formulas.reads([*study.goal_outputs, *study.derived])
+    read = [study.sampling.split(name)[1] for name in study.formulas.reads([*study.goal_outputs, *study.derived])]
     nested = [name for name in read if name.startswith(tuple(f"{key}." for key in returned))]
     study.require_outputs([*returned, *nested])
     for name in study.objective.signs:
-        if (length := returned.get(name) or 1) > 1:
+        if (length := returned.get(study.sampling.split(name)[1]) or 1) > 1:
             raise KeyFault(("objective",), vector_objective(name, length))
 
 
@@ -142,6 +143,12 @@ def _check_rules(study: Study, resuming: bool) -> None:
     except RuleError as error:
         mend = ". For a condition on outputs, limit a `derived` output under `constraints`"
         raise KeyFault(("rules", error.index), f"{error}{mend if 'not a variable' in str(error) else ''}") from None
+    for index, text in enumerate(study.rules):
+        if varied := sorted(study.sampling.varied.intersection(Expression(text, study.variables).names)):
+            mend = "write the value of the case that decides, or make it a constraint on a `derived` output"
+            raise KeyFault(
+                ("rules", index), f"a rule holds for a design as a whole, but cases set `{varied[0]}`; {mend}"
+            )
     try:
         if not resuming:
             rules.check_searchable()

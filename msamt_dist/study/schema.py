@@ -6,15 +6,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from msamt_dist.errors import InputError, suggest
 from msamt_dist.search.settings import AdaptiveSettings, MethodSettings, default_budget, parse_method
 from msamt_dist.simulators.function import CONSTRAINTS_OUTPUT, RESIDUALS_OUTPUT
+from msamt_dist.simulators.numbering import in_case
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.outputs import RESERVED_PREFIX, numbers, single_number
 from msamt_dist.space import MAX_VARIABLES, Space, Variable
+from msamt_dist.space.variable import Level
+from msamt_dist.study.cases import Cases, checked_cases
 from msamt_dist.study.derived import Derived
 from msamt_dist.study.faults import faults_of
 from msamt_dist.study.fit import MISFIT, misfit
@@ -42,6 +45,9 @@ class Study(Section):
         dict[str, Variable],
         BeforeValidator(lambda given: given, json_schema_input_type=dict[str, Variable | float | bool | str]),
     ] = Field({}, description="The inputs, by name. A bare number or word is a constant.")
+    cases: dict[str, dict[str, Level | list[Level]] | None] = Field(
+        {}, description="Load cases by name, each with the constants that it sets. Every design runs in each."
+    )
     simulator: Simulator = Field(description="What is run for each design.")
     derived: dict[str, str] = Field({}, description="Further outputs, as formulas of the variables and outputs.")
     objective: Objective = Field(Objective(minimize="value"), description="The output to improve, or several.")
@@ -108,6 +114,23 @@ class Study(Section):
                 raise KeyFault((name, "size"), f"{size:,} is more than the limit of {MAX_VARIABLES:,} variables")
         return variables
 
+    @field_validator("cases", mode="before")
+    @classmethod
+    def _checked_cases(cls, cases: Any, info: ValidationInfo) -> Any:
+        return checked_cases(cases, info.data["variables"]) if "variables" in info.data else {}
+
+    @field_validator("objective")
+    @classmethod
+    def _axes_of_the_same_case(cls, objective: Objective, info: ValidationInfo) -> Objective:
+        if not (objective.fit and info.data.get("cases")):
+            return objective
+        cases, fit = Cases(info.data["cases"]), dict(objective.fit)
+        for name, series in fit.items():
+            case = cases.split(name)[0]
+            along = {axis if cases.split(axis)[0] else in_case(case, axis): to for axis, to in series.along.items()}
+            fit[name] = series.model_copy(update={"along": along})
+        return objective.model_copy(update={"fit": fit})
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         try:
@@ -159,11 +182,16 @@ class Study(Section):
 
     def require_outputs(self, offered: Collection[str]) -> None:
         """Refuse a use of an output that the simulator is known not to give."""
-        offered = dict.fromkeys(offered)
+        for name in offered:
+            if case := self.sampling.split(name)[0]:
+                raise KeyFault(
+                    ("cases", case), f"the simulator's output `{name}` would pass for this case's; rename one"
+                )
+        offered = dict.fromkeys([*offered, *(part for name in offered for part in self.sampling.each(name))])
         for name in self.derived:
             if name in offered:
                 raise KeyFault(("derived", name), f"the simulator has an output `{name}` too; rename one")
-        known = dict.fromkeys([*offered, *self.derived, *[MISFIT] * bool(self.objective.fit)])
+        known = dict.fromkeys([*offered, *self.formulas.named, *[MISFIT] * bool(self.objective.fit)])
         users: dict[str, KeyPath] = dict.fromkeys(self.objective.needs, ("objective",))
         users |= {name: ("constraints", name) for name in self.constraints}
         for user, path in (users | {name: ("derived", name) for name in self.derived}).items():
@@ -180,18 +208,38 @@ class Study(Section):
 
     @cached_property
     def formulas(self) -> Derived:
-        goals = [name for name in self.goal_outputs if name not in self.simulator.outputs]
-        return Derived(self.derived, goals, self.space())
+        goals = [name for name in self.goal_outputs if self.sampling.split(name)[1] not in self.simulator.outputs]
+        measured_once = [name for name, series in (self.objective.fit or {}).items() if not series.fixes_length]
+        return Derived(self.derived, goals, self.space(), self.sampling, self.objective.signs, measured_once)
+
+    @cached_property
+    def sampling(self) -> Cases:
+        """The simulations that one design needs."""
+        return Cases({name: constants or {} for name, constants in self.cases.items()})
 
     @property
     def used_outputs(self) -> list[str]:
         """The simulator's outputs on which a score may depend. Whether one is missing is for scoring to say."""
         read = self.formulas.reads(self.goal_outputs)
-        return [name for name in read if name not in self.derived and name not in self.variables]
+        return [name for name in read if name not in self.formulas.named and name not in self.variables]
+
+    def require_of_case(self, case: str, outputs: Mapping[str, Any]) -> None:
+        """Raise Failure if one case's outputs lack what the score needs, whatever the other cases give."""
+        sampling, formulas = self.sampling, self.formulas
+        # A goal such as `total-mass` is a formula only if the simulator has no output of that name.
+        given = [
+            name for name in self.goal_outputs if sampling.split(name)[1] in outputs and name not in formulas.named
+        ]
+        needed = formulas.sources(name for name in self.goal_outputs if name not in given)
+        for name in sampling.read_in(case, needed):
+            if not (self.objective.fit and name == MISFIT):
+                _output(outputs, name)
+        for name in sampling.read_in(case, given):
+            _finite(name, outputs[name])
 
     def with_derived(self, x: Any, outputs: dict[str, Any], given: Collection[str] = ()) -> dict[str, Any]:
         """The outputs, and the derived ones that are not `given`. Raises Failure only for one that the score needs."""
-        if not (self.formulas.expressions or self.objective.fit):
+        if not (self.formulas.expressions or self.objective.fit or self.cases):
             return outputs
         outputs, failures = self.calculated(x, outputs, given)
         for name in [*self.objective.signs, *self.constraints]:

@@ -23,6 +23,7 @@ from msamt_dist.simulators.recipe import PARAMS_FILE, Function
 from msamt_dist.simulators.templates import Library, Template, context
 from msamt_dist.simulators.written import matches_glob
 from msamt_dist.space import Rules
+from msamt_dist.study.constants import with_constants
 from msamt_dist.study.files import locate, require_file
 from msamt_dist.study.imports import imported_files, module_files, parse_module
 from msamt_dist.study.schema import Study
@@ -101,7 +102,11 @@ class SimulatorFiles:
         return self.origins[self._include(path)].read_bytes() if os.path.isfile(path) else None
 
     def _contexts(self) -> list[dict[str, Any]]:
-        return [context(example_point(self._study), real_catalogues(self._study), eval_id=0, eval_seed=1, cpus=1)]
+        x, reals = example_point(self._study), real_catalogues(self._study)
+        return [
+            context(with_constants(x, constants), reals, eval_id=0, eval_seed=1, cpus=1, case=case)
+            for case, constants in self._study.sampling.constants.items()
+        ]
 
     def _examples(self) -> Iterator[dict[str, Any]]:
         """What the templates see, with each choice in turn, since the name of an included file may depend on it."""
@@ -282,7 +287,7 @@ class SimulatorFiles:
 
     def _unused_variables(self, in_templates: set[str]) -> list[KeyFault]:
         variables, formulas = self._study.variables, self._study.formulas
-        used = in_templates.union(formulas.reads(formulas.expressions))
+        used = in_templates.union(formulas.variables_named)
         unused = [name for name in variables if name not in used]
         has_no_other_input = not self.templates and in_templates.isdisjoint(variables)
         if not unused or has_no_other_input or self._names_params_file():

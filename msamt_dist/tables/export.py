@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
@@ -11,6 +11,7 @@ from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import space_of
 from msamt_dist.sheets.formulas import guard_text
 from msamt_dist.space import Space
+from msamt_dist.study.case_outputs import CaseColumns
 from msamt_dist.study.signs import objectives_of
 
 _LAST_COLUMNS = ("eval_feasible", "eval_source", "eval_node", "eval_start", "eval_seconds", "eval_error")
@@ -18,9 +19,14 @@ Columns = Mapping[str, Mapping[int, Any]]  # by title, then by the evaluation's 
 
 
 def export_csv(history: History, stream: TextIO, only_front: bool = False) -> None:
-    rows = history.in_order()
+    rows, cases = history.in_order(), history.start.study.get("cases", ())
     write_export(
-        stream, space_of(history), history.front if only_front else rows, like=rows, more=estimate_columns(history)
+        stream,
+        space_of(history),
+        history.front if only_front else rows,
+        like=rows,
+        more=estimate_columns(history),
+        cases=cases,
     )
 
 
@@ -43,9 +49,14 @@ def estimate_columns(history: History) -> Columns | None:
 
 
 def write_export(
-    stream: TextIO, space: Space, rows: Sequence[Result], like: Sequence[Result] = (), more: Columns | None = None
+    stream: TextIO,
+    space: Space,
+    rows: Sequence[Result],
+    like: Sequence[Result] = (),
+    more: Columns | None = None,
+    cases: Collection[str] = (),
 ) -> None:
-    header, body = export_table(space, rows, like, more)
+    header, body = export_table(space, rows, like, more, cases)
     # With its default line end, the writer quotes a cell that holds either \r or \n.
     writer = csv.writer(stream)
     writer.writerow(map(guard_text, header))
@@ -53,13 +64,17 @@ def write_export(
 
 
 def export_table(
-    space: Space, rows: Sequence[Result], like: Sequence[Result] = (), more: Columns | None = None
+    space: Space,
+    rows: Sequence[Result],
+    like: Sequence[Result] = (),
+    more: Columns | None = None,
+    cases: Collection[str] = (),
 ) -> tuple[list[str], Iterator[list[Any]]]:
     """The header, and each row as plain values, with None where it has none. The columns are those of `like`."""
-    more = more or {}
+    more, outputs = more or {}, CaseColumns(cases, (row.outputs for row in like or rows))
     lengths: dict[str, int | None] = {}  # None for an output that is no vector
     for row in like or rows:
-        for name, value in row.outputs.items():
+        for name, value in outputs.of(row.outputs).items():
             if isinstance(value, list):
                 lengths[name] = max(len(value), lengths.get(name) or 0)
             else:
@@ -74,9 +89,9 @@ def export_table(
     ]
 
     def cells_of(row: Result) -> list[Any]:
-        cells = [row.id, row.status, *space.flatten(row.x)]
+        cells, own = [row.id, row.status, *space.flatten(row.x)], outputs.of(row.outputs)
         for name, length in lengths.items():
-            value = row.outputs.get(name)
+            value = own.get(name)
             values = value if isinstance(value, list) else [value]
             cells += [value] if length is None else (values + [None] * length)[:length]
         start = None if row.start is None else datetime.fromtimestamp(row.start, UTC).isoformat(timespec="microseconds")

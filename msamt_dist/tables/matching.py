@@ -41,6 +41,7 @@ class Matching:
         self._study, self._space, self._warm_start = study, study.space(), warm_start
         self._renamed = warm_start.columns if warm_start else {}
         outputs = study.formulas.reads([*study.objective.signs, *study.goal_outputs])
+        outputs += [part for name in outputs if name not in study.variables for part in study.sampling.each(name)]
         self._outputs = {*outputs, *study.objective.signs, *study.derived, *study.simulator.outputs} - {
             *study.variables
         }
@@ -177,6 +178,7 @@ class Matching:
         """A derived output is calculated afresh if the table has what it reads, and else taken from the table."""
         study = self._study
         found: dict[str, dict[str, Place | None]] = {}
+        named, cases = study.formulas.named, study.sampling
         waiting = [name]  # in place of recursion, as a chain of formulas may be long
         while waiting:
             if (output := waiting.pop()) in found or output in study.variables:
@@ -184,7 +186,12 @@ class Matching:
             own, formula = self._output_place(output), study.formulas.expressions.get(output)
             if study.objective.fit and output == study.objective.output:
                 names = study.objective.needs
-            elif formula is None or (own is not None and (output in self._chosen or output not in study.derived)):
+            elif formula is None and cases.split(output)[0]:
+                found[output] = {output: self._place_for_all_cases(cases.split(output)[1]) if own is None else own}
+                continue
+            elif formula is None and cases.names:
+                names, own = cases.each(output), own if isinstance(own, list) else None
+            elif formula is None or (own is not None and (output in self._chosen or output not in named)):
                 found[output] = {output: own}
                 continue
             else:
@@ -195,6 +202,16 @@ class Matching:
                 read = {source: place for other in names for source, place in found[other].items()}
                 found[output] = {output: own} if own is not None and None in read.values() else read
         return found.get(name, {})
+
+    def _place_for_all_cases(self, output: str) -> int | None:
+        """One column serves all cases, as `mass` may. But not in a table without cases, which knows only one load."""
+        cases = self._study.sampling
+        has_cases = any(cases.split(title)[0] for title in [*self._titles, *self._chosen])
+        if not (has_cases or output in self._study.formulas.single):
+            return None
+        if any(self._output_place(name) is not None for name in cases.each(output)):
+            return None
+        return place if isinstance(place := self._output_place(output), int) else None
 
     def _check_missing(self, outputs: list[str]) -> None:
         """A misnamed output would have every row simulated again."""
@@ -214,7 +231,13 @@ class Matching:
             if self.needed:
                 mend += f". Add it, or remove `{next(iter(self.needed))}` to have the rows evaluated"
             raise self.sheet.error(self.sheet.header_line, f"there is no column `{outputs[0]}`; {mend}")
-        if spare:
+        owns = dict.fromkeys(own for case, own in map(self._study.sampling.split, outputs) if case)
+        if of_one_load := [own for own in owns if self.sheet.header.find(own)]:
+            self.notes.append(
+                f"it has `{of_one_load[0]}`, but no column for each case such as `{outputs[0]}`, so its designs will "
+                "be simulated."
+            )
+        elif spare:
             self.notes.append(
                 f"the numbers under {', '.join(map(repr, spare)):.300} are ignored, so its designs will be simulated. "
                 f"If they are results, check this line and put it in the study: `{self._columns_line(outputs, spare)}`"
@@ -272,6 +295,7 @@ class Matching:
         """Outputs that the search does not need. Only in our own export is every other column one."""
         study = self._study
         names = [*study.simulator.outputs, *study.formulas.sources(study.derived), *self._chosen]
+        names += [part for name in names for part in study.sampling.each(name)]
         if self.status is not None:
             titles = [title for index, title in enumerate(self._titles) if index not in self.inputs]
             names += [re.sub(r"\[[0-9]+\]$", "", title) for title in titles]
@@ -280,7 +304,7 @@ class Matching:
         taken = {name_key(name) for name in (*self.needed, *study.variables, *self._space.columns)} | {""}
         names = [name for name in names if not name.lower().replace(" ", "_").startswith(RESERVED_PREFIX)]
         found = {name: self._output_place(name) for name in dict.fromkeys(names) if name_key(name) not in taken}
-        return {name: place for name, place in found.items() if place is not None and name not in study.derived}
+        return {name: place for name, place in found.items() if place is not None and name not in study.formulas.named}
 
 
 def _listed(titles: str | list[str]) -> list[str]:

@@ -20,6 +20,7 @@ from msamt_dist.study.load import load_study
 WORKERS = Path(__file__).parents[2] / "workers"
 SOLVERS = {
     "calculix": ("ccx", "calculix-ccx"),
+    "corners": ("ngspice", "ngspice"),
     "diode": ("ngspice", "ngspice"),
     "ngspice": ("ngspice", "ngspice"),
     "openfoam": ("simpleFoam", "openfoam"),
@@ -62,6 +63,31 @@ def test_the_ngspice_filter_follows_its_transfer_function():
     assert outputs["cutoff"] == pytest.approx(brentq(lambda f: gain(f) + 3.0103, 10, 1e5), rel=1e-3)
     assert outputs["peak"] == pytest.approx(gain(np.geomspace(1, 1e4, 2000)).max(), abs=0.01)
     assert outputs["stopband"] == pytest.approx(gain(3000), abs=0.01)
+
+
+def test_the_filter_keeps_its_limits_at_every_corner_by_a_small_signal_analysis(shared_ray, tmp_path):
+    with example("corners") as (study, _):
+        result = run_study(WORKERS / "corners" / "study.yaml", tmp_path / "run", workers=1, evaluations=40)
+    x, outputs = result.x, result.outputs
+    assert result.feasible and result.fun == max(outputs["stopband"]) < -18.5
+
+    def gain(frequency, warming, current):
+        s, slope = 2j * np.pi * frequency * (1 + 300e-6 * warming), current / (8.617333e-5 * (300.15 + warming))
+        g1, g2 = (1 / (x[name] * (1 + 200e-6 * warming)) for name in ("r1", "r2"))
+        y1, y2, base = s * x["c1"], s * x["c2"], slope / 300
+        nodes = [
+            [g1 + g2 + y1, -g2, -y1],
+            [-g2, g2 + y2 + base, -base],
+            [-y1, -base - slope, y1 + base + slope + 1 / x["bias"]],
+        ]
+        return 20 * np.log10(abs(np.linalg.solve(nodes, [g1, 0, 0])[2]))
+
+    for case, corner in study.cases.items():
+        state = corner["celsius"] - 27, outputs[f"{case}.current"]
+        assert state[1] == pytest.approx((corner["supply"] / 2 - 0.65) / x["bias"], rel=0.1)
+        assert outputs[f"{case}.stopband"] == pytest.approx(gain(3000, *state), abs=0.01)
+        assert gain(949, *state) > -3.0103 > gain(1051, *state)
+    assert outputs["hot_high.milliwatts"] == pytest.approx(11_000 * outputs["hot_high.current"])
 
 
 def test_ngspice_fails_where_it_finds_no_cutoff_though_it_exits_with_0():

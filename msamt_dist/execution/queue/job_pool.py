@@ -11,7 +11,7 @@ import tempfile
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -48,6 +48,7 @@ class _Job:
     phase: Phase | None = Phase.WAITING
     ended_at: float | None = None
     has_started: bool = False
+    is_withdrawn: bool = False
     stuck_by: str = ""
     last_ran: float = field(default_factory=time.monotonic)
     """When it was last listed as plainly running; until then, when it was issued or adopted."""
@@ -69,6 +70,7 @@ class JobPool:
         self.size = size
         self._spool, self._bundle, self._is_wanted, self._explain = spool.resolve(), bundle, is_wanted, explain
         self._name = re.sub(r"[^\w.-]+", "-", f"msamt-{name}")[:60]
+        self._numbering = bundle.recipe.numbering
         self._scheduler, self._clerk = scheduler, Clerk(scheduler, self._spool)
         self._jobs: dict[int, _Job] = {}
         self._delivered: list[_Job] = []
@@ -121,9 +123,13 @@ class JobPool:
     def now(self) -> float:
         return time.time()
 
-    def withdraw_waiting(self) -> None:
-        if not self._is_withdrawing:
+    def withdraw_waiting(self, numbers: Collection[int] | None = None) -> None:
+        if numbers is None and not self._is_withdrawing:
             self._is_withdrawing, self._queried_at = True, -math.inf
+        for job in filter(None, map(self._jobs.get, numbers or ())):
+            job.is_withdrawn = True
+            if job.id and not job.has_started:
+                self._queried_at = -math.inf
 
     def cancel_all(self) -> None:
         self._clerk.cancel_all()
@@ -182,18 +188,23 @@ class JobPool:
             ids, self._unwanted_ids = self._unwanted_ids, []  # after a refusal, the next query finds them again
             self._clerk.begin(partial(self._scheduler.cancel, ids), lambda _: None, self._on_silence, self.wake)
         elif (len(unsent) < len(jobs) or self._expects_news) and time.monotonic() >= self._queried_at + pause:
-            waiting = [job.id for job in jobs if job.id and job.phase == Phase.WAITING and self._is_withdrawing]
+            waiting = [job.id for job in jobs if job.id and job.phase == Phase.WAITING and self._is_spare(job)]
             self._clerk.begin(partial(self._query, waiting), self._on_listing, self._on_silence, self.wake)
-        elif self._is_withdrawing:
-            for job in unsent:
+        elif spare := list(filter(self._is_spare, unsent)):
+            for job in spare:
                 self._give_up(job)
                 self._events.append(Withdrawn(job.assignment.number))
         elif self._submissions.is_over and not is_unsure:
             self._submit_first([job for job in unsent if job.assignment.issued <= self.now()])
 
+    def _is_spare(self, job: _Job) -> bool:
+        return self._is_withdrawing or job.is_withdrawn
+
     def _submit_first(self, jobs: list[_Job]) -> None:
         for job in jobs[:1]:
-            request = partial(self._clerk.submit, job.ticket, f"{self._name}-{job.assignment.number}")
+            number = job.assignment.number
+            name = f"{self._name}-{self._numbering.design(number)}-{self._numbering.case(number)}".removesuffix("-")
+            request = partial(self._clerk.submit, job.ticket, name.replace(" ", "-"))
             self._clerk.begin(request, partial(self._on_id, job), partial(self._on_refusal, job), self.wake)
 
     def _query(self, withdrawn: list[str]) -> list[Listed]:
@@ -203,7 +214,9 @@ class JobPool:
     def _on_id(self, job: _Job, job_id: str) -> None:
         job.id, self._refusals = job_id, 0
         self._submissions.reset()
-        if self._queried_at == -math.inf and not self._is_withdrawing:
+        if job.is_withdrawn:  # while it was being submitted
+            self._queried_at = -math.inf
+        elif self._queried_at == -math.inf and not any(map(self._is_spare, self._jobs.values())):
             self._queried_at = time.monotonic() - QUERY_SECONDS + SOONEST_QUERY_SECONDS
 
     def _on_refusal(self, job: _Job, refusal: Refused) -> None:
@@ -247,7 +260,7 @@ class JobPool:
             job.ticket.clear_marks()
             job.has_started = False
             self._events.append(
-                Notice(f"The job of evaluation {job.assignment.number} was requeued; it will run again.")
+                Notice(f"The job of {self._numbering.label(job.assignment.number)} was requeued; it will run again.")
             )
         if not (why := listed.obstacle or listed.delay):
             job.last_ran = time.monotonic()
@@ -279,7 +292,8 @@ class JobPool:
         assignment, outcome, recipe = job.assignment, receipt.outcome, self._bundle.recipe
         del self._jobs[assignment.number]
         self._losses.clear()
-        if outcome.status != "ok" and outcome.kind != "template" and assignment.attempt <= recipe.retries:
+        may_retry = outcome.kind != "template" and assignment.attempt <= recipe.retries and not job.is_withdrawn
+        if outcome.status != "ok" and may_retry:
             again = replace(assignment, recipe=recipe, fingerprint=self._bundle.fingerprint)
             self._issue(replace(again, attempt=assignment.attempt + 1, issued=self.now() + recipe.retry_delay))
             job.ticket.discard()
@@ -297,11 +311,12 @@ class JobPool:
         number, reason = job.assignment.number, interruption.reason
         self._losses[number] += interruption.is_blameless
         if is_hopeless := self._losses[number] >= interruption.bearable:
-            reason = f"evaluation {number} was lost {self._losses[number]} times, while no other job ended. {reason}"
+            lost = f"{self._numbering.label(number)} was lost {self._losses[number]} times"
+            reason = f"{lost}, while no other job ended. {reason}"
         if is_hopeless or (interruption.never_started and not self._has_run_one):
             outcome = Outcome.from_failure(Failure("setup", reason))
             self._events.append(Finished(number, outcome, "the cluster", job.slot))
-        elif self._is_withdrawing:
+        elif self._is_spare(job):
             self._events.append(Withdrawn(number))
         else:
             self._events.append(Lost(number, reason, with_node=interruption.is_blameless))
