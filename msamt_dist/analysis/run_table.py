@@ -11,11 +11,10 @@ import numpy as np
 from msamt_dist.analysis import hypervolume
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
-from msamt_dist.runs.status import space_of
+from msamt_dist.runs.status import labelled, space_of, unit_of
 from msamt_dist.space import Rules, Variable
 from msamt_dist.space.scales import Scale, scale_of
 from msamt_dist.study.goals import Constraint
-from msamt_dist.study.signs import objectives_of
 
 _LARGEST = 1e150  # squares must be finite too
 
@@ -41,7 +40,7 @@ class Factor:
 
     @property
     def label(self) -> str:
-        return f"{self.name} ({self.variable.unit})" if self.variable.unit else self.name
+        return labelled(self.name, self.variable.unit)
 
     def positions(self, values: Any) -> np.ndarray:
         """Where values lie along a drawn axis, from 0 to 1."""
@@ -78,6 +77,11 @@ class Response:
     """If it is a vector's extreme entry, each evaluation's whole vector."""
     side: int = 1
     """1 if it is the largest entry, -1 if the least."""
+    unit: str = ""
+
+    @property
+    def label(self) -> str:
+        return labelled(self.name, self.unit)
 
     def entries(self, rows: np.ndarray) -> np.ndarray:
         """(rows, entries) of the vector, or one column of `values` if there is none that a model could take."""
@@ -112,15 +116,16 @@ class Run:
         self.ids = np.array([result.id for result in self.results], dtype=int)
         self.ok = np.array([result.ok for result in self.results], dtype=bool)
         self.feasible = np.array([result.feasible for result in self.results], dtype=bool)
-        self.signs = objectives_of(self.study)
+        self.signs = history.objectives
         minimised = [_minimised(result, len(self.signs)) for result in self.results]
         self.minimised = np.array(minimised, dtype=float).reshape(len(self.results), len(self.signs))
         """(rows, objectives), NaN where there are none."""
         self.objectives = [
-            Response(name, sign * values)
+            Response(name, sign * values, unit=unit_of(history, name))
             for (name, sign), values in zip(self.signs.items(), self.minimised.T, strict=True)
         ]
-        self.objective, self.sign = self.objectives[0], next(iter(self.signs.values()))
+        self.objective = next(iter(self.objectives), Response("", np.full(len(self.results), np.nan)))
+        self.sign = next(iter(self.signs.values()), 1.0)
         self.front = np.searchsorted(self.ids, [result.id for result in history.front])
         self.ranked, self.ranks = self._ranking()
         """The rows that succeeded, best first, and each row's rank from 1. A front's designs share theirs."""
@@ -135,6 +140,9 @@ class Run:
         widths = (column.scale.width for column in self.free_columns)
         self.spans = [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
         """The coordinates that each free column takes in the unit cube."""
+
+    def label_of(self, output: str) -> str:
+        return labelled(output, unit_of(self.history, output))
 
     @property
     def objective_names(self) -> str:
@@ -213,7 +221,7 @@ class Run:
             lower, upper = limits.lower, limits.upper
             extremes = self.extremes(name)
             if len(extremes) == 1:
-                outputs.append(Response(name, extremes[0].values, tuple(v for v in (lower, upper) if v is not None)))
+                outputs.append(replace(extremes[0], limits=tuple(v for v in (lower, upper) if v is not None)))
             else:
                 sides = zip(extremes, (lower, upper), strict=False)
                 outputs += [replace(side, limits=(limit,)) for side, limit in sides if limit is not None]
@@ -239,16 +247,17 @@ class Run:
         if not any(entries):
             return []
         least, most = (np.array([pick(row, default=math.nan) for row in entries], dtype=float) for pick in (min, max))
+        unit = unit_of(self.history, name)
         if max(map(len, entries)) == 1:
-            return [Response(name, most)]
+            return [Response(name, most, unit=unit)]
         return [
-            Response(f"min {name}", least, vectors=entries, side=-1),
-            Response(f"max {name}", most, vectors=entries),
+            Response(f"min {name}", least, vectors=entries, side=-1, unit=unit),
+            Response(f"max {name}", most, vectors=entries, unit=unit),
         ]
 
 
 def _minimised(result: Result, count: int) -> tuple[float | None, ...]:
-    return (result.value,) if count == 1 else result.objectives or (None,) * count
+    return (result.value,)[:count] if count <= 1 else result.objectives or (None,) * count
 
 
 def entries_of(result: Result, name: str) -> list[float]:

@@ -22,7 +22,7 @@ def check(
     from msamt_dist.study.load import load_study
     from msamt_dist.study.simulator_files import example_point
 
-    study = load_study(study_file, local=address is None)
+    study = load_study(study_file, local=address is None, searching=False)
     for warning in study.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     point = example_point(study)
@@ -37,4 +37,8 @@ def check(
         if repeat > 1:
             repeats = [joined_outcome(by_case) for by_case in chain([first], outcomes)]
             print(*map(harmless, describe_scatter(study, point, repeats)), sep="\n")
-    print("\nThe study is ready to run.")
+    outputs = study.calculated(point, joined_outcome(first).outputs)[0]
+    if study.objective_is_optional and study.objective.output not in outputs:
+        print("\nThe study is ready for `msamt evaluate`. For `msamt run`, name an output as its `objective`.")
+    else:
+        print("\nThe study is ready to run.")

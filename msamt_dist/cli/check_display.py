@@ -25,7 +25,8 @@ _MOST_CASES = 4  # whose decks and folders are shown
 
 def describe_study(study: Study, point: dict[str, Any]) -> Iterator[str]:
     limits = f", within limits on {', '.join(study.constraints)}" if study.constraints else ""
-    yield f"{study.name}: {study.objective}{limits}"
+    optional = " if the simulator gives it, as no `objective` is named" * study.objective_is_optional
+    yield f"{study.name}: {study.objective}{optional}{limits}"
     cases = f" of {len(study.cases)} case(s) each" if study.cases else ""
     yield f"{len(study.space().columns)} variable(s), {study.max_evals} evaluations{cases}, method {study.method.name}"
     yield from map(harmless, describe_data(study.objective.fit or {}))

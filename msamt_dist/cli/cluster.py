@@ -74,7 +74,7 @@ def submit(
     if names_a_study(given):
         # Only a new run needs the `warm_start` table, and only the cluster can say whether a named folder is new.
         may_resume = out is not None and (not slurm or RunFolder(out).journal.exists())
-        study = load_study(given, local=False, resuming=may_resume)
+        study = load_study(given, local=False, resuming=may_resume, searching=not (points or sample))
         if points is not None:
             read_points(points, study, with_outputs=False)
         out = out or RunFolder.fresh(study.name).name

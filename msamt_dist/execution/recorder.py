@@ -1,5 +1,6 @@
 """Turns what happens into facts: each is on disk before it enters the history that the driver acts on."""
 
+import math
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -133,7 +134,8 @@ class Recorder:
         except Failure as failure:
             verdict = Outcome.from_failure(failure)
             return Result(**fields, outputs=outputs, status=verdict.status, error=verdict.error, kind=verdict.kind)
-        return Result(**fields, outputs=outputs, status="ok", value=value, violation=violation(constraints))
+        fields["value"] = None if math.isnan(value) else value
+        return Result(**fields, outputs=outputs, status="ok", violation=violation(constraints))
 
     def _keep(
         self,

@@ -116,10 +116,14 @@ def resume_run(
         history = folder.read()
         last, before = history.start, changes.journaled_study(history.start)
         notes = list(filter(None, [folder.damage_report(history)]))
-        study, written = _study_to_resume(folder, last, written, options)
+        study, written = _study_to_resume(folder, history, written, options)
         if written is None:
             notes.append(f"{before.source} is gone; going on with the study in the journal.")
 
+        further, remarks = given_designs.further_points(study, history, options.settings)
+        notes += remarks
+        if further:
+            study = given_designs.without_search(study, history.spent + len(history.pending) + len(further))
         rules = Rules(study.rules, study.space())
         session = _Session(study, folder, options, [x for x in last.first if not rules.broken(x)], is_table=last.table)
         start = session.start_record(changes.settings_of(written) if written else last.as_written)
@@ -129,7 +133,7 @@ def resume_run(
         amendments = changes.recalculated(before, study, history, folder.name)
         notes += map(changes.describe_amendment, amendments)
         notes += changes.describe_outdated_misfits(study, history)
-        facts: list[Fact] = [*amendments, start]
+        facts: list[Fact] = [*amendments, start, *(Points(time=start.time, points=[point]) for point in further)]
         failed = [result for result in history.in_order() if not result.ok and result.source != IMPORTED]
         again = [result.id for result in failed if retry_failed and not rules.broken(result.x)]
         if again:
@@ -147,7 +151,7 @@ def check_resume(
     history = folder.read()
     if folder.is_live():
         raise InputError(f"{folder.name} is in use by a running driver. Wait for it, or end it with `msamt stop`.")
-    study, _ = _study_to_resume(folder, history.start, written, Options(settings, address="auto"))
+    study, _ = _study_to_resume(folder, history, written, Options(settings, address="auto"))
     changes.recalculated(changes.journaled_study(history.start), study, history, folder.name)
     if not accept_changes:
         _refuse_another_simulator(folder, history, study, pack_simulator(study).fingerprint)
@@ -155,9 +159,10 @@ def check_resume(
 
 
 def _study_to_resume(
-    folder: RunFolder, last: Start, written: Study | None, options: Options
+    folder: RunFolder, history: History, written: Study | None, options: Options
 ) -> tuple[Study, Study | None]:
     """The study in force, and the study as its file has it now, if there still is one."""
+    last = history.start
     before = changes.journaled_study(last)
     if before.simulator.callable and options.fun is None:
         raise InputError(f"{folder.name} was written by `minimize`: call it again with resume=True.")
@@ -166,9 +171,11 @@ def _study_to_resume(
     if written is None and not before.simulator.builtin:
         raise InputError(f"The study file of {folder.name}, {before.source}, is gone. Give its place: --study.")
     study = changes.with_settings(changes.carried_over(written, last) if written else before, options.settings)
+    if not last.table:
+        study = study.changed(objective_is_optional=False)
     changes.refuse_another_problem(before, study, folder.name)
     if last.table:
-        given_designs.refuse_new_budget(options.settings, last.budget, folder.name)
+        given_designs.refuse_new_budget(options.settings, history, folder.name)
         study = given_designs.without_search(study, last.budget)
     return study, written
 

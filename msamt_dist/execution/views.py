@@ -74,7 +74,7 @@ class LineView(View):
             return
         self._shown_at, self._shown_count = progress.seconds, history.spent
         jobs, busy = progress.jobs(), f"{progress.busy}/{progress.workers} workers busy"
-        parts = [count, f"best {best_line(history)}", f"jobs: {jobs}" if jobs else busy]
+        parts = [count, *[f"best {best_line(history)}"] * bool(history.objectives), f"jobs: {jobs}" if jobs else busy]
         if history.failed:
             parts.append(f"{history.failed:,} failed")
         if (failure := history.last_failure) and failure.id != self._shown_failure:
@@ -103,7 +103,8 @@ class LiveView(View):
         rows.add_column(overflow="ellipsis")
         feasible = history.best is not None and history.best.feasible
         rows.add_row("progress", Text(count))
-        rows.add_row("best", Text(printable(best_line(history)), style="green" if feasible else "yellow"))
+        if history.objectives:
+            rows.add_row("best", Text(printable(best_line(history)), style="green" if feasible else "yellow"))
         rows.add_row("workers", progress.jobs() or f"{progress.busy} of {progress.workers} busy")
         if failure := history.last_failure:
             rows.add_row("failed", Text(f"{history.failed:,}; last: {one_line(failure.error)}", style="red"))

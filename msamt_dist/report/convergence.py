@@ -51,7 +51,7 @@ def convergence(run: Run) -> list[Plot]:
             caption += f" Off this scale: {counted(beyond, 'evaluation')}."
         if len(run.results) > _MOST_MARKERS:
             caption += f" At most {_MOST_MARKERS:,} of each kind are drawn, evenly spaced."
-        yaxis = charts.axis(run.objective.name, domain=[0.11 if len(failed) else 0, 1], **value_scale(shown))
+        yaxis = charts.axis(run.objective.label, domain=[0.11 if len(failed) else 0, 1], **value_scale(shown))
         views.append(Plot(data, layout | {"yaxis": yaxis}, caption, name, output=run.objective.name))
     return views
 

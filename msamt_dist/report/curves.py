@@ -1,6 +1,6 @@
 """A fit's best simulation beside the measurements, series by series, with the residuals below."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from msamt_dist.analysis.run_table import spread
 from msamt_dist.report import charts
 from msamt_dist.report.charts import Json, Plot, rounded
 from msamt_dist.report.convergence import markers, value_scale
+from msamt_dist.runs.status import labelled
 from msamt_dist.study.fit import Fit, Series
 
 _MOST_POINTS = 2000
@@ -41,18 +42,18 @@ def shares(fit: Fit, outputs: Mapping[str, Any]) -> list[SeriesShare]:
     return found
 
 
-def curves(fit: Fit, outputs: Mapping[str, Any]) -> list[Plot]:
+def curves(fit: Fit, outputs: Mapping[str, Any], unit_of: Callable[[str], str] = lambda name: "") -> list[Plot]:
     """A view for each series of several points, and a logarithmic one if its measurements span decades."""
     views = []
     for name in [name for name, series in fit.items() if len(series.simulated(name, outputs)) > 1][:_MOST_CURVES]:
-        views.append(view := _curve(name, fit[name], outputs))
+        views.append(view := _curve(name, fit[name], outputs, unit_of))
         if (scale := value_scale(fit[name].values))["type"] == "log":
             layout = view.layout | {"yaxis": view.layout["yaxis"] | scale}
             views.append(Plot(view.data, layout, view.caption, f"{view.label}, logarithmic"))
     return views
 
 
-def _curve(name: str, series: Series, outputs: Mapping[str, Any]) -> Plot:
+def _curve(name: str, series: Series, outputs: Mapping[str, Any], unit_of: Callable[[str], str]) -> Plot:
     simulated, misses = series.simulated(name, outputs), series.residuals(name, outputs)
     places, axis = series.positions(len(misses)), next(iter(series.along), None)
     shown = np.union1d(spread(len(misses), _MOST_POINTS), abs(misses).argmax())
@@ -71,8 +72,8 @@ def _curve(name: str, series: Series, outputs: Mapping[str, Any]) -> Plot:
     layout = charts.layout(
         480,
         showlegend=True,
-        xaxis=charts.axis(_with_unit(axis or "entry", along_unit), anchor="y2"),
-        yaxis=charts.axis(_with_unit(name, unit), domain=[0.34, 1]),
+        xaxis=charts.axis(labelled(axis or "entry", unit_of(axis or "") or along_unit), anchor="y2"),
+        yaxis=charts.axis(labelled(name, unit_of(name) or unit), domain=[0.34, 1]),
         yaxis2=charts.axis(f"miss{divisor}", domain=[0, 0.28], zeroline=True, zerolinecolor=charts.MUTED),
     )
     caption = "A miss is simulated less measured. A pattern in the misses is something that the simulator lacks."
@@ -94,7 +95,3 @@ def _line(x: np.ndarray, y: np.ndarray) -> Json:
     shown = spread(len(x), _MOST_POINTS)
     line = {"name": "simulated", "mode": "lines", "line": {"color": charts.BLUE, "width": 2}, "hovertemplate": _HOVER}
     return line | {"x": rounded(x[shown]), "y": rounded(y[shown])}
-
-
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name

@@ -31,7 +31,7 @@ def other_outputs(run: Run) -> dict[str, str]:
     for name in best.outputs:
         if name not in run.signs and name not in run.constraints and (values := entries_of(best, name)):
             ends = f"{number(min(values))} to {number(max(values))} ({len(values):,} values)"
-            shown[name] = ", ".join(map(number, values)) if len(values) <= 3 else ends
+            shown[run.label_of(name)] = ", ".join(map(number, values)) if len(values) <= 3 else ends
     return shown
 
 

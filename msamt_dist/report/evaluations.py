@@ -21,7 +21,7 @@ def evaluation_table(run: Run) -> Json:
         ("rank", rounded(run.ranks)),
         ("outcome", [outcome_of(result) for result in run.results]),
         ("source", [result.source for result in run.results]),
-        *((output.name, rounded(output.values, 7 + shared_digits(output.values))) for output in outputs),
+        *((output.label, rounded(output.values, 7 + shared_digits(output.values))) for output in outputs),
         *((column.label, _cells(column)) for column in variables),
         ("seconds", rounded(np.array([result.seconds for result in run.results], dtype=float), 4)),
         ("node", [result.node for result in run.results]),

@@ -90,13 +90,13 @@ def _axes(run: Run, rows: np.ndarray) -> Json:
         start = at * (width + 0.03)
         across, up = run.objectives[at], run.objectives[at + 1]
         axes[f"xaxis{_number(at)}"] = charts.axis(
-            across.name,
+            across.label,
             domain=[start, min(start + width, 1)],
             anchor=f"y{_number(side - 1)}",
             **_scale(across.values[rows]),
         )
         axes[f"yaxis{_number(at)}"] = charts.axis(
-            up.name, domain=[max(1 - start - width, 0), 1 - start], anchor="x", **_scale(up.values[rows])
+            up.label, domain=[max(1 - start - width, 0), 1 - start], anchor="x", **_scale(up.values[rows])
         )
     return axes
 

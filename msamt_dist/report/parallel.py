@@ -77,9 +77,9 @@ def _variable_axis(column: Factor, rows: np.ndarray) -> Json:
 def _output_axis(output: Response, rows: np.ndarray) -> Json:
     values = output.values[rows]
     if not np.ptp(values):
-        return _named_axis(output.name, np.full(len(rows), 0.5), np.array([0.5]), [values[0]])
+        return _named_axis(output.label, np.full(len(rows), 0.5), np.array([0.5]), [values[0]])
     ends = np.array([values.min(), values.max()])
-    return _number_axis(output.name, values, ends, value_scale(values)["type"] == "log")
+    return _number_axis(output.label, values, ends, value_scale(values)["type"] == "log")
 
 
 def _axis(name: str, values: list, ends: list) -> Json:

@@ -1,6 +1,7 @@
 """The report's sections, in their order. To add one, write its template and a function here that fills it."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from msamt_dist.analysis.contributions import contributions
@@ -22,6 +23,7 @@ from msamt_dist.report.timeline import timeline
 from msamt_dist.report.truss import structure
 from msamt_dist.runs.findings import alternatives
 from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.status import unit_of
 from msamt_dist.runs.summary import differences_text
 
 
@@ -62,7 +64,7 @@ def _fit(run: Run) -> list[ReportSection]:
     fit, outputs = fit_of(run.history), run.results[run.ranked[0]].outputs
     errors = [pair for pair in zip(design.settings(run), found.error_texts(), strict=True) if pair[1]]
     facts = {"errors": errors, "findings": list(found.findings()), "shares": curves.shares(fit, outputs)}
-    return [ReportSection("fit", facts, {"curves": curves.curves(fit, outputs)})]
+    return [ReportSection("fit", facts, {"curves": curves.curves(fit, outputs, partial(unit_of, run.history))})]
 
 
 def _front(run: Run) -> ReportSection:

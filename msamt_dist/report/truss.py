@@ -7,7 +7,7 @@ from msamt_dist.errors import InputError
 from msamt_dist.problems import get_problem
 from msamt_dist.problems.stiffness import Analysis
 from msamt_dist.report import charts
-from msamt_dist.report.charts import Json, Plot, number, rounded
+from msamt_dist.report.charts import Json, Plot, label, number, rounded
 
 _SIDES = 10
 _COLOURS = [[0, "#14509b"], [0.25, "#5b9fdf"], [0.5, "#c9ced3"], [0.75, "#ee8a5c"], [1, "#b5231c"]]
@@ -26,14 +26,23 @@ def structure(run: Run) -> list[Plot]:
     analysis = analyse(best.x)
     stresses = analysis.stresses
     cases = {f"Load case {case}": (row, analysis.truss.loads[case - 1]) for case, row in enumerate(stresses, 1)}
-    views = [_view(analysis, name, *case) for name, case in cases.items()]
+    views = [_view(analysis, name, *case, run.label_of("stress")) for name, case in cases.items()]
     if len(views) > 1:
         worst = np.take_along_axis(stresses, np.abs(stresses).argmax(axis=0)[None], axis=0)[0]
-        views.insert(0, _view(analysis, "Worst load case of each bar", worst, np.zeros_like(analysis.truss.nodes)))
+        views.insert(
+            0,
+            _view(
+                analysis,
+                "Worst load case of each bar",
+                worst,
+                np.zeros_like(analysis.truss.nodes),
+                run.label_of("stress"),
+            ),
+        )
     return views
 
 
-def _view(analysis: Analysis, name: str, stresses: np.ndarray, loads: np.ndarray) -> Plot:
+def _view(analysis: Analysis, name: str, stresses: np.ndarray, loads: np.ndarray, title: str) -> Plot:
     truss, areas = analysis.truss, analysis.areas
     nodes = _in_space(truss.nodes)
     size = float(np.ptp(nodes, axis=0).max())
@@ -49,7 +58,7 @@ def _view(analysis: Analysis, name: str, stresses: np.ndarray, loads: np.ndarray
         "cmin": -reach,
         "cmax": reach,
         "lighting": {"ambient": 0.85, "diffuse": 0.45, "specular": 0.1},
-        "colorbar": {"title": {"text": "stress"}, "thickness": 10, "len": 0.75, "outlinewidth": 0, "x": 0.9},
+        "colorbar": {"title": {"text": label(title)}, "thickness": 10, "len": 0.75, "outlinewidth": 0, "x": 0.9},
     }
     supports = {"type": "scatter3d", "mode": "markers", **_xyz(nodes[truss.pinned]), "hoverinfo": "skip"}
     data = [mesh, supports | {"marker": {"color": charts.INK, "size": 6, "symbol": "square"}}]

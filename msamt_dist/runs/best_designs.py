@@ -39,7 +39,7 @@ class BestDesigns:
             values = tuple(sign * number for sign, number in found if number is not None)
             result.objectives = values if result.ok and len(values) == len(self._signs) else ()
             result.value = values[0] if result.objectives else result.value
-        if result.ok and not result.broken_rules:
+        if result.ok and result.value is not None and not result.broken_rules:
             self._results[result.id] = result
             (self._incomplete if result.objectives == () else self._unranked).append(result)
 

@@ -31,7 +31,7 @@ class Gains:
     def add(self, result: Result) -> None:
         if result.value is not None:
             self._values.append(result.value)
-        if result.ok and not result.broken_rules and self._is_gain(result):
+        if result.ok and result.value is not None and not result.broken_rules and self._is_gain(result):
             self.last, self.fruitless, self.failed = result, 0, 0
         elif self.last is not None and result.source != IMPORTED:
             self.fruitless += 1

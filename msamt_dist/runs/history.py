@@ -7,6 +7,7 @@ from msamt_dist.runs.gains import Gains
 from msamt_dist.runs.noise import NoisyGains
 from msamt_dist.runs.records import (
     IMPORTED,
+    SAMPLE,
     Amendment,
     CaseResult,
     Drop,
@@ -79,6 +80,20 @@ class History:
     @property
     def is_noisy(self) -> bool:
         return bool(self.start.study.get("noisy"))
+
+    @property
+    def objectives(self) -> dict[str, float]:
+        """With their signs. A table of designs may have none."""
+        is_optional = self.start.study.get("objective_is_optional")
+        if is_optional and all(result.value is None for result in self._results.values()):
+            return {}
+        return objectives_of(self.start.study)
+
+    @property
+    def is_sample(self) -> bool:
+        """Whether it evaluates space-filling designs, of which a resume can add more."""
+        points = [*self._results.values(), *self.pending.values()] if self.start.table else []
+        return any(point.source == SAMPLE for point in points)
 
     @property
     def has_several_objectives(self) -> bool:

@@ -18,11 +18,14 @@ if TYPE_CHECKING:
 
 FORMAT = 3
 IMPORTED = "imported"
+SAMPLE = "sample"
 
 
 def format_for(study: Mapping[str, Any]) -> int:
     """A reader of format 1 takes the least `value` for the best design. One of format 2 knows noise only in that."""
     if study.get("cases"):  # an older reader would take `stress` for a single load's
+        return 3
+    if study.get("objective_is_optional"):  # an older reader takes every successful result to have a value
         return 3
     return 1 + bool(len(objectives_of(study)) > 1 or study["objective"].get("fit")) + bool(study.get("noisy"))
 
@@ -102,9 +105,10 @@ class Result(Point):
 
     def rank(self) -> tuple[float, ...]:
         """Smaller is better, and the earlier of two equals. Only an ok result has a rank."""
-        if self.value is None or self.violation is None:
+        if self.violation is None:
             raise ValueError(f"evaluation {self.id} has no value")
-        return bool(self.broken_rules), self.objectives == (), *rank_key(self.value, [self.violation]), self.id
+        value = math.inf if self.value is None else self.value
+        return bool(self.broken_rules), self.objectives == (), *rank_key(value, [self.violation]), self.id
 
 
 def as_objective(output: Any) -> float | None:

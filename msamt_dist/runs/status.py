@@ -35,8 +35,23 @@ def space_of(history: History) -> "Space":
 
 
 def units_of(history: History) -> dict[str, str]:
-    """The label of each variable that has one."""
-    return {name: entry["unit"] for name, entry in history.start.study["variables"].items() if entry.get("unit")}
+    """The label of each variable and output that has one."""
+    study = history.start.study
+    of_variables = {name: entry["unit"] for name, entry in study["variables"].items() if entry.get("unit")}
+    return of_variables | study.get("units", {})
+
+
+def unit_of(history: History, output: str) -> str:
+    """Or "". A vector's entry has the vector's, and one case's output has that of all cases."""
+    study = history.start.study
+    units, whole = study.get("units", {}), output.partition("[")[0] if output.endswith("]") else output
+    case, _, in_every_case = whole.partition(".")
+    names = [output, whole, *[in_every_case] * (case in (study.get("cases") or ()))]
+    return next((units[name] for name in names if name in units), "")
+
+
+def labelled(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
 
 
 def objective_of(history: History) -> tuple[str, float]:
@@ -96,7 +111,7 @@ def status_of(history: History, state: str) -> dict[str, Any]:
         },
         "objectives": [
             {"name": name, "direction": "minimize" if sign > 0 else "maximize"}
-            for name, sign in objectives_of(history.start.study).items()
+            for name, sign in history.objectives.items()
         ],
         "best": best and _design(history, best),
         "front": [_design(history, result) for result in history.front],

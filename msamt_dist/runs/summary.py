@@ -226,6 +226,8 @@ def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str,
         commands[f"msamt resume {name} --retry-failed"] = "goes on, once the cause is mended"
     elif state != "finished":
         commands[f"msamt resume {name}"] = "goes on"
+    elif history.is_sample:
+        commands[f"msamt resume {name} --evaluations {2 * history.spent}"] = "extends the sample"
     elif not history.start.table:
         is_spent = history.spent >= history.start.budget
         resume = f"msamt resume {name}" + (f" --evaluations {2 * history.spent}" if is_spent else "")

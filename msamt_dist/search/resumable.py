@@ -1,14 +1,16 @@
 """The Optimizer as the driver and the adapters use it: they keep the trials themselves, in a journal or a study."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from msamt_dist.errors import InputError
 from msamt_dist.formulation.goals import Goal
 from msamt_dist.search.method import Claims
 from msamt_dist.search.optimizer import Optimizer, Trial
-from msamt_dist.search.space_filling import design, stand_ins
+from msamt_dist.search.space_filling import design, extended_design, stand_ins
 
 
 class ResumableOptimizer(Optimizer):
@@ -49,13 +51,18 @@ class ResumableOptimizer(Optimizer):
     def _warn(self, message: str) -> None:
         (self.on_warning or super()._warn)(message)
 
-    def design(self, count: int) -> list[Any]:
-        """Distinct space-filling points that keep the rules; fewer if the space has no more."""
-        rng = np.random.default_rng(self._problem.seed)
-        found: dict[bytes, Any] = {}
-        for wanted in design(self._problem, count, rng):
-            point = next((p for p in stand_ins(self._problem, wanted, rng) if p.tobytes() not in found), None)
+    def design(self, count: int, earlier: Sequence[Any] = ()) -> list[Any]:
+        """Distinct space-filling points that keep the rules, beside the `earlier`; fewer if the space has no more."""
+        problem, known = self._problem, []
+        for x in earlier:
+            with suppress(InputError):  # the variables have changed, and it is outside them
+                known.append(self._space.encode(x))
+        rng = np.random.default_rng([problem.seed, len(earlier)] if earlier else problem.seed)
+        found: dict[bytes, Any] = dict.fromkeys(point.tobytes() for point in known)
+        points = extended_design(problem, count, np.array(known), rng) if known else design(problem, count, rng)
+        for wanted in points:
+            point = next((p for p in stand_ins(problem, wanted, rng) if p.tobytes() not in found), None)
             if point is None:
                 break
             found[point.tobytes()] = self._space.decode(point)
-        return list(found.values())
+        return [x for x in found.values() if x is not None]

@@ -23,6 +23,15 @@ def design(problem: SearchProblem, count: int, rng: np.random.Generator) -> np.n
     return problem.rules.spread(problem.space.snap(latin_hypercube(count, problem.space.dim, rng)), rng)
 
 
+def extended_design(problem: SearchProblem, count: int, earlier: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """`count` more points, in those strata of a Latin hypercube of the whole size that the earlier ones leave empty."""
+    total = len(earlier) + count
+    taken = np.minimum((earlier * total).astype(int), total - 1)
+    strata = [rng.permutation(np.setdiff1d(np.arange(total), column))[:count] for column in taken.T]
+    points = (np.reshape(strata, (problem.space.dim, count)).T + rng.random((count, problem.space.dim))) / total
+    return problem.rules.spread(problem.space.snap(points), rng)
+
+
 def fill_gaps(problem: SearchProblem, count: int, visited: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Of four times as many design points, those that are farthest from the visited ones and each other."""
     candidates = design(problem, 4 * count, rng)

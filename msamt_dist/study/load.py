@@ -27,10 +27,13 @@ from msamt_dist.user_files import read_limited
 _MOST_FAULTS = 5
 
 
-def load_study(path: str | os.PathLike[str], *, local: bool = True, resuming: bool = False) -> Study:
+def load_study(
+    path: str | os.PathLike[str], *, local: bool = True, resuming: bool = False, searching: bool = True
+) -> Study:
     """`local` says that evaluations run on this machine, so that a command's programs must be installed here.
 
     A resumed run has its `warm_start` rows in the journal, and no longer needs the table.
+    Only `searching` needs an objective. Whether a resumed run searches is for its journal to say.
     """
     path = Path(path).expanduser()
     if (path / "study.yaml").is_file():
@@ -47,7 +50,7 @@ def load_study(path: str | os.PathLike[str], *, local: bool = True, resuming: bo
 
     try:
         local = local and not os.environ.get("RAY_ADDRESS")
-        study, warnings = _resolve(plain_data(root), path.absolute(), local, resuming)
+        study, warnings = _resolve(plain_data(root), path.absolute(), local, resuming, searching and not resuming)
         if study.warm_start is not None and not resuming:
             require_file(study.folder, study.warm_start.file, ("warm_start",))
     except KeyFault as fault:
@@ -60,8 +63,10 @@ def load_study(path: str | os.PathLike[str], *, local: bool = True, resuming: bo
     return study
 
 
-def _resolve(given: dict[str, Any], source: Path, local: bool, resuming: bool) -> tuple[Study, list[KeyFault]]:
-    for key in ("source", "warnings"):
+def _resolve(
+    given: dict[str, Any], source: Path, local: bool, resuming: bool, needs_objective: bool
+) -> tuple[Study, list[KeyFault]]:
+    for key in ("source", "warnings", "objective_is_optional"):
         if key in given:
             raise KeyFault((key,), unknown_key(key, ["variables", "simulator", "objective", "warm_start"]))
     name = source.resolve().parent.name if source.stem == "study" else source.stem
@@ -74,6 +79,7 @@ def _resolve(given: dict[str, Any], source: Path, local: bool, resuming: bool) -
         if "builtin" in data["simulator"]:
             problem = _builtin(data["simulator"]["builtin"])
             data = _merged(problem, data)
+    data["objective_is_optional"] = "objective" not in data and not needs_objective
     study = with_measurements(Study.model_validate(data))
     if problem is not None:
         study.require_outputs(list(problem.outputs))

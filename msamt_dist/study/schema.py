@@ -50,6 +50,7 @@ class Study(Section):
     )
     simulator: Simulator = Field(description="What is run for each design.")
     derived: dict[str, str] = Field({}, description="Further outputs, as formulas of the variables and outputs.")
+    units: dict[str, str] = Field({}, description="Labels of outputs, by name. Nothing is converted.")
     objective: Objective = Field(Objective(minimize="value"), description="The output to improve, or several.")
     constraints: Annotated[
         dict[str, Constraint], BeforeValidator(lambda given: given, json_schema_input_type=dict[str, Constraint | None])
@@ -77,6 +78,8 @@ class Study(Section):
     ] = Field(None, description="A table of earlier results, or of designs to try first.")
     # The study file's absolute path, to which its other paths are relative.
     source: SkipJsonSchema[str | None] = None
+    # The file names none, and nothing is searched for. So `value` is the objective only if the simulator gives it.
+    objective_is_optional: SkipJsonSchema[bool] = False
     warnings: SkipJsonSchema[list[str]] = Field([], exclude=True, repr=False)
 
     @classmethod
@@ -137,7 +140,7 @@ class Study(Section):
             self.space()
         except InputError as error:
             raise KeyFault(("variables",), str(error)) from None
-        outputs: dict[str, KeyPath] = dict.fromkeys([self.objective.output, *self.objective.needs], ("objective",))
+        outputs: dict[str, KeyPath] = dict.fromkeys(self._required(self.objective.output), ("objective",))
         outputs |= {name: ("constraints", name) for name in self.constraints}
         outputs |= {name: ("simulator", "outputs", name) for name in self.simulator.outputs}
         outputs = {name: path for name, path in outputs.items() if name not in self.formulas.expressions}
@@ -149,6 +152,8 @@ class Study(Section):
             raise KeyFault(("objective", "fit"), f"a fitted output reads `{MISFIT}`, which is the fit's own result")
         if offered := list(self.simulator.outputs):
             self.require_outputs(offered)
+        for name in self.units.keys() & self.variables.keys():
+            raise KeyFault(("units", name), f"`{name}` is a variable; give it a `unit` under `variables`")
         if self.batch is not None and self.schedule != "sync":
             raise KeyFault(("batch",), "only `schedule: sync` has batches; add that, or remove `batch`")
         if len(self.objective.signs) > 1:
@@ -156,6 +161,10 @@ class Study(Section):
         if self.noisy:
             self._check_noisy()
         return self
+
+    def _required(self, *more: str) -> list[str]:
+        """The outputs without which there is no objective."""
+        return [] if self.objective_is_optional else [*more, *self.objective.needs]
 
     def _check_several_objectives(self) -> None:
         if self.method.name != "adaptive":
@@ -192,7 +201,7 @@ class Study(Section):
             if name in offered:
                 raise KeyFault(("derived", name), f"the simulator has an output `{name}` too; rename one")
         known = dict.fromkeys([*offered, *self.formulas.named, *[MISFIT] * bool(self.objective.fit)])
-        users: dict[str, KeyPath] = dict.fromkeys(self.objective.needs, ("objective",))
+        users: dict[str, KeyPath] = dict.fromkeys(self._required(), ("objective",))
         users |= {name: ("constraints", name) for name in self.constraints}
         for user, path in (users | {name: ("derived", name) for name in self.derived}).items():
             formula = None if user in offered else self.formulas.expressions.get(user)
@@ -200,6 +209,10 @@ class Study(Section):
                 if name not in known and name not in self.variables:
                     candidates = [*known, *self.variables] if formula else list(known)
                     raise KeyFault(path, f"the simulator has no output `{name}`; {suggest(name, candidates)}")
+        for name in self.units:
+            # A part of a nested output, or of a case, has a name with a dot.
+            if name not in known and name not in self.formulas.expressions and "." not in name:
+                raise KeyFault(("units", name), f"the simulator has no output `{name}`; {suggest(name, known)}")
 
     @property
     def goal_outputs(self) -> list[str]:
@@ -230,7 +243,8 @@ class Study(Section):
         given = [
             name for name in self.goal_outputs if sampling.split(name)[1] in outputs and name not in formulas.named
         ]
-        needed = formulas.sources(name for name in self.goal_outputs if name not in given)
+        goals = [*self._required(), *self.constraints]
+        needed = formulas.sources(name for name in goals if name not in given)
         for name in sampling.read_in(case, needed):
             if not (self.objective.fit and name == MISFIT):
                 _output(outputs, name)
@@ -283,6 +297,7 @@ class Study(Section):
         """(the first value to minimise, every g <= 0). `like` holds earlier outputs, to compare lengths.
 
         `outputs` includes the derived ones. Raises Failure if one is missing, is not finite or has changed its length.
+        The value is NaN if there is no objective.
         """
         fitted = [name for name, series in (self.objective.fit or {}).items() if not series.fixes_length]
         for name in [*self.constraints, *(name for name in fitted if name in (like or ()))] if like is not None else ():
@@ -292,7 +307,10 @@ class Study(Section):
                 if name == RESIDUALS_OUTPUT and self.simulator.callable and max(now, before) == 2 * min(now, before):
                     message += "; a complex residual counts as two, so they must be complex always or never"
                 raise Failure("output", message)
-        value, *_ = (sign * _objective(outputs, name) for name, sign in self.objective.signs.items())
+        if self.objective_is_optional and outputs and self.objective.output not in {*outputs, *(like or ())}:
+            value = math.nan
+        else:
+            value, *_ = (sign * _objective(outputs, name) for name, sign in self.objective.signs.items())
         g: list[float] = []
         for name, constraint in self.constraints.items():
             if name in outputs or not self.simulator.callable:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import math
 
 import pytest
@@ -45,10 +46,37 @@ def test_a_sample_fills_the_space_and_a_wall_time_that_has_passed_loses_none_of_
         assert sorted(math.floor((result.x[name] + 1) * 5) for result in results) == list(range(10))
 
 
+def test_a_sample_needs_no_objective_and_a_resume_extends_it(bowl, msamt_here):
+    del bowl.settings["objective"]
+    bowl.write(workers=1, constraints={"total": {"max": 0}}, units={"cost": "€"})
+    assert "no output `value`" in msamt_here("run", bowl.path, status=2).stderr
+    assert "ready for `msamt evaluate`" in msamt_here("check", bowl.path).stdout
+    assert "Best" not in msamt_here("evaluate", bowl.path, "--sample", 4, "--out", bowl.run).stdout
+    assert "new total" in msamt_here("resume", bowl.run, "--evaluations", 3, status=2).stderr
+    assert "12 ok, 0 failed of 12" in msamt_here("resume", bowl.run, "--evaluations", 12).stdout
+    assert "12 ok, 0 failed of 12" in msamt_here("resume", bowl.run).stdout and len(bowl.calls()) == 1 + 12
+
+    results = RunFolder(bowl.run).read().in_order()
+    assert all(result.feasible == (result.outputs["total"] <= 0) for result in results)
+    for name in "ab":
+        assert sorted(math.floor((result.x[name] + 1) * 6) for result in results) == list(range(12))
+    status = json.loads(msamt_here("status", bowl.run, "--json").stdout)
+    assert (status["best"], status["objectives"], status["units"]) == (None, [], {"cost": "€"})
+
+
+def test_a_bare_number_is_still_the_objective_of_a_sample(bowl, msamt_here):
+    del bowl.settings["objective"]
+    bowl.model("return v['a']")
+    bowl.write(workers=1)
+    msamt_here("evaluate", bowl.path, "--sample", 4, "--out", bowl.run)
+    assert RunFolder(bowl.run).read().best.value == min(call["x"]["a"] for call in bowl.calls())
+
+
 def test_a_sample_keeps_the_rules_and_repeats_no_design(bowl, msamt_here):
     whole = {"low": 0, "high": 2, "type": "integer"}
     bowl.write(variables={"a": whole, "b": whole}, rules=["a + b <= 2"], workers=1)
-    assert "only 6 different" in msamt_here("evaluate", bowl.path, "--sample", 20).stderr
+    msamt_here("evaluate", bowl.path, "--sample", 3, "--out", bowl.run)
+    assert "only 6 different" in msamt_here("resume", bowl.run, "--evaluations", 20).stderr
     designs = sorted((call["x"]["a"], call["x"]["b"]) for call in bowl.calls())
     assert designs == [(a, b) for a in range(3) for b in range(3 - a)]
 
