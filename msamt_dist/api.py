@@ -47,6 +47,7 @@ def minimize(
     resume: bool = False,
     objectives: int = 1,
     noisy: bool = False,
+    check: bool = False,
 ) -> OptimizeResult:
     """Minimise an expensive function within bounds.
 
@@ -75,11 +76,13 @@ def minimize(
         objectives: From 2 to 5, `fun` returns a list of that many numbers, or `(list, g)`, and all are minimised.
         noisy: `fun` gives a different result each time. The result's `fun` then estimates the mean at `x`, and its
             `error` is the standard error of that. So do those of each design of a `front`.
+        check: With `resume`, only check the best point of the run, by a few evaluations around it.
 
     Returns:
         `x`, `fun`, `feasible` and `outputs` of the best point; `nfev`, `success`, `message`, `seed`, `run_dir`, and
         `history`, a list of all evaluations with a `to_dataframe()` method. `converged` and `converged_since` say
-        whether the best point has converged, and since which evaluation. `alternatives` holds the best point of each
+        whether the best point has converged, and since which evaluation; `checked`, whether evaluations around it have
+        decided that. `alternatives` holds the best point of each
         other region, as entries of the history. With several objectives, `front` lists the feasible designs that no
         other dominates, and the best point is their best compromise.
 
@@ -109,7 +112,7 @@ def minimize(
         method=method,
         seed=seed,
     )
-    options = Options(progress=progress, callback=_adapt(callback), fun=fun)
+    options = Options(progress=progress, callback=_adapt(callback), fun=fun, check=check)
     folder = None if run_dir is None else RunFolder(run_dir)
     if resume and _holds_run(folder):
         assert folder is not None
@@ -147,6 +150,7 @@ def run_study(
     resume: bool = False,
     retry_failed: bool = False,
     accept_changes: bool = False,
+    check: bool = False,
 ) -> OptimizeResult:
     """Run a study file as `msamt run` does, or with `resume`, as `msamt resume` does if `run_dir` holds a run.
 
@@ -154,7 +158,7 @@ def run_study(
     `callback`, the result and the errors are those of `minimize`; `fun` is the objective in the study's own sign.
     """
     settings = {"evaluations": evaluations, "workers": workers, "seed": seed}
-    options = Options(settings, address, progress, _adapt(callback))
+    options = Options(settings, address, progress, _adapt(callback), check=check)
     folder = None if run_dir is None else RunFolder(run_dir)
     resuming = resume and _holds_run(folder)
     written = load_study(study, local=address is None, resuming=resuming)

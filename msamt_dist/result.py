@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from msamt_dist.analysis.standard_errors import fit_errors
-from msamt_dist.runs.findings import alternatives, converged_since, convergence_sentence
+from msamt_dist.runs.findings import alternatives, converged_since, convergence_sentence, is_checked
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_fields, estimate_sentences
@@ -59,6 +59,7 @@ def final_result(history: History, folder: RunFolder | None) -> OptimizeResult:
         **_fit_fields(history),
         front=[_entry(history, result) for result in history.front],
         converged=since is not None,
+        checked=is_checked(history),
         converged_since=since and since.id,
         alternatives=[
             _entry(history, result) | {"differs": [difference.name for difference in differences]}
@@ -74,7 +75,14 @@ def _fit_fields(history: History) -> dict[str, Any]:
     if not history.start.study["objective"].get("fit"):
         return {}
     if (found := fit_errors(history)) is None:
-        return {"residuals": None, "errors": None, "undetermined": [], "on_bound": [], "correlated": []}
+        return {
+            "residuals": None,
+            "errors": None,
+            "undetermined": [],
+            "on_bound": [],
+            "correlated": [],
+            "errors_checked": False,
+        }
     return found.as_json() | {"residuals": found.residuals, "errors": found.shaped_like_x()}
 
 

@@ -1,4 +1,4 @@
-"""The Jacobian of a fit's residuals at one sample, from the samples around it, and how sure that is."""
+"""The Jacobian of a fit's residuals at a design that has had no check, from whatever samples lie around it."""
 
 from contextlib import suppress
 from itertools import product
@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msamt_dist.analysis.cube import nearest_apart, offsets_by_logarithm
+from msamt_dist.surrogates.differences import Directions
 from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, Kernel, Kriging
 
 _SPACING = 3e-5  # in the unit cube. Nearer samples differ by little more than a solver's rounding.
@@ -18,6 +19,14 @@ _DIVERGED = 1e6  # times the usual slope: such a sample says nothing of the othe
 class Jacobian(NamedTuple):
     information: np.ndarray  # (D, D): J'J
     doubt: np.ndarray  # (D, D): what the model's own errors are expected to add to J'J
+
+    def directions(self) -> Directions:
+        """Along which the model's own error is 1."""
+        variances, axes = np.linalg.eigh(self.doubt)
+        whiten = axes / np.sqrt(np.maximum(variances, 1e-14 * variances[-1]))
+        squares, turn = np.linalg.eigh(whiten.T @ self.information @ whiten)
+        strengths = np.sqrt(np.maximum(squares, 0))
+        return Directions(whiten @ turn, strengths, np.full(len(squares), max(1e-7 * strengths[-1], 1)))
 
 
 def neighbours(x: np.ndarray) -> np.ndarray:

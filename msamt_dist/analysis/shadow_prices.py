@@ -11,9 +11,11 @@ import numpy as np
 
 from msamt_dist.analysis.cube import spaced_out
 from msamt_dist.analysis.margins import ConstraintSide, Margin
+from msamt_dist.analysis.measured_slopes import measured_slopes
 from msamt_dist.analysis.multipliers import likely_gains
 from msamt_dist.analysis.run_table import Response, Run, entries_of
 from msamt_dist.analysis.slopes import likely_slopes
+from msamt_dist.runs.records import Result
 from msamt_dist.space import Rules
 
 RELAXED_BY = 0.01
@@ -53,6 +55,7 @@ class ShadowPrice:
 class ShadowPrices:
     prices: list[ShadowPrice] = field(default_factory=list)
     why_unknown: str = ""
+    is_checked: bool = False  # the slopes were measured by differences
 
 
 def shadow_prices(run: Run, margins: list[Margin]) -> ShadowPrices:
@@ -67,7 +70,8 @@ def shadow_prices(run: Run, margins: list[Margin]) -> ShadowPrices:
     if not run.rules.space.continuous.any():
         return ShadowPrices(why_unknown="every variable is discrete, so easing a limit gains a whole step or nothing")
     limits = sorted({side for margin in margins for side in margin.touched})
-    slopes = _slopes(run, limits)
+    measured = _measured_slopes(run, limits)
+    slopes = _slopes(run, limits) if measured is None else measured
     if slopes is None:
         return ShadowPrices(why_unknown="too few evaluations lie around the best design")
 
@@ -81,7 +85,8 @@ def shadow_prices(run: Run, margins: list[Margin]) -> ShadowPrices:
         for at, (name, group) in enumerate(groups.items())
     ]
     why = "the best design is not yet an optimum, or the evaluations around it do not settle the slopes there"
-    return ShadowPrices(sorted(found, key=lambda price: (not price.known, -price.estimate)), "" if known.all() else why)
+    found.sort(key=lambda price: (not price.known, -price.estimate))
+    return ShadowPrices(found, "" if known.all() else why, measured is not None)
 
 
 def binding_rules(run: Run) -> list[str]:
@@ -101,6 +106,19 @@ def _groups(margins: list[Margin]) -> dict[str, list[ConstraintSide]]:
         if len(own) > 1 or own[0].name not in entries:
             wholes[f"all of {output}" if len(own) > 1 else own[0].name] = [at for one in own for at in one.touched]
     return wholes | entries
+
+
+def _measured_slopes(run: Run, limits: list[ConstraintSide]) -> np.ndarray | None:
+    """`_slopes`, if the best design has had its check."""
+
+    def read(result: Result) -> np.ndarray:
+        entries = {name: entries_of(result, name) for name in {limit.output for limit in limits}}
+        return np.array([result.value, *(limit.sign * entries[limit.output][limit.index] for limit in limits)])
+
+    if (found := measured_slopes(run.history, run.rules.space, read)) is None:
+        return None
+    draws = found.slopes + np.vstack([[0 * found.slopes], found.slope_errors(_DRAWS, np.random.default_rng(0))])
+    return draws.transpose(0, 2, 1)[None][:, :, run.rules.space.continuous]
 
 
 def _slopes(run: Run, limits: list[ConstraintSide]) -> np.ndarray | None:

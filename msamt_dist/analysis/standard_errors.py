@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from msamt_dist.analysis.jacobian import Jacobian, estimate_jacobian, neighbours
+from msamt_dist.analysis.jacobian import estimate_jacobian, neighbours
+from msamt_dist.analysis.measured_slopes import measured_slopes
+from msamt_dist.runs.findings import converged_since
 from msamt_dist.runs.history import History
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.space import Rules, Space
 from msamt_dist.study.fit import Series, residuals
+from msamt_dist.surrogates.differences import Directions
 
-_LEAST_SIGNAL = 3.0  # a slope over its model's own error, below which it may as well be 0
-_CLEAR_SIGNAL = 10.0
+_LEAST_SIGNAL = 4.0  # a slope over its own error, below which it may as well be 0
+_CLEAR_SIGNAL = 10.0  # below it, a slope that was not checked gives no error at all
+_NO_EFFECT = 1e-6  # what is left of the variables' effects, where they make up for each other
 _STRONG_CORRELATION = 0.95
 _ON_BOUND = 1e-6  # of the range
 _UNLIKELY = 1e-3  # the chance of so large a misfit, if the model and the sigmas are right
@@ -34,7 +38,8 @@ class FitErrors:
     on_bound: list[str]
     correlated: list[tuple[str, str, float]] = field(default_factory=list)
     freedom: int | None = None  # measured values less determined directions; None without a Jacobian
-    is_rough: bool = False
+    is_checked: bool = False  # the Jacobian was measured by differences
+    has_converged: bool = False
 
     @property
     def undetermined(self) -> list[str]:
@@ -47,7 +52,9 @@ class FitErrors:
         """For each column; empty for a constant, or where there is no estimate."""
         return [
             ""
-            if entry.only_value is not None or math.isnan(error)
+            if entry.only_value is not None or (math.isnan(error) and self.freedom is None)
+            else "not known"
+            if math.isnan(error)
             else "not determined"
             if error == math.inf
             else f"{error:.3g} {entry.unit or ''}".rstrip()
@@ -58,6 +65,7 @@ class FitErrors:
         return {
             "errors": self.space.unflatten([error if math.isfinite(error) else None for error in self.errors]),
             "undetermined": self.undetermined,
+            "errors_checked": self.is_checked,
             "on_bound": self.on_bound,
             "correlated": [list(pair) for pair in self.correlated],
         }
@@ -80,8 +88,14 @@ class FitErrors:
         if self.freedom <= 0 and not self.has_sigmas:
             yield "With no more measured values than variables, standard errors need a `sigma` for each series."
             return
-        if self.is_rough:
-            yield "The simulations near the best design show its slopes only roughly, so the errors are rough too."
+        if unknown := [name for name, error in zip(self.space.columns, self.errors, strict=True) if math.isnan(error)]:
+            yield f"The simulations cannot tell how well the data determine {_listed(unknown)}."
+        if self.is_checked:
+            yield "The standard errors were checked: they rest on simulations on both sides of the best design."
+        else:
+            yield "The standard errors are not checked: they rest on a model of whatever simulations lie nearby."
+        if not self.has_converged:
+            yield "The fit is not known to have converged, so they are those of the best design so far."
         scatter = "the given sigmas" if self.has_sigmas else "the scatter that the residuals show"
         yield (
             f"The standard errors assume independent measurements with {scatter}, a simulator that can reproduce them, "
@@ -118,7 +132,12 @@ def fit_errors(history: History) -> FitErrors | None:
         space, at_best, has_sigmas, [math.nan if free else 0.0 for free in varied], _on_bound(space, best.x)
     )
 
-    sloped = _sloped_coordinates(space)
+    sloped, found.has_converged = _sloped_coordinates(space), converged_since(history) is not None
+    if sloped.any() and (slopes := measured_slopes(history, space, lambda result: residuals(fit, result.outputs))):
+        found.is_checked, moved = True, slopes.steps.any(axis=0) & sloped
+        directions = slopes.of_rays(abs(slopes.steps) @ moved > 0).directions()
+        _fill_in(found, directions._replace(moves=directions.moves[moved]), _value_slopes(space, centre, moved))
+        return found
     known = [r for r in history.in_order() if r.ok and fit.keys() <= r.outputs.keys() and rules.is_in_cube(r.x)]
     x = np.array([centre, *(space.encode(result.x) for result in known)])
     alike = np.flatnonzero((x[:, ~sloped] == centre[~sloped]).all(axis=1))
@@ -131,30 +150,32 @@ def fit_errors(history: History) -> FitErrors | None:
         except Failure:
             continue
     if sloped.any() and (jacobian := estimate_jacobian(x[rows][:, sloped], np.array(misses), space.ratios()[sloped])):
-        _fill_in(found, jacobian, _value_slopes(space, centre, sloped))
+        _fill_in(found, jacobian.directions(), _value_slopes(space, centre, sloped))
     return found
 
 
-def _fill_in(found: FitErrors, jacobian: Jacobian, value_slopes: np.ndarray) -> None:
-    """The covariance is the inverse of J'J, taken along directions in which the model's own error is 1."""
-    variances, axes = np.linalg.eigh(jacobian.doubt)
-    whiten = axes / np.sqrt(np.maximum(variances, 1e-14 * variances[-1]))
-    squares, turn = np.linalg.eigh(whiten.T @ jacobian.information @ whiten)
-    moves = value_slopes @ whiten @ turn  # (columns, directions)
-    seen = squares > max(_LEAST_SIGNAL**2, 1e-14 * squares[-1])
-    root = moves[:, seen] / np.sqrt(squares[seen])
+def _fill_in(found: FitErrors, directions: Directions, value_slopes: np.ndarray) -> None:
+    """The covariance is the inverse of J'J. Only a check can show that the data leave a variable open."""
+    moves, strengths, doubts = value_slopes @ directions.moves, directions.strengths, directions.doubts
+    seen = strengths > np.maximum((_LEAST_SIGNAL if found.is_checked else _CLEAR_SIGNAL) * doubts, 1e-13)
+    root = moves[:, seen] / strengths[seen]
     deviations = np.linalg.norm(root, axis=1)
-    # A direction without effect leans a little towards the determined variables, by the model's error.
-    loose = np.linalg.norm(moves[:, ~seen], axis=1) > _LEAST_SIGNAL * deviations
     found.freedom = len(found.residuals) - int(seen.sum())
-    found.is_rough = bool((squares[seen] < _CLEAR_SIGNAL**2).any())
     scatter = np.linalg.norm(found.residuals) / math.sqrt(found.freedom) if found.freedom > 0 else math.nan
-    errors = deviations * (1.0 if found.has_sigmas else scatter)
+    scatter = 1.0 if found.has_sigmas else scatter
+    # A direction that is not seen leans a little towards the determined variables, by the slopes' error.
+    most_strengths = (strengths + 2 * doubts)[~seen] + 1e-13
+    least_deviations = abs(moves[:, ~seen]) / most_strengths
+    is_loose = least_deviations > deviations[:, None]
     determined = []
     for column in np.flatnonzero(value_slopes.any(axis=1)).tolist():
-        low, high = _ends(found.space, column)
-        found.errors[column] = math.inf if loose[column] or errors[column] > high - low else float(errors[column])
-        determined += [column] * (found.errors[column] != math.inf)
+        (low, high), loose = _ends(found.space, column), is_loose[column]
+        least = scatter * max(deviations[column], least_deviations[column].max(initial=0))
+        if least > high - low or (most_strengths[loose] < _NO_EFFECT).any():
+            found.errors[column] = math.inf if found.is_checked else math.nan
+        elif not loose.any():
+            found.errors[column] = float(scatter * deviations[column])
+            determined.append(column)
     unit = root[determined] / deviations[determined, None]
     correlations, names = np.triu(unit @ unit.T, 1), [found.space.columns[column] for column in determined]
     pairs = [

@@ -96,6 +96,7 @@ def resume(
     accept_changes: AcceptChanges = False,
     study: Annotated[Path | None, typer.Option(metavar="FILE", help="The study file, if it has moved.")] = None,
     until: Until = None,
+    check: Annotated[bool, typer.Option("--check", help="Only check the best design, with a few simulations.")] = False,
 ) -> None:
     """Go on with a run that was stopped, killed or finished."""
     from msamt_dist.execution.session import Options, resume_run
@@ -103,7 +104,9 @@ def resume(
     from msamt_dist.study.load import load_study
 
     folder = RunFolder(directory)
-    options = Options({"evaluations": evaluations, "workers": workers}, address, progress=True, until=until)
+    options = Options(
+        {"evaluations": evaluations, "workers": workers}, address, progress=True, until=until, check=check
+    )
     written = None if study is None else load_study(study, local=address is None, resuming=True)
     _conclude(folder, resume_run(folder, options, written, retry_failed=retry_failed, accept_changes=accept_changes))
 

@@ -20,6 +20,7 @@ from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.stopping import StopSwitch
 from msamt_dist.execution.views import Progress, View
 from msamt_dist.execution.wall_time import WallTime
+from msamt_dist.runs.findings import is_checked
 from msamt_dist.runs.folder import Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Points, Result
@@ -55,6 +56,10 @@ def goal_reached(study: Study, history: History, seconds: float) -> Ending | Non
         return None if history.pending else Ending("finished", "Every design of the table has been evaluated.")
     if history.spent >= history.start.budget:
         return Ending("finished", f"The budget of {history.start.budget:,} evaluations is used.")
+    if (until := history.start.check_until) is not None:
+        if is_checked(history):
+            return Ending("finished", "The best design has been checked.")
+        return Ending("finished", "The evaluations for a check are used.") if history.spent >= until else None
     # A sync batch is finished first, so that the history does not depend on the order of arrival.
     mid_batch = study.schedule == "sync" and history.pending
     value = best.value if best is not None and best.feasible and not mid_batch else None
@@ -69,7 +74,11 @@ def goal_reached(study: Study, history: History, seconds: float) -> Ending | Non
 
 def out_of_patience(study: Study, history: History) -> Ending | None:
     """Unlike the other budgets, this may cease to hold: an evaluation that is still running may bring a gain."""
-    if study.budget.patience is None or (study.schedule == "sync" and history.pending):
+    if (
+        study.budget.patience is None
+        or history.start.check_until is not None
+        or (study.schedule == "sync" and history.pending)
+    ):
         return None
     gains = history.gains
     if gains.last is None or not gains.is_out_of_patience:

@@ -10,7 +10,7 @@ from msamt_dist.execution.recorder import writing_to
 from msamt_dist.execution.study_optimizer import StudyOptimizer
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import Findings, Point, Result
+from msamt_dist.runs.records import CheckTrials, Findings, Point, Result
 from msamt_dist.runs.snapshot import Snapshot
 from msamt_dist.search.settings import PaperSettings
 from msamt_dist.study.schema import Study
@@ -121,11 +121,14 @@ class Searcher:
             return None
         self._pass_on(self._take_untold())
         found, best = self._optimizer.claims(), history.best
-        converged = found.converged or (self.exhausted and len(history.results) >= self._study.space().size)
+        is_used_up = self.exhausted and len(history.results) >= self._optimizer.size
+        converged = found.converged or is_used_up
         return Findings(
             time=now,
             converged=converged,
-            best=best.id if converged and best else None,
+            best=best.id if (converged or found.checked) and best else None,
+            checked=found.checked or is_used_up,
+            differenced=None if found.differenced is None else CheckTrials(**found.differenced._asdict()),
             alternatives=list(found.alternatives),
         )
 

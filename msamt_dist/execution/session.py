@@ -24,6 +24,7 @@ from msamt_dist.execution.study_optimizer import StudyOptimizer
 from msamt_dist.execution.views import View, open_view
 from msamt_dist.execution.warm_start import read_warm_start
 from msamt_dist.execution.workers import open_workers, require_workers, try_queue_options
+from msamt_dist.runs.findings import can_be_checked, is_checked
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.lines import write_lines
@@ -31,6 +32,7 @@ from msamt_dist.runs.lock import Lock
 from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Points, Retry, Start, format_for
 from msamt_dist.runs.spool import stages
 from msamt_dist.runs.summary import RESULTS_GO_TO, one_line
+from msamt_dist.search.descent.check import check_cost
 from msamt_dist.simulators.function import call_in_process
 from msamt_dist.space import Rules
 from msamt_dist.study.load import load_study
@@ -49,6 +51,8 @@ class Options:
     """The simulator of a study that `minimize` made."""
     until: float | None = None
     """When the wall time ends, in seconds since the epoch."""
+    check: bool = False
+    """A resume only checks the best design."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -60,6 +64,8 @@ class Interrupted(KeyboardInterrupt):
 
 def start_run(written: Study, folder: RunFolder | None, options: Options, x0: Any = None) -> History:
     """Everything that can be wrong with the input is found before the folder is made."""
+    if options.check:
+        raise InputError("check=True checks the best design of an earlier run: give its run_dir, and resume=True.")
     study = _seeded(written, options)
     Rules(study.rules, study.space()).check_searchable()
     imported, first, notes = read_warm_start(study)
@@ -125,8 +131,14 @@ def resume_run(
         if further:
             study = given_designs.without_search(study, history.spent + len(history.pending) + len(further))
         rules = Rules(study.rules, study.space())
-        session = _Session(study, folder, options, [x for x in last.first if not rules.broken(x)], is_table=last.table)
+        first, check_until = [x for x in last.first if not rules.broken(x)], None
+        if options.check:
+            check_until = _end_of_check(study, history, folder)
+            study = study.changed(budget={"evaluations": max(study.max_evals, check_until)})
+        check_from = history.next_id if options.check else -1
+        session = _Session(study, folder, options, first, is_table=last.table, check_from=check_from)
         start = session.start_record(changes.settings_of(written) if written else last.as_written)
+        start.check_until = check_until
         if not (accept_changes or options.fun):
             _refuse_another_simulator(folder, history, study, start.fingerprint)
 
@@ -142,6 +154,14 @@ def resume_run(
         if broken := [point.id for point in history.pending.values() if rules.broken(point.x)]:
             facts.append(Drop(time=start.time, ids=broken))
         return session.drive(history, facts, [*notes, *changes.describe_changes(before, study)])
+
+
+def _end_of_check(study: Study, history: History, folder: RunFolder) -> int:
+    """The evaluations that may be spent by then. A check may have to change its steps, or find a way down."""
+    if not (is_checked(history) or can_be_checked(history)):
+        needs = "a search by the method `adaptive` for one objective without noise, and a feasible design"
+        raise InputError(f"The best design of {folder.name} cannot be checked: that needs {needs}.")
+    return history.spent + len(history.pending) + 3 * check_cost(study.space(), study.batch or study.workers or 1)
 
 
 def check_resume(
@@ -190,10 +210,17 @@ def _refuse_another_simulator(folder: RunFolder, history: History, study: Study,
 
 class _Session:
     def __init__(
-        self, study: Study, folder: RunFolder | None, options: Options, x0: Any, *, is_table: bool = False
+        self,
+        study: Study,
+        folder: RunFolder | None,
+        options: Options,
+        x0: Any,
+        *,
+        is_table: bool = False,
+        check_from: int = -1,
     ) -> None:
         self._study, self._folder, self._options, self._is_table = study, folder, options, is_table
-        self._optimizer = StudyOptimizer(study, x0)
+        self._optimizer = StudyOptimizer(study, x0, check_from)
         in_process = options.fun is not None and study.workers == 1 and study.simulator.timeout is None
         if not in_process:
             require_workers(study)

@@ -10,7 +10,7 @@ from msamt_dist.study.schema import Study
 
 
 class StudyOptimizer(ResumableOptimizer):
-    def __init__(self, study: Study, x0: Any = None) -> None:
+    def __init__(self, study: Study, x0: Any = None, check_from: int = -1) -> None:
         self._modelled, budget = ModelledOutputs(study), study.budget
         super().__init__(
             study.space(),
@@ -23,6 +23,7 @@ class StudyOptimizer(ResumableOptimizer):
             residuals=bool(study.objective.fit),
             noisy=study.noisy,
             objectives=len(study.objective.signs),
+            check_from=check_from,
             goal=self._modelled.goal,
             may_end_early=budget.patience is not None or budget.time is not None,
         )

@@ -37,6 +37,23 @@ def converged_since(history: History) -> Result | None:
     return history.gains.last
 
 
+def is_checked(history: History) -> bool:
+    """Whether simulations around the best design have decided if it has converged."""
+    found, best = history.findings, history.best
+    if found is None or not found.checked or best is None or not best.feasible:
+        return False
+    then = None if found.best is None else history.results.get(found.best)
+    return then is not None and then.feasible and not history.gains.matters(then, best)
+
+
+def can_be_checked(history: History) -> bool:
+    """Whether a resume with --check would check the best design, which has not been."""
+    method, is_exact = history.start.study["method"], not (history.estimate and any(history.estimate.errors))
+    has_check = method["name"] == "adaptive" and "check" not in method.get("without", ())
+    is_open = bool(history.best and history.best.feasible) and not is_checked(history)
+    return has_check and is_exact and is_open and not (history.has_several_objectives or history.start.table)
+
+
 def convergence_sentence(history: History) -> str | None:
     """None if the run makes no claim: it has no feasible design, or its method or the noise allows no judgement."""
     if history.findings is None or history.best is None or not history.best.feasible:
@@ -48,8 +65,16 @@ def convergence_sentence(history: History) -> str | None:
     which = f"evaluation {last.id}" + (", which was imported" if last.source == IMPORTED else "")
     subject = "The front" if history.has_several_objectives else "The best design"
     if converged_since(history):
-        return f"{subject} has converged: there has been no gain that matters since {which}."
-    return f"{subject} has not converged. The last gain that matters came with {which}."
+        since = f"there has been no gain that matters since {which}."
+        if is_checked(history):
+            return f"{subject} has converged: {since} That was checked, by simulations around it."
+        return f"{subject} seems to have converged: {since} That is not checked."
+    state = (
+        "has not converged: its check found a way down"
+        if is_checked(history)
+        else "has not converged, or is not checked"
+    )
+    return f"{subject} {state}. The last gain that matters came with {which}."
 
 
 def stand_in_warning(history: History) -> str:

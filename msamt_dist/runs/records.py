@@ -48,6 +48,9 @@ class Start(BaseModel):
     table: bool = False
     """The run evaluates the points that it began with, and searches for no others."""
 
+    check_until: int | None = None
+    """This driver only checks the best design, and ends at the latest with this many evaluations spent."""
+
     def space(self) -> "Space":
         from msamt_dist.space import Space  # `status` starts faster without numpy
 
@@ -163,6 +166,14 @@ class Amendment(BaseModel):
     outputs: dict[int, dict[str, Any]]
 
 
+class CheckTrials(BaseModel):
+    """Those that measure every slope at one design: a ray of ids for each variable, and a ray that tests these."""
+
+    centre: int
+    rays: list[list[int]]
+    test: list[int]
+
+
 class Findings(BaseModel):
     """What the search knows beyond the best design. It is written when it changes."""
 
@@ -170,9 +181,12 @@ class Findings(BaseModel):
     time: float
     converged: bool = False
     best: int | None = None
-    """The design that has converged."""
+    """The design that has converged, or was checked."""
     alternatives: list[int] = []
     """The best design of each other region."""
+    checked: bool = False
+    """Simulations were placed to test `converged`, and have decided it."""
+    differenced: CheckTrials | None = None
 
     def says_the_same(self, other: "Findings | None") -> bool:
         return other is not None and self == other.model_copy(update={"time": self.time})
@@ -183,7 +197,7 @@ class Findings(BaseModel):
         if old["method"]["name"] != new["method"]["name"] or objectives_of(old) != objectives_of(new):
             return None
         if old["method"] != new["method"] or not set(old["rules"]) <= set(new["rules"]):
-            return self.model_copy(update={"converged": False, "best": None})
+            return self.model_copy(update={"converged": False, "best": None, "checked": False})
         return self
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from msamt_dist.formulation.standings import COMPROMISE_RULE
 from msamt_dist.runs.deciding_cases import deciding_cases
-from msamt_dist.runs.findings import alternatives, converged_since
+from msamt_dist.runs.findings import alternatives, converged_since, is_checked
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_fields
@@ -118,6 +118,7 @@ def status_of(history: History, state: str) -> dict[str, Any]:
         "compromise_rule": COMPROMISE_RULE if history.has_several_objectives else None,
         "stand_ins": {name: [one.id for one in own] for name, own in history.best_designs.stand_ins.items()},
         "converged": since is not None,
+        "checked": is_checked(history),
         "converged_since": since and since.id,
         "alternatives": [
             _design(history, result) | {"differs": [difference.name for difference in differences]}

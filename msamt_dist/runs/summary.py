@@ -10,7 +10,7 @@ from typing import Any
 
 from msamt_dist.formulation.standings import COMPROMISE_RULE
 from msamt_dist.runs.deciding_cases import deciding_cases
-from msamt_dist.runs.findings import Difference, alternatives, convergence_sentence, stand_in_warning
+from msamt_dist.runs.findings import Difference, alternatives, can_be_checked, convergence_sentence, stand_in_warning
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_sentences, with_error
@@ -235,6 +235,10 @@ def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str,
             commands[resume] = "searches further, once `budget.patience` is raised or removed"
         elif is_spent:
             commands[resume] = "searches further"
+    if state != "running" and can_be_checked(history):
+        is_call = history.start.study["simulator"].get("callable")
+        command = "minimize(..., resume=True, check=True)" if is_call else f"msamt resume {name} --check"
+        commands[command] = "checks the best design, with two simulations for each variable and a few more"
     if history.has_several_objectives:
         commands[f"msamt export {name} --front > front.csv"] = "writes the front as a table"
     return commands | {f"msamt export {name} > results.csv": "writes every evaluation as a table"}

@@ -47,6 +47,7 @@ class AdaptiveMethod:
         )
         if kept.get("aims", self._aims) != self._aims:
             for region in self._allocation.regions:
+                region.check = None
                 if region.leads and region.status is Status.CONVERGED:
                     region.reopen(self._tuning)
 
@@ -85,7 +86,8 @@ class AdaptiveMethod:
             return proposals
         if reserve := self._sampling.reserve(iteration):
             count = min(count, max(iteration.left - reserve, 1))
-        if proposals := multitask_turn(iteration, allocation, self._shares, count):
+        is_checking = any(region.is_checking for region in allocation.regions)
+        if not is_checking and (proposals := multitask_turn(iteration, allocation, self._shares, count)):
             return proposals
         region, count = allocation.next_turn(iteration, count)
         if region and (proposals := region.propose(allocation.view(region, iteration), count, self._shares)):

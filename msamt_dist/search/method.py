@@ -17,6 +17,7 @@ class SearchProblem:
     seed: int
     target: float | None = None  # a value of the goal that is pursued, however small the gains on the way
     may_end_early: bool = False  # before the budget is used, so nothing can be left to its last evaluations
+    check_from: int = -1  # the id from which the user wants the best design checked, before the search goes on
 
 
 class Proposal(NamedTuple):
@@ -25,11 +26,21 @@ class Proposal(NamedTuple):
     may_repeat: bool = False  # it is evaluated even if it was before
 
 
+class Differenced(NamedTuple):
+    """The trials that measure every slope at one design. msamt_dist/surrogates/differences.py says what rays are."""
+
+    centre: int
+    rays: list[list[int]]
+    test: list[int]
+
+
 class Claims(NamedTuple):
     """What a method knows beyond the best design."""
 
     converged: bool = False
     alternatives: tuple[int, ...] = ()  # the id of each other region's best design, best first
+    checked: bool = False  # simulations were placed to test `converged`, and have decided it
+    differenced: Differenced | None = None  # at the best design, or where it was a little earlier
 
 
 class Method(Protocol):

@@ -79,7 +79,7 @@ class Optimizer:
     them, and `best` is the best compromise on the `front`. Use it from one thread at a time.
     """
 
-    _may_end_early = False
+    _may_end_early, _check_from = False, -1
     _given_goal: Goal | None = None
 
     def __init__(
@@ -108,7 +108,13 @@ class Optimizer:
         budget = default_budget(len(space.axes)) if max_evals is None else whole_number("max_evals", max_evals, 1)
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole_number("seed", seed, 0)
         self._problem = SearchProblem(
-            space, checked_rules, budget, seed, arguments.checked_target(target), self._may_end_early
+            space,
+            checked_rules,
+            budget,
+            seed,
+            arguments.checked_target(target),
+            self._may_end_early,
+            self._check_from,
         )
         self._problem.rules.check_satisfiable()
         self._starts = arguments.start_points(self._problem, x0)
@@ -149,8 +155,13 @@ class Optimizer:
 
     @property
     def converged(self) -> bool:
-        """Whether the search has found no gain that matters near the best design, and expects none."""
+        """Whether simulations around the best design have shown that no gain is left there."""
         return self._claims().converged
+
+    @property
+    def checked(self) -> bool:
+        """Whether such simulations have decided `converged`, one way or the other."""
+        return self._claims().checked
 
     def ask(self, count: int = 1) -> list[Trial]:
         """`count` new points, also while others are pending. Fewer only when a discrete space is used up."""

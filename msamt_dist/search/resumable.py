@@ -19,15 +19,27 @@ class ResumableOptimizer(Optimizer):
     on_warning: Callable[[str], None] | None = None
     """Takes the search's warnings in place of Python's `warnings`."""
 
-    def __init__(self, *arguments: Any, goal: Goal | None = None, may_end_early: bool = False, **options: Any) -> None:
+    def __init__(
+        self,
+        *arguments: Any,
+        goal: Goal | None = None,
+        may_end_early: bool = False,
+        check_from: int = -1,
+        **options: Any,
+    ) -> None:
         """`goal` is a function of the outputs that `tell` is given, in place of the one that the options imply."""
-        self._given_goal, self._may_end_early = goal, may_end_early
+        self._given_goal, self._may_end_early, self._check_from = goal, may_end_early, check_from
         super().__init__(*arguments, **options)
 
     @property
     def starts(self) -> list[Any]:
         """The points that are asked before any other."""
         return self._starts
+
+    @property
+    def size(self) -> float:
+        """How many designs there are, once the equalities have settled what they can."""
+        return self._space.size
 
     def tell_value(self, trial: Trial, value: float, constraints: list[float]) -> None:
         """Give the goal's value where the outputs behind it are not known."""

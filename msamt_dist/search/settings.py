@@ -42,7 +42,7 @@ class PaperSettings(EvolutionSettings):
 
 
 AdaptivePart = Literal[
-    "walk", "metric", "warp", "log_axes", "coordinate", "survey", "restarts", "regions", "gmfea", "multitask"
+    "walk", "metric", "warp", "log_axes", "coordinate", "survey", "restarts", "regions", "gmfea", "multitask", "check"
 ]
 ADAPTIVE_PARTS = tuple(part for part in get_args(AdaptivePart) if part != "restarts")  # a released name, of no effect
 

@@ -129,6 +129,11 @@ class OutputTable:
                 return False
         return True
 
+    def id_at(self, point: np.ndarray) -> int | None:
+        """Of a trial at that point, but for rounding."""
+        same = np.flatnonzero(abs(self.visited - point).max(axis=1) < 1e-14)
+        return int(np.r_[self.ids, self.failed_ids, self.pending_ids][same[0]]) if len(same) else None
+
     def rows(self, trial_ids: Sequence[int]) -> np.ndarray:
         """Where those of the trials are that are good evaluations."""
         return np.flatnonzero(np.isin(self.ids, trial_ids))

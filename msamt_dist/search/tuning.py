@@ -100,6 +100,12 @@ class Tuning:
     hope: Pair = (0.1, 0.25)  # a window's gain, and the predicted one, over the way to the best design
     least_restoration: float = 0.01  # of the violation, in a long window
 
+    # The check of the best design.
+    check_step: float = 0.01  # of each value
+    longest_check_step: float = 0.1  # of the range
+    check_tolerance: float = 1e-4  # the least gain that it looks for
+    cheap_check: float = 0.15  # of the budget: at the end, such a check is made even of a descent that still gains
+
     # Several starts.
     probe: float = 0.25  # the stride of the first coordinate search
     region_probe: float = 0.1  # that of later ones

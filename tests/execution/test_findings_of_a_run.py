@@ -76,8 +76,8 @@ def test_a_smaller_tolerance_gives_more_digits_also_on_resume(tmp_path):
         fun = lambda x: 1 + abs(x[0] - 0.3) ** 3 + (x[1] - x[0] ** 2) ** 2  # noqa: E731
         return minimize(fun, BOX, evaluations, seed=1, method=method, run_dir=tmp_path, resume=True)
 
-    coarse = run(30, 0.01)
-    assert coarse.converged and not run(30, 1e-10).converged and not run(31, 1e-10).converged
+    coarse = run(40, 0.01)
+    assert coarse.converged and not run(40, 1e-10).converged and not run(41, 1e-10).converged
     assert run(80, 1e-10).fun - 1 < 0.01 * (coarse.fun - 1)
 
 

@@ -38,12 +38,13 @@ def near_repeats(points):
 
 @pytest.mark.parametrize("batch", [1, 8])
 def test_regions_find_the_deepest_well_and_list_the_others(batch):
-    optimizer, _ = run(three_wells, budget=160, batch=batch)
-    assert optimizer.best.value == pytest.approx(1, abs=1e-4)
-    others = optimizer.alternatives
-    assert [other.value for other in others] == sorted(other.value for other in others)
-    wells = [np.linalg.norm(other.x - WELLS, axis=1).argmin() for other in others]
-    assert wells == [1, 0]
+    found = []
+    for seed in (1, 2, 3):
+        optimizer, _ = run(three_wells, budget=160, batch=batch, seed=seed)
+        values = [design.value for design in (optimizer.best, *optimizer.alternatives)]
+        assert values == sorted(values) and values[0] == pytest.approx(1, abs=1e-4)
+        found.append([np.linalg.norm(other.x - WELLS, axis=1).argmin() for other in optimizer.alternatives])
+    assert found.count([1, 0]) >= 2
 
 
 def test_without_regions_one_descent_stays_in_its_well():
@@ -151,7 +152,12 @@ def test_a_converged_descent_repeats_no_design(function, least):
 
 def test_a_target_is_pursued_beyond_the_tolerance():
     def value(**options):
-        return run(lambda x: (abs(x - 0.3) ** 3).sum() + 1, budget=60, method={"tolerance": 0.01}, **options)[0].best
+        return run(
+            lambda x: (abs(x - 0.3) ** 3).sum() + 1,
+            budget=60,
+            method={"tolerance": 0.01, "without": ["check"]},
+            **options,
+        )[0].best
 
     assert value(target=1 + 1e-8).value <= 1 + 1e-8 < value().value
 

@@ -10,9 +10,11 @@ from msamt_dist.search.allocation.exploration import basin_start, far_points
 from msamt_dist.search.allocation.ruggedness import Ruggedness
 from msamt_dist.search.allocation.turns import Turn
 from msamt_dist.search.descent import termination
+from msamt_dist.search.descent.check import MOST_TRIALS, Check, Verdict, check_cost, least_checked_gain
 from msamt_dist.search.descent.coordinate_search import CoordinateSearch
 from msamt_dist.search.descent.frame import Hyperparameters
 from msamt_dist.search.descent.region import Region, Status
+from msamt_dist.search.descent.stencil import Stencil
 from msamt_dist.search.descent.survey import Survey
 from msamt_dist.search.descent.trust_region import TrustRegion
 from msamt_dist.search.iteration import Iteration
@@ -29,6 +31,7 @@ class Multistart:
     explored: list[int] = field(default_factory=list)  # exploring points at which no region has opened
     explorations_due: int = 0  # before the next region opens at one of them
     origins: dict[int, list[float]] = field(default_factory=dict)  # where each live region opened
+    checked_at: int = -1  # the id with which the latest check began
     ruggedness: Ruggedness = field(default_factory=Ruggedness)
 
     @property
@@ -69,6 +72,7 @@ class Multistart:
                 region.status = judge(region, iteration)
         if self._is_due(leader, iteration):
             leader.revive()
+        self._check(leader, iteration)
         self._forget_retired(iteration)
 
     def next_turn(self, iteration: Iteration, count: int) -> Turn:
@@ -78,7 +82,7 @@ class Multistart:
         live = sorted(self._live(), key=lambda region: self._promise(region, iteration))
         for region in live:
             if (room := self._workers_for(region, iteration) - len(region.running)) > 0:
-                has_rivals = len(live) > 1 or self._can_afford(iteration, 2)
+                has_rivals = len(live) > 1 or self._can_afford(iteration, 2) or region.is_checking
                 return Turn(region, min(count, room) if has_rivals else count)
         if self._can_afford(iteration, len(live) + 1):
             if (new := self._open_next(iteration)) is not None:
@@ -111,10 +115,9 @@ class Multistart:
 
     def claims(self, iteration: Iteration) -> Claims:
         table, leader = iteration.table, self.leader
-        if leader is None or (centre := table.row(leader.centre)) is None:
+        if leader is None or table.row(leader.centre) is None:
             return Claims()
         best = int(table.order[0])
-        converged = leader.status is Status.CONVERGED and iteration.gain(centre, best) <= iteration.least_gain(centre)
         ended = (Status.CONVERGED, Status.SETTLED, Status.OUTCLASSED)
         regions = {region.best_row(iteration): region for region in self.regions if region.status in ended}
         distinct = [best]
@@ -128,7 +131,53 @@ class Multistart:
             )
             if apart and table.violation[row] == 0:
                 distinct.append(row)
-        return Claims(converged and bool(table.violation[best] == 0), tuple(table.ids[distinct[1:]].tolist()))
+        alternatives, check = tuple(table.ids[distinct[1:]].tolist()), leader.check
+        if check is None:
+            return Claims(alternatives=alternatives)
+        verdict = check.verdict_now(iteration) if check.holds(iteration) else Verdict.OPEN
+        is_decided = verdict in (Verdict.PASSED, Verdict.WAY_DOWN)
+        return Claims(verdict is Verdict.PASSED, alternatives, is_decided, check.differenced(iteration))
+
+    def _check(self, leader: Region, iteration: Iteration) -> None:
+        """Begin the best design's check when it is due, and act on its verdict."""
+        if self._wants_check(leader, iteration):
+            leader.check = Check(Stencil.plan(iteration, int(iteration.table.order[0])))
+            leader.status, leader.opening, self.checked_at = Status.LIVE, None, iteration.table.next_id
+        if leader.check is not None and leader.is_checking:
+            leader.check.advance(iteration, leader.learned)
+            if leader.check.verdict is Verdict.WAY_DOWN:
+                leader.reopen(iteration.tuning)
+            elif not leader.is_checking and termination.has_converged(leader, iteration):
+                leader.status = Status.CONVERGED
+
+    def _wants_check(self, leader: Region, iteration: Iteration) -> bool:
+        """When its descent has converged, or at the last moment. If it still gains much, descending is worth more."""
+        cost, row = self._check_cost(iteration), iteration.table.row(leader.centre)
+        if not cost or row is None or leader.is_checking or leader.survey is not None:
+            return False
+        if self.checked_at < iteration.problem.check_from:
+            return True
+        if leader.is_opening or leader.status is Status.FLAT or iteration.left < cost - MOST_TRIALS:
+            return False
+        if leader.status is Status.CONVERGED or iteration.left > cost + iteration.workers - 1:
+            return leader.status is Status.CONVERGED
+        before = leader.trail.row_before(
+            iteration.table, min(iteration.tuning.pace_window(iteration.dim), leader.trail.length)
+        )
+        gains = (math.inf if before is None else iteration.gain(before, row), leader.expected_gain)
+        has_slowed = all(gain is not None and gain < 10 * least_checked_gain(iteration, row) for gain in gains)
+        return has_slowed or cost <= iteration.tuning.cheap_check * iteration.problem.budget
+
+    def _check_cost(self, iteration: Iteration) -> int:
+        """0 if the best design has had its check, or can have none."""
+        table, leader = iteration.table, self.leader
+        if not (len(table) and iteration.uses("check") and table.noise.is_exact):
+            return 0
+        is_done = (
+            leader is not None and leader.check is not None and not leader.is_checking and leader.check.holds(iteration)
+        )
+        can_be_checked = table.violation[table.order[0]] == 0 and table.has_outputs[table.order[0]]
+        return check_cost(iteration.problem.space, iteration.workers) if can_be_checked and not is_done else 0
 
     def _live(self) -> list[Region]:
         return [region for region in self.regions if region.status is Status.LIVE]
@@ -143,6 +192,8 @@ class Multistart:
         tuning, dim, workers = iteration.tuning, iteration.dim, iteration.workers
         if region.survey is not None:
             return workers
+        if region.check is not None and region.is_checking:
+            return len(region.running) + region.check.due
         share, spare = round(workers * tuning.worker_share), max(workers - tuning.full_batch, 0)
         if not region.leads:
             return max(tuning.challenger_workers(dim), share)
@@ -153,9 +204,11 @@ class Multistart:
         return max(employed, min(employed + spare, tuning.most_leader_workers(dim)), share)
 
     def _reserve(self, iteration: Iteration) -> float:
-        """Evaluations that the best design's last digits need. Side by side, they need more."""
+        """Evaluations that the best design's last digits and its check need. Side by side, they need more."""
         tuning, dim = iteration.tuning, iteration.dim
-        return tuning.polish(dim) * max(iteration.workers / (2 * tuning.leader_workers(dim)), 1)
+        return tuning.polish(dim) * max(iteration.workers / (2 * tuning.leader_workers(dim)), 1) + self._check_cost(
+            iteration
+        )
 
     def _is_closing(self, iteration: Iteration) -> bool:
         return iteration.left <= self._reserve(iteration)
@@ -195,13 +248,14 @@ class Multistart:
                     holder.status = Status.PAUSED
         for region in self.regions:
             region.leads = region is holder
+            region.check = region.check if region.leads else None
         if holder.status in (Status.MERGED, Status.OUTCLASSED):  # by a result that came after it had retired
             holder.revive()
         holder.uses_all_samples = True
         return holder
 
     def _judge_leader(self, leader: Region, iteration: Iteration) -> Status:
-        if leader.is_opening:
+        if leader.is_opening or leader.is_checking:
             return Status.LIVE
         if termination.is_flat(leader, iteration):
             return Status.FLAT

@@ -113,7 +113,7 @@ class Pareto:
         tolerance = iteration.tuning.tolerance
         if not self.ends or self.widest_gap > tolerance or max(self.paces[1:]) > tolerance**0.5:
             return Claims()
-        return Claims(self.middle.claims(self._along(_MIDDLE, iteration)).converged)
+        return Claims(self.middle.leader is not None and self.middle.leader.status is Status.CONVERGED)
 
     def _trace(self, iteration: Iteration, is_final: bool) -> Region:
         """The region whose survey has moved to the next design of the models' front."""
@@ -146,7 +146,7 @@ class Pareto:
         Once a design is feasible, other basins wait until the ends are open.
         """
         tuning, ends_are_due = iteration.tuning, not self.ends and (iteration.table.violation == 0).any()
-        without = tuning.without | {"survey", *["regions"] * bool(ends_are_due)}
+        without = tuning.without | {"survey", "check", *["regions"] * bool(ends_are_due)}
         workers = math.ceil(iteration.workers / (len(self.ends) + 2 if self.ends else 1))
         return replace(
             iteration, tuning=replace(tuning, without=without, tolerance=tuning.tolerance**0.5), workers=workers

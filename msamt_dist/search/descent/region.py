@@ -6,6 +6,8 @@ from enum import StrEnum
 import numpy as np
 
 from msamt_dist.formulation.estimates import SURVEY
+from msamt_dist.formulation.ranking import SLOPE_CHECK
+from msamt_dist.search.descent.check import Check, Verdict
 from msamt_dist.search.descent.constrained_subproblem import Solution
 from msamt_dist.search.descent.coordinate_moves import coordinate_move
 from msamt_dist.search.descent.coordinate_search import CoordinateSearch
@@ -42,6 +44,7 @@ class Region:
     centre: int | None = None  # its best sample; None until there is one
     opening: CoordinateSearch | None = None
     survey: Survey | None = None
+    check: Check | None = None  # the latest
     learned: Hyperparameters = field(default_factory=Hyperparameters)
     status: Status = Status.LIVE
     leads: bool = False  # its centre is the best design of all
@@ -62,12 +65,16 @@ class Region:
         return self.opening is not None or (self.survey is not None and not self.is_smoothing)
 
     @property
+    def is_checking(self) -> bool:
+        return self.check is not None and self.check.verdict is Verdict.OPEN
+
+    @property
     def is_smoothing(self) -> bool:
         """Its gains were lost in the noise, so a survey has taken the place of its steps."""
         return self.survey is not None and self.survey.size is None
 
     def start_smoothing(self, iteration: Iteration) -> Survey:
-        self.status, self.opening, self.running = Status.LIVE, None, []
+        self.status, self.opening, self.check, self.running = Status.LIVE, None, None, []
         self.survey = Survey.plan(iteration, iteration.table.x[iteration.table.order[0]], lasts=True)
         return self.survey
 
@@ -178,10 +185,12 @@ class Region:
         return Proposal(point, {"source": source if self.leads else self.name, "region": self.number})
 
     def _open(self, iteration: Iteration, count: int) -> list[Proposal]:
-        """The next points of its survey or its coordinate search."""
+        """The next points of its check, its survey or its coordinate search."""
         table, source = iteration.table, "initial design" if self.number == 1 else self.name
         points: list[np.ndarray] = []
-        if self.survey is not None:
+        if self.check is not None and self.is_checking:
+            points, source = self.check.propose(table.next_id, count), SLOPE_CHECK
+        elif self.survey is not None:
             points, source = self.survey.propose(iteration, count), SURVEY
             if self.survey.ended:  # the descent starts at its last point, and not at a lucky ripple
                 self.survey, self.running = None, []
