@@ -95,6 +95,8 @@ def minimize(
         raise InputError(f"fun must be a function, found {fun!r:.80}")
     is_fit = isinstance(fun, ListFunction) and fun.name == RESIDUALS_OUTPUT
     objective: dict[str, Any] = {"fit": {RESIDUALS_OUTPUT: {"value": 0}}} if is_fit else {"minimize": "value"}
+    if isinstance(fun, ListFunction) and is_fit:
+        objective["loss"] = fun.loss
     if checked_objectives(objectives, residuals=is_fit) > 1:
         fun = ListFunction(fun, "value", int(objectives))
         objective = {"minimize": fun.entries}
@@ -120,21 +122,25 @@ def minimize(
     return _conclude(partial(start_run, study, folder, options, x0), folder)
 
 
-def least_squares(fun: Callable[[Any], Any], bounds: Any, *arguments: Any, **options: Any) -> OptimizeResult:
+def least_squares(
+    fun: Callable[[Any], Any], bounds: Any, *arguments: Any, loss: str | None = None, **options: Any
+) -> OptimizeResult:
     """Minimise a sum of squares within bounds, with a model of each residual.
 
     Args:
         fun: Takes a point; returns the residuals, or `(residuals, g)` where every `g <= 0` is feasible. A complex
             residual counts as two: its real part, then its imaginary part.
         bounds: As for `minimize`, whose other arguments it also takes.
+        loss: "soft_l1", "huber" or "cauchy", as in SciPy: a residual beyond 1 then counts less than its square. So
+            divide the residuals by their standard deviation.
 
     Returns:
-        What `minimize` returns, where `fun` is the sum of squares. Also `residuals` at `x`, and `errors`: each
-        variable's standard error, shaped like `x`, and infinite where the data do not determine it.
+        What `minimize` returns, where `fun` is the sum of squares or of losses. Also `residuals` at `x`, and
+        `errors`: each variable's standard error, shaped like `x`, and infinite where the data do not determine it.
     """
     if not callable(fun):
         raise InputError(f"fun must be a function, found {fun!r:.80}")
-    return minimize(ListFunction(fun, RESIDUALS_OUTPUT), bounds, *arguments, **options)
+    return minimize(ListFunction(fun, RESIDUALS_OUTPUT, loss=loss), bounds, *arguments, **options)
 
 
 def run_study(

@@ -14,7 +14,7 @@ from msamt_dist.runs.findings import converged_since
 from msamt_dist.runs.history import History
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.space import Rules, Space
-from msamt_dist.study.fit import Series, residuals
+from msamt_dist.study.fit import Series, fitted_outputs, residuals
 from msamt_dist.surrogates.differences import Directions
 
 _LEAST_SIGNAL = 4.0  # a slope over its own error, below which it may as well be 0
@@ -121,7 +121,7 @@ def fit_errors(history: History) -> FitErrors | None:
     if not fit or best is None:
         return None
     try:
-        at_best = residuals(fit, best.outputs)
+        at_best = residuals(fit, best.outputs, best.x)
     except Failure:  # it was imported with only its misfit
         return None
     rules = Rules(history.start.study["rules"], history.start.space())
@@ -133,18 +133,19 @@ def fit_errors(history: History) -> FitErrors | None:
     )
 
     sloped, found.has_converged = _sloped_coordinates(space), converged_since(history) is not None
-    if sloped.any() and (slopes := measured_slopes(history, space, lambda result: residuals(fit, result.outputs))):
+    if sloped.any() and (slopes := measured_slopes(history, space, lambda r: residuals(fit, r.outputs, r.x))):
         found.is_checked, moved = True, slopes.steps.any(axis=0) & sloped
         directions = slopes.of_rays(abs(slopes.steps) @ moved > 0).directions()
         _fill_in(found, directions._replace(moves=directions.moves[moved]), _value_slopes(space, centre, moved))
         return found
-    known = [r for r in history.in_order() if r.ok and fit.keys() <= r.outputs.keys() and rules.is_in_cube(r.x)]
+    needed = set(fitted_outputs(fit))
+    known = [r for r in history.in_order() if r.ok and needed <= r.outputs.keys() and rules.is_in_cube(r.x)]
     x = np.array([centre, *(space.encode(result.x) for result in known)])
     alike = np.flatnonzero((x[:, ~sloped] == centre[~sloped]).all(axis=1))
     rows, misses = [0], [at_best]
     for row in alike[neighbours(x[alike])][1:]:
         try:
-            if len(other := residuals(fit, known[row - 1].outputs)) == len(at_best):
+            if len(other := residuals(fit, known[row - 1].outputs, known[row - 1].x)) == len(at_best):
                 rows.append(row)
                 misses.append(other)
         except Failure:

@@ -109,7 +109,7 @@ def _describe_outputs(study: Study, point: dict[str, Any], outcome: Outcome) -> 
         _, g = study.score(study.with_derived(point, outcome.outputs))
     except Failure as failure:
         raise RunError(str(failure)) from None
-    yield from map(harmless, describe_comparison(study.objective.fit or {}, outputs))
+    yield from map(harmless, describe_comparison(study.objective.fit or {}, outputs, point, study.objective.loss))
     if violation(g):
         yield "\nThis design is infeasible, which is fine: the search looks for one that is not."
 

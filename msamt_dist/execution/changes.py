@@ -75,7 +75,7 @@ def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
 def _keeps_objectives(before: Study, now: Study) -> bool:
     """More may join them."""
     old, new = before.objective, now.objective
-    return bool(old.fit) == bool(new.fit) and old.signs.items() <= new.signs.items()
+    return bool(old.fit) == bool(new.fit) and old.loss == new.loss and old.signs.items() <= new.signs.items()
 
 
 def recalculated(before: Study, now: Study, history: History, folder_name: str) -> list[Amendment]:

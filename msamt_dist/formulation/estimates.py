@@ -31,7 +31,7 @@ _CONTENDERS = 4.0  # standard deviations from the best result
 
 
 class Draw(NamedTuple):
-    """A successful evaluation of a design that keeps the rules. The last three fields matter only with noise."""
+    """A successful evaluation of a design that keeps the rules. The fields with a default matter only with noise."""
 
     id: int
     objectives: Sequence[float]
@@ -39,6 +39,7 @@ class Draw(NamedTuple):
     design: Hashable = None
     info: Mapping[str, Any] = {}
     residuals: Any = None  # of a fit: an array
+    goal: Any = None  # of a fit: the `SumOfSquares` that makes them a misfit
 
     @property
     def results(self) -> list[float]:
@@ -125,7 +126,7 @@ def contenders(draws: Sequence[Draw]) -> list[Estimate]:
     if len(draws[0].objectives) > 1:
         return _for_front(designs, list(choices.values()), noise)
     best = _best(designs, list(choices.values()), noise)
-    return [_of_mean_residuals(best, [draw.residuals for draw in draws if draw.id in best.ids])]
+    return [_of_mean_residuals(best, [draw for draw in draws if draw.id in best.ids])]
 
 
 def _best(designs: Mapping[Hashable, list[Draw]], choices: list[list[Draw]], noise: _Noise) -> Estimate:
@@ -159,15 +160,18 @@ def _for_front(designs: Mapping[Hashable, list[Draw]], choices: list[list[Draw]]
     return [*chosen, *compress(others, clear)] or others
 
 
-def _of_mean_residuals(estimate: Estimate, residuals: list[Any]) -> Estimate:
+def _of_mean_residuals(estimate: Estimate, repeats: list[Draw]) -> Estimate:
     """A fit's misfit is that of the mean residuals, since each single misfit also holds the noise's variance."""
+    residuals = [draw.residuals for draw in repeats]
     if len(residuals) < 2 or residuals[0] is None:
         return estimate
     count, mean = len(residuals), residuals[0] + sum(each - residuals[0] for each in residuals) / len(residuals)
     changes = [each - mean for each in residuals]
-    by_slope = math.hypot(*(2 * mean @ change for change in changes)) / math.sqrt(count * (count - 1))
-    noise_left = sum(change @ change for change in changes) / (count * (count - 1))
-    means, errors = [float(mean @ mean), *estimate.means[1:]], [math.hypot(by_slope, noise_left), *estimate.errors[1:]]
+    goal = repeats[0].goal
+    weights = goal.weights(mean)[0]
+    by_slope = math.hypot(*(2 * weights * mean @ change for change in changes)) / math.sqrt(count * (count - 1))
+    noise_left = sum(weights * change @ change for change in changes) / (count * (count - 1))
+    means, errors = [goal.of(mean), *estimate.means[1:]], [math.hypot(by_slope, noise_left), *estimate.errors[1:]]
     return estimate._replace(means=means, errors=errors)
 
 

@@ -6,12 +6,14 @@ x         (n, D)        those points, in the unit cube
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from msamt_dist.surrogates import warps
 
 _DIFFERENCE = 1e-6
+Loss = Literal["soft_l1", "huber", "cauchy"]
 
 
 class Goal:
@@ -44,7 +46,11 @@ class Goal:
         terms = self.terms(*points)
         return (terms[1:] - terms[0]).T / _DIFFERENCE
 
-    def curvature(self, jacobian: np.ndarray) -> np.ndarray | float:
+    def sensitivities(self, outputs: np.ndarray, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """(terms, entries) at one point: the slopes along each output alone, by these steps."""
+        return self.slopes(outputs, x, np.diag(steps), np.zeros((len(x), len(steps))))
+
+    def curvature(self, outputs: np.ndarray, jacobian: np.ndarray) -> np.ndarray | float:
         """(k, k): the Hessian that the goal has of its own, where the outputs are linear."""
         return 0.0
 
@@ -70,13 +76,20 @@ class SingleOutput(Goal):
 class SumOfSquares(Goal):
     degree, shapes = 2, warps.PLAIN
 
+    def of(self, residuals: np.ndarray) -> float:
+        return float(self.terms(residuals[None], residuals[None, :0])[0, 0])
+
+    def weights(self, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The slope and the curvature of each residual's loss, as shares of those of its square."""
+        return np.ones(len(residuals)), np.ones(len(residuals))
+
     def terms(self, outputs: np.ndarray, x: np.ndarray) -> np.ndarray:
         return np.einsum("ij,ij->i", outputs, outputs)[:, None]
 
     def slopes(self, outputs: np.ndarray, x: np.ndarray, jacobian: np.ndarray, x_jacobian: np.ndarray) -> np.ndarray:
         return 2 * outputs[None] @ jacobian
 
-    def curvature(self, jacobian: np.ndarray) -> np.ndarray:
+    def curvature(self, outputs: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
         return 2 * jacobian.T @ jacobian
 
     def fewest_columns(self, centre: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -90,6 +103,50 @@ class SumOfSquares(Goal):
         kept = squares >= 1e-14 * squares[-1]
         turned = sizes[:, None] * axes[:, kept] * np.sqrt(squares[kept])
         return turned[-1], turned[:-1]
+
+
+@dataclass(eq=False)
+class RobustSum(SumOfSquares):
+    """The sum of rho(r^2), for one of the functions rho of scipy.optimize.least_squares."""
+
+    loss: Loss
+
+    def terms(self, outputs: np.ndarray, x: np.ndarray) -> np.ndarray:
+        size = abs(outputs)
+        match self.loss:
+            case "soft_l1":  # 2 (sqrt(1 + r^2) - 1), in a form that keeps the digits of a small r
+                losses = 2 * size * (size / (np.hypot(1, size) + 1))
+            case "huber":
+                losses = np.minimum(size, 1) * (2 * size - np.minimum(size, 1))
+            case "cauchy":
+                losses = np.log1p(np.minimum(size, 1e150) ** 2)
+        return losses.sum(axis=1, keepdims=True)
+
+    def weights(self, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cosine = 1 / np.hypot(1, residuals)
+        match self.loss:
+            case "soft_l1":
+                return cosine, cosine**3
+            case "huber":
+                return 1 / np.maximum(abs(residuals), 1), (abs(residuals) <= 1).astype(float)
+            case "cauchy":
+                return cosine**2, cosine**2 * (2 * cosine**2 - 1)
+
+    def slopes(self, outputs: np.ndarray, x: np.ndarray, jacobian: np.ndarray, x_jacobian: np.ndarray) -> np.ndarray:
+        return 2 * (self.weights(outputs)[0] * outputs)[None] @ jacobian
+
+    def sensitivities(self, outputs: np.ndarray, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return 2 * (self.weights(outputs)[0] * outputs * steps)[None]
+
+    def curvature(self, outputs: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+        """Of the weighted squares that touch the losses from above, so that no step of Gauss-Newton's overshoots."""
+        return 2 * (jacobian.T * self.weights(outputs)[0]) @ jacobian
+
+    fewest_columns = Goal.fewest_columns  # a loss belongs to its own residual, so the axes cannot be turned
+
+
+def sum_of_losses(loss: Loss | None) -> SumOfSquares:
+    return RobustSum(loss) if loss else SumOfSquares()
 
 
 class Formula(Goal):

@@ -25,6 +25,7 @@ from msamt_dist.runs.findings import alternatives
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.status import unit_of
 from msamt_dist.runs.summary import differences_text
+from msamt_dist.study.fit import compared
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ def _convergence(run: Run) -> list[ReportSection]:
 def _fit(run: Run) -> list[ReportSection]:
     if (found := fit_errors(run.history)) is None:
         return []
-    fit, outputs = fit_of(run.history), run.results[run.ranked[0]].outputs
+    fit, best = fit_of(run.history), run.results[run.ranked[0]]
+    outputs = compared(fit, best.outputs, best.x)
     errors = [pair for pair in zip(design.settings(run), found.error_texts(), strict=True) if pair[1]]
     facts = {"errors": errors, "findings": list(found.findings()), "shares": curves.shares(fit, outputs)}
     return [ReportSection("fit", facts, {"curves": curves.curves(fit, outputs, partial(unit_of, run.history))})]

@@ -80,7 +80,7 @@ class BestDesigns:
             return Draw(result.id, objectives, (result.violation,))
         entries = ((limit, entries_of(result.outputs.get(name, []))) for name, limit in self._constraints.items())
         g = [excess for limit, values in entries for excess in limit.excesses(values)]
-        return Draw(result.id, objectives, g, design_key(result.x), result.info, self._residuals(result))
+        return Draw(result.id, objectives, g, design_key(result.x), result.info, *self._residuals(result))
 
     def _as_result(self, estimate: Estimate) -> Result:
         first = self._results[estimate.ids[0]]
@@ -113,12 +113,17 @@ class BestDesigns:
 
         return {name: Series.model_validate(each) for name, each in (self._study["objective"].get("fit") or {}).items()}
 
-    def _residuals(self, result: Result) -> Any:
+    def _residuals(self, result: Result) -> tuple[Any, ...]:
+        """With the goal that sums them."""
+        from msamt_dist.formulation.goals import sum_of_losses
         from msamt_dist.study.fit import residuals
 
         with suppress(Failure):  # it was imported with only its misfit
-            return residuals(self._fit, result.outputs) if self._fit else None
-        return None
+            if self._fit:
+                return residuals(self._fit, result.outputs, result.x), sum_of_losses(
+                    self._study["objective"].get("loss")
+                )
+        return ()
 
     def _limited_outputs(self, outputs: Mapping[str, Any], excesses: Sequence[float]) -> dict[str, Any]:
         """The values of the constrained outputs that have these excesses."""

@@ -27,6 +27,9 @@ def format_for(study: Mapping[str, Any]) -> int:
         return 3
     if study.get("objective_is_optional"):  # an older reader takes every successful result to have a value
         return 3
+    series = (study["objective"].get("fit") or {}).values()
+    if study["objective"].get("loss") or any(each.keys() & {"is_prior", "where", "table"} for each in series):
+        return 3  # an older reader would take the misfit for a plain sum of squares, or refuse a series
     return 1 + bool(len(objectives_of(study)) > 1 or study["objective"].get("fit")) + bool(study.get("noisy"))
 
 

@@ -304,7 +304,8 @@ class Optimizer:
     def _draw(self, trial_id: int) -> Draw:
         entry = self._archive.entries[trial_id]
         assert entry.objectives is not None and entry.constraints is not None
-        of_noise = (design_key(entry.x), entry.info, entry.outputs if self._residuals else None) if self._noisy else ()
+        of_fit = (entry.outputs, self._goal) if self._residuals else ()
+        of_noise: tuple[Any, ...] = (design_key(entry.x), entry.info, *of_fit) if self._noisy else ()
         return Draw(trial_id, entry.objectives, entry.constraints, *of_noise)
 
     def _as_told(self, outputs: np.ndarray | None) -> Any:

@@ -11,7 +11,7 @@ from msamt_dist.sheets.numbers import Numbers
 from msamt_dist.sheets.sheet import Sheet
 from msamt_dist.sheets.times import BadTime, elapsed, is_time
 
-_MISSING = BLANKS | {"nan"}
+MISSING = BLANKS | {"nan"}
 
 
 class Measurements(NamedTuple):
@@ -21,6 +21,7 @@ class Measurements(NamedTuple):
     places: list[int]  # of the lines among all rows, from 0
     rows: int  # with those whose named cells are all empty
     sheet: Sheet  # with the cells of all columns
+    numbers: Numbers  # reads further cells with the same decimal mark
 
 
 def read_measurements(
@@ -30,21 +31,21 @@ def read_measurements(
     source = Sheet(path, names, sheet=sheet, table=table)
     places = {name: source.required_column(name) for name in names}
     units = {name: source.units[at] for name, at in places.items()}
-    found, row = Measurements([], {}, units, [], 0, source), -1
+    numbers = Numbers(source)
+    found, row = Measurements([], {}, units, [], 0, source, numbers), -1
     texts: dict[str, list[str]] = {name: [] for name in places}
     for line, cells in source.rows():
         # In a table of one column, an empty line is an empty cell.
         row = found.places[-1] + line - found.lines[-1] if found.lines and len(cells) == 1 else row + 1
-        if any(cells[at].lower() not in _MISSING for at in places.values()):
+        if any(cells[at].lower() not in MISSING for at in places.values()):
             found.lines.append(line)
             found.places.append(row)
             for name, at in places.items():
                 texts[name].append(cells[at])
     if not found.lines:
         raise source.error(source.header_line, f"there is no number below `{names[0]}`")
-    numbers = Numbers(source)
     for name, column in texts.items():
-        filled = {line: text for line, text in zip(found.lines, column, strict=True) if text.lower() not in _MISSING}
+        filled = {line: text for line, text in zip(found.lines, column, strict=True) if text.lower() not in MISSING}
         if name == axis and is_time(next(iter(filled.values()), "")):
             try:
                 values, units[name] = elapsed(list(filled.values()))

@@ -32,6 +32,7 @@ class ListFunction:
     func: Callable[[Any], Any]
     name: str
     count: int | None = None
+    loss: str | None = None  # of residuals, for the study that `minimize` builds
 
     @property
     def entries(self) -> list[str]:

@@ -4,11 +4,13 @@ import re
 import sys
 from functools import cached_property
 from itertools import cycle
-from typing import Any, Self
+from operator import not_
+from typing import Any, Self, get_args
 
 from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
+from msamt_dist.formulation.goals import Loss
 from msamt_dist.formulation.ranking import MOST_OBJECTIVES
 from msamt_dist.study.fit import Series, fitted_outputs
 from msamt_dist.study.limits import Limits, limits_of
@@ -27,6 +29,9 @@ class Objective(Section):
     )
     maximize: str | list[str] | None = Field(None, description="The output to make large, or a list of them.")
     fit: dict[str, Series] | None = Field(None, description="Outputs, each with the measurements that it should match.")
+    loss: Loss | None = Field(
+        None, exclude_if=not_, description="Makes a fit robust: a miss beyond one sigma counts less than its square."
+    )
     # The objectives keep the order in which they are written.
     maximize_first: SkipJsonSchema[bool] = Field(False, exclude=True, repr=False)
 
@@ -40,8 +45,24 @@ class Objective(Section):
         ways = {way: _output_names(way, names) for way, names in given.items() if way in ("minimize", "maximize")}
         return given | ways | {"maximize_first": [way for way in ways if ways[way]] == ["maximize", "minimize"]}
 
+    @field_validator("loss", mode="before")
+    @classmethod
+    def _known_loss(cls, given: Any) -> Any:
+        if given is not None and not (isinstance(given, str) and given in ("linear", *get_args(Loss))):
+            raise ValueError(f"found {given!r:.80}; write soft_l1, huber or cauchy, or linear for plain squares")
+        return None if given == "linear" else given
+
+    @field_validator("fit", mode="before")
+    @classmethod
+    def _loss_stands_beside(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("loss"), str):
+            raise KeyFault(("loss",), "`loss` belongs beside `fit`, not within it; indent it less")
+        return given
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.loss and self.fit is None:
+            raise KeyFault(("loss",), "only a `fit` has a loss; remove it")
         if self.fit is not None and (self.minimize or self.maximize or not self.fit):
             raise ValueError("`fit` stands alone, and names an output: {fit: {force: {data: test.csv}}}")
         names = [

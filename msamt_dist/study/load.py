@@ -15,7 +15,7 @@ from msamt_dist.space.rules import RuleError, Rules
 from msamt_dist.study.document import MAX_STUDY_BYTES, DocumentError, Node, parse_document, plain_data
 from msamt_dist.study.faults import faults_of
 from msamt_dist.study.files import require_file
-from msamt_dist.study.fit_data import with_measurements
+from msamt_dist.study.fit_data import fit_warnings, with_measurements
 from msamt_dist.study.imports import module_files
 from msamt_dist.study.returned_outputs import returned_outputs
 from msamt_dist.study.schema import Study, vector_objective
@@ -88,7 +88,7 @@ def _resolve(
     warnings = files.check(local and study.simulator.queue is None)
     if files.function is not None:
         _check_returned_outputs(study, files.function)
-    return study, warnings
+    return study, [*warnings, *fit_warnings(study)]
 
 
 def _check_returned_outputs(study: Study, function: Function) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msamt_dist.formulation.goals import Formula, Goal, Objectives
+from msamt_dist.formulation.goals import Formula, Goal, Objectives, sum_of_losses
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.simulators.outputs import numbers
 from msamt_dist.space import Rules, Variable
@@ -37,6 +37,7 @@ class ModelledOutputs:
         """Unless it is one that the Optimizer has of its own."""
         if study.objective.fit:
             self._objective = _Residuals(study.objective.fit)
+            self.goal = sum_of_losses(study.objective.loss)
         elif len(study.objective.signs) > 1:
             self._objective = _SeveralObjectives(study)
             self.goal = self._objective.goal
@@ -76,7 +77,7 @@ class _Residuals:
 
     def outputs(self, result: _Simulation, value: float) -> np.ndarray | None:
         try:
-            found = residuals(self._fit, result.outputs)
+            found = residuals(self._fit, result.outputs, result.x)
         except Failure:  # an imported row with only its misfit
             return None
         self._count = self._count or len(found)

@@ -20,7 +20,8 @@ from msamt_dist.space.variable import Level
 from msamt_dist.study.cases import Cases, checked_cases
 from msamt_dist.study.derived import Derived
 from msamt_dist.study.faults import faults_of
-from msamt_dist.study.fit import MISFIT, misfit
+from msamt_dist.study.fit import MISFIT, misfit, residuals
+from msamt_dist.study.fit_priors import with_priors_marked
 from msamt_dist.study.goals import Budget, Constraint, Objective, WarmStart
 from msamt_dist.study.section import KeyFault, KeyPath, Section
 from msamt_dist.study.simulator import Simulator, listed
@@ -133,6 +134,13 @@ class Study(Section):
             along = {axis if cases.split(axis)[0] else in_case(case, axis): to for axis, to in series.along.items()}
             fit[name] = series.model_copy(update={"along": along})
         return objective.model_copy(update={"fit": fit})
+
+    @field_validator("objective")
+    @classmethod
+    def _priors(cls, objective: Objective, info: ValidationInfo) -> Objective:
+        if not objective.fit:
+            return objective
+        return objective.model_copy(update={"fit": with_priors_marked(objective.fit, info.data.get("variables", {}))})
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -269,7 +277,7 @@ class Study(Section):
         if not self.objective.fit:
             return found, failures
         try:
-            value = misfit(self.objective.fit, found)
+            value = misfit(residuals(self.objective.fit, found, x), self.objective.loss)
         except Failure as failure:
             if MISFIT not in given or all(name in found for name in self.objective.needs):
                 failures[MISFIT] = next((failures[name] for name in self.objective.needs if name in failures), failure)

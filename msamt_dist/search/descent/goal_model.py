@@ -53,7 +53,7 @@ class GoalModel:
         """The value, the gradient and Gauss-Newton's Hessian at one point, if the outputs' Jacobian has this error."""
         outputs, jacobian = self._outputs_at(point, error)
         value, gradient = self._terms(outputs[None], point[None])[0, 0], self._slopes(outputs, point, jacobian)[0]
-        return float(value), gradient, np.asarray(self._near.curvature(jacobian))
+        return float(value), gradient, np.asarray(self._near.curvature(outputs, jacobian))
 
     def hessian(self, multipliers: np.ndarray | None = None) -> np.ndarray:
         """At the origin, of the terms' weighted sum. By default the largest term alone counts."""
@@ -62,7 +62,7 @@ class GoalModel:
         if self._warp is self.outputs.warp:
             slopes, reach = self.outputs.tangent(self._zero)[1], abs(self._warp.reach)
             hessian += (slopes.T * (by_output / reach * self._warp.restored_curvature)) @ slopes
-            hessian += self._near.curvature(reach[:, None] * slopes)
+            hessian += self._near.curvature(self._base, reach[:, None] * slopes)
         return hessian
 
     @cached_property
@@ -79,7 +79,7 @@ class GoalModel:
         """(terms, outputs): to each warped output, at the origin."""
         x, reach = self._x(self._zero[None])[0], abs(self._warp.reach)
         with np.errstate(all="ignore"):
-            return _finite(self._near.slopes(self._base, x, np.diag(reach), np.zeros((len(x), len(reach)))), 0)
+            return _finite(self._near.sensitivities(self._base, x, reach), 0)
 
     @cached_property
     def _largest_term(self) -> np.ndarray:
