@@ -9,10 +9,7 @@ import numpy as np
 
 from msamt_dist.analysis.run_table import Run, entries_of
 from msamt_dist.runs.deciding_cases import cases_of_entries
-from msamt_dist.study.limits import Limits
-
-ACTIVE = 0.01
-"""A constraint that is met by at most this share of its scale is active."""
+from msamt_dist.study.limits import ACTIVE, Limits
 
 
 @dataclass(frozen=True, order=True)

@@ -1,10 +1,13 @@
 """The best design: each variable within its range, and its constraints in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from msamt_dist.analysis.run_table import Factor, Run, entries_of
 from msamt_dist.analysis.shadow_prices import RELAXED_BY, ShadowPrice
 from msamt_dist.report.charts import number
+from msamt_dist.simulators.numbering import in_case
+from msamt_dist.study.case_outputs import set_by_cases, shown_outputs
 from msamt_dist.study.limits import Limits
 
 _AT_BOUND = 1e-3
@@ -23,16 +26,29 @@ class Setting:
 
 
 def settings(run: Run) -> list[Setting]:
-    return [_setting(column, run.ranked[0]) for column in run.columns]
+    varied = set_by_cases(run.study)
+    found = {column.name: _setting(column, run.ranked[0]) for column in run.columns}
+    return [
+        replace(each, note="unless a case sets it") if name.partition("[")[0] in varied else each
+        for name, each in found.items()
+    ]
 
 
 def other_outputs(run: Run) -> dict[str, str]:
     best, shown = run.history.best or run.results[run.ranked[0]], {}
+    best = best.model_copy(update={"outputs": shown_outputs(run.study, best.outputs)})
+    of_cases = tuple(in_case(case, "") for case in run.study.get("cases", ()))  # they have a section of their own
     for name in best.outputs:
-        if name not in run.signs and name not in run.constraints and (values := entries_of(best, name)):
-            ends = f"{number(min(values))} to {number(max(values))} ({len(values):,} values)"
-            shown[run.label_of(name)] = ", ".join(map(number, values)) if len(values) <= 3 else ends
+        is_other = name not in run.signs and name not in run.constraints and not name.startswith(of_cases)
+        if is_other and (values := entries_of(best, name)):
+            shown[run.label_of(name)] = values_text(values)
     return shown
+
+
+def values_text(values: list[Any]) -> str:
+    if len(values) <= 3 or any(isinstance(value, str) for value in values):
+        return ", ".join(map(number, values))
+    return f"{number(min(values))} to {number(max(values))} ({len(values):,} values)"
 
 
 def _setting(column: Factor, row: int) -> Setting:

@@ -6,12 +6,13 @@ from typing import Any
 
 from msamt_dist.analysis.contributions import contributions
 from msamt_dist.analysis.influence import FEWEST_SAMPLES, influences
-from msamt_dist.analysis.margins import ACTIVE, margins
+from msamt_dist.analysis.margins import margins
 from msamt_dist.analysis.run_table import Run, shared_digits
 from msamt_dist.analysis.shadow_prices import RELAXED_BY, ShadowPrices, binding_rules, shadow_prices
 from msamt_dist.analysis.standard_errors import fit_errors, fit_of
 from msamt_dist.formulation.standings import COMPROMISE_RULE
 from msamt_dist.report import curves, design, source_charts
+from msamt_dist.report.cases import case_table
 from msamt_dist.report.charts import Json, Plot
 from msamt_dist.report.convergence import convergence
 from msamt_dist.report.evaluations import evaluation_table
@@ -26,6 +27,7 @@ from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.status import unit_of
 from msamt_dist.runs.summary import differences_text
 from msamt_dist.study.fit import compared
+from msamt_dist.study.limits import ACTIVE
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def sections(run: Run, folder: RunFolder) -> list[ReportSection]:
     evaluations = ReportSection("evaluations", {"with_panel": not has_front}, data={"table": evaluation_table(run)})
     if not run.history.best:
         return [failures, *_convergence(run), *_search(run), *_workers(run), evaluations]
-    designs = [*_fit(run), _design(run), *_alternatives(run)]
+    designs = [*_fit(run), _design(run), *_cases(run), *_alternatives(run)]
     progress = [_front(run)] if has_front else _convergence(run)
     return [*progress, *designs, _influence(run), *_search(run), *_workers(run), failures, evaluations]
 
@@ -91,6 +93,10 @@ def _design(run: Run) -> ReportSection:
         "relaxed_by": RELAXED_BY,
     }
     return ReportSection("design", facts)
+
+
+def _cases(run: Run) -> list[ReportSection]:
+    return [ReportSection("cases", {"table": case_table(run)})] if run.study.get("cases") else []
 
 
 def _alternatives(run: Run) -> list[ReportSection]:

@@ -1,32 +1,54 @@
 """Which case decides a design's objective, and each of its limits."""
 
+import math
 from itertools import cycle
 from typing import Any
 
 from msamt_dist.runs.records import Result, Start
 from msamt_dist.simulators.numbering import in_case
 from msamt_dist.study.case_outputs import are_same, entries_of
-from msamt_dist.study.limits import limits_of
+from msamt_dist.study.limits import ACTIVE, Limits, limits_of
 from msamt_dist.study.signs import objectives_of
 
+_MOST_NAMED = 4
 _CLEARLY_NEARER = 0.1  # with noise, the mean of a worst case lies near the worst of the means, but not on it
 
 
 def deciding_cases(start: Start, result: Result) -> dict[str, str]:
     """By objective and constraint. One that is the same in all cases, or a blend of them, is left out."""
+    return {name: cases[0] for name, cases in _tightest_cases(start, result).items()}
+
+
+def deciding_remarks(start: Start, result: Result) -> dict[str, str]:
+    """The same in words. An optimum often lies where several cases meet a limit at once."""
+    remarks = {}
+    for name, (case, *others) in _tightest_cases(start, result).items():
+        if not name.startswith(f"{case}.") or others:
+            more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
+            also = f" (also at or beyond the limit: {', '.join(others[:_MOST_NAMED])}{more})" if others else ""
+            remarks[name] = f"the case {case} decides{also}"
+    return remarks
+
+
+def _tightest_cases(start: Start, result: Result) -> dict[str, list[str]]:
+    """The one that decides, and then the others that reach the limit."""
     found = {}
-    for name, cases in cases_of_entries(start, result).items():
-        at = 0
+    for name, cases in cases_of_entries(start, result, only_differing=True).items():
         if constraint := start.study["constraints"].get(name):
-            values = zip(entries_of(result.outputs[name]), cycle(limits_of(constraint)))
-            excesses = [limits.excess(value) for value, limits in values]
-            at = excesses.index(max(excesses))
-        if case := cases[at]:
-            found[name] = case
+            entries = list(zip(entries_of(result.outputs[name]), cycle(limits_of(constraint)), cases, strict=False))
+            first, *others = sorted(entries, key=lambda entry: -entry[1].excess(entry[0]))
+            cases = [first[2], *(case for value, limits, case in others if _reaches(value, limits))]
+        if cases[0]:
+            found[name] = list(dict.fromkeys(filter(None, cases)))
     return found
 
 
-def cases_of_entries(start: Start, result: Result) -> dict[str, list[str | None]]:
+def _reaches(value: float, limits: Limits) -> bool:
+    width = math.inf if limits.lower is None or limits.upper is None else limits.upper - limits.lower
+    return limits.excess(value) >= -ACTIVE * min(abs(value), width)
+
+
+def cases_of_entries(start: Start, result: Result, only_differing: bool = False) -> dict[str, list[str | None]]:
     """By objective and constraint, the case from which each entry comes. That of `max(stress)` is the worst."""
     if not (cases := start.study.get("cases")):
         return {}
@@ -36,7 +58,8 @@ def cases_of_entries(start: Start, result: Result) -> dict[str, list[str | None]
     for name in goals:
         whole = entries_of(result.outputs[name])
         parts = {case: entries_of(alone[case][name]) for case in cases if name in alone[case]}
-        if len(parts) == len(cases) > 1 and not are_same(list(parts.values())):
+        is_joined = sum(map(len, parts.values())) == len(whole) and not only_differing
+        if len(parts) == len(cases) > 1 and (is_joined or not are_same(list(parts.values()))):
             found[name] = _origins(whole, parts, bool(start.study.get("noisy")))
         elif (case := name.partition(".")[0]) in cases and name.removeprefix(f"{case}.").isidentifier():
             found[name] = [case] * len(whole)

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from msamt_dist.formulation.standings import COMPROMISE_RULE
-from msamt_dist.runs.deciding_cases import deciding_cases
+from msamt_dist.runs.deciding_cases import deciding_remarks
 from msamt_dist.runs.findings import Difference, alternatives, can_be_checked, convergence_sentence, stand_in_warning
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_sentences, with_error
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import end_message, objective_of, objective_value, queue_of, units_of
-from msamt_dist.study.case_outputs import shown_outputs
+from msamt_dist.study.case_outputs import set_by_cases, shown_outputs
 from msamt_dist.study.limits import limits_of
 from msamt_dist.study.signs import objectives_of
 
@@ -68,20 +68,20 @@ def summary(
             lines += textwrap.wrap(estimate_sentences(estimate), _WIDTH)
         variables = best.x if isinstance(best.x, dict) else {"x": best.x}
         units = units_of(history)
+        units |= {
+            name: f"{units.get(name, '')} (unless a case sets it)".strip() for name in set_by_cases(history.start.study)
+        }
         lines += _table({name: f"{_values(value)} {units.get(name, '')}" for name, value in variables.items()})
         lines += _standard_errors(errors or {}, remarks)
         constraints = history.start.study["constraints"].items()
-        outputs, deciding = shown_outputs(history.start.study, best.outputs), deciding_cases(history.start, best)
+        outputs, deciding = shown_outputs(history.start.study, best.outputs), deciding_remarks(history.start, best)
         # Limits that are listed entry by entry belong to the whole vector.
         values = {
             name: (best.outputs if len(limits_of(limits)) > 1 else outputs).get(name) for name, limits in constraints
         }
         shown = {name: _constraint(values[name], limits) for name, limits in constraints}
-        for name, case in deciding.items():
-            if name not in shown:
-                lines.append(f"The case {case} decides {name}.")
-            elif not name.startswith(f"{case}."):
-                shown[name] += f"; the case {case} decides"
+        lines += [f"{remark[0].upper()}{remark[1:]} {name}." for name, remark in deciding.items() if name not in shown]
+        shown = {name: f"{text}; {deciding[name]}" if name in deciding else text for name, text in shown.items()}
         lines += ["Constraints:", *_table(shown)] if shown else []
         if folder.kept_folder(best.id).exists():
             lines.append(f"Its files: {_shown(folder, folder.kept_folder(best.id))}")

@@ -25,6 +25,10 @@ def are_same(values: list[Any]) -> bool:
     return all(len(other) == len(first) and all(map(is_close, first, other)) for other in map(entries_of, values[1:]))
 
 
+def set_by_cases(study: Mapping[str, Any]) -> list[str]:
+    return list(dict.fromkeys(name for constants in study.get("cases", {}).values() for name in constants))
+
+
 def shown_outputs(study: Mapping[str, Any], outputs: Mapping[str, Any]) -> dict[str, Any]:
     """An output that is the same in all cases is given once."""
     cases = study.get("cases") or ()

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+ACTIVE = 0.01
+"""A constraint that is met by at most this share of its scale is active."""
+
 
 class Limits(NamedTuple):
     min: float | None

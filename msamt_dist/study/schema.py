@@ -231,7 +231,8 @@ class Study(Section):
     def formulas(self) -> Derived:
         goals = [name for name in self.goal_outputs if self.sampling.split(name)[1] not in self.simulator.outputs]
         measured_once = [name for name, series in (self.objective.fit or {}).items() if not series.fixes_length]
-        return Derived(self.derived, goals, self.space(), self.sampling, self.objective.signs, measured_once)
+        objectives = () if self.objective_is_optional else self.objective.signs
+        return Derived(self.derived, goals, self.space(), self.sampling, objectives, measured_once)
 
     @cached_property
     def sampling(self) -> Cases:
@@ -315,7 +316,8 @@ class Study(Section):
                 if name == RESIDUALS_OUTPUT and self.simulator.callable and max(now, before) == 2 * min(now, before):
                     message += "; a complex residual counts as two, so they must be complex always or never"
                 raise Failure("output", message)
-        if self.objective_is_optional and outputs and self.objective.output not in {*outputs, *(like or ())}:
+        gives_none = outputs and self.objective.output not in {*outputs, *(like or ())}
+        if self.objective_is_optional and (gives_none or self.cases):
             value = math.nan
         else:
             value, *_ = (sign * _objective(outputs, name) for name, sign in self.objective.signs.items())

@@ -63,7 +63,8 @@ def test_a_worst_case_is_found_to_many_digits_and_the_run_says_which_case_decide
     assert f"The case {list(TARGETS)[np.argmax(best['outputs']['miss'])]} decides max(miss)." in printed
 
     msamt_here("report", study.run)
-    assert "gaps[0] in right" in (study.run / "report.html").read_text()
+    page = (study.run / "report.html").read_text()
+    assert "gaps[0] in right" in page and re.search(r'>right<td>[^<]*gaps<td class="n">0.7, 0.3<', page)
 
 
 def test_an_export_has_a_row_for_each_design_and_serves_as_a_warm_start(study, msamt_here):
@@ -123,6 +124,14 @@ def test_each_case_has_its_own_folder_seed_timeout_and_retries(bowl):
     assert kept.keys() == {"1 mild", "1 hot", f"{best} mild", f"{best} hot", f"{best} cold"}
     assert all(folder == bowl.run.joinpath("evaluations", *name.split()) for name, folder in kept.items())
     assert (bowl.run / "evaluations" / "1.log").read_text().startswith("case hot: ")
+
+
+def test_a_sample_needs_no_objective_also_if_each_case_returns_a_bare_number(study, msamt_here):
+    study.with_code("return v['a'] + v['to'][0]")
+    study.write(objective=None, constraints=None, derived=None, workers=1)
+    msamt_here("evaluate", study.path, "--sample", 2, "--out", study.run)
+    rows = table(msamt_here("export", study.run).stdout)
+    assert [float(row["right.value"]) - float(row["a"]) for row in rows] == pytest.approx([0.7, 0.7])
 
 
 def test_check_runs_every_case_and_names_those_that_fail(study, msamt_here):

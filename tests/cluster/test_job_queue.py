@@ -6,6 +6,7 @@ import shutil
 import time
 
 import pytest
+import yaml
 
 BOTH_NODES = ["--nodes=2", "--ntasks-per-node=1"]
 MPIRUN = ["mpirun", "./ranks", "mpirun"]
@@ -148,6 +149,44 @@ def test_a_resume_adopts_the_jobs_of_a_killed_driver_and_outlasts_a_silent_contr
     assert all(rank.folder.startswith(str(study.out)) for rank in study.ranks())
     assert not study.folder.spool.exists()
     assert_nothing_left(slurm.nodes, slurm.SERVICES, seconds=60)
+
+
+def test_each_case_is_a_job_that_a_resume_adopts_and_a_failed_one_withdraws_its_waiting_siblings(
+    slurm, mpi_study, start, wait_until
+):
+    script = (
+        "echo $0 $SLURM_JOB_ID >> $NOTES/begun; while [ -e $NOTES/gate-$0 ]; do sleep 0.2; done; "
+        "[ $0 != 0b ] && echo cost {{ load + b }} > answer.txt"
+    )
+    command = ["sh", "-c", script, "{{ eval_id }}{{ eval_case }}"]
+    study = mpi_study("wing", command=command, success={}, queue={"slurm": ["--cpus-per-task=4"]}, workers=5)
+    written = yaml.safe_load(study.path.read_text())
+    written["variables"]["load"] = 0.0
+    cases = {case: {"load": at} for at, case in enumerate("abcde")}
+    study.path.write_text(yaml.safe_dump(written | {"cases": cases, "objective": {"minimize": "max(cost)"}}))
+    study.order("begun", "gate-0b", "gate-0c", "gate-0d")
+
+    def begun():
+        return [line.split() for line in (study.notes / "begun").read_text().splitlines()]
+
+    first = start(study, "evaluate", "--sample", 2)
+    wait_until(lambda: len(slurm.jobs()) == 6 and len(begun()) == 3)
+    assert [(result.id, result.case) for result in study.folder.read().simulations] == [(0, "a")]
+    driver_of(slurm, study).kill()
+    first.wait()
+
+    second = start(study, "resume")
+    study.revoke("gate-0b")
+    wait_until(lambda: slurm.jobs("cancelled"))
+    study.revoke("gate-0c", "gate-0d")
+    assert second.wait(timeout=300) == 0 and "Taking over 5 job(s)" in said(study), said(study)
+    names, jobs = zip(*sorted(begun()), strict=True)
+    assert names == ("0a", "0b", "0c", "0d", "1a", "1b", "1c", "1d", "1e") and len(set(jobs)) == 9
+    assert slurm.job(jobs[-1])["JobName"].endswith("-1-e") and len(slurm.jobs()) == 10
+    failed, whole = study.results()
+    assert failed.error == "case b: sh ended with exit code 1"
+    assert whole.outputs["cost"] == pytest.approx([at + whole.x["b"] for at in range(5)])
+    assert len(study.folder.read().simulations) == 9 and not study.folder.spool.exists()
 
 
 def test_jobs_that_others_end_run_again_and_a_stop_withdraws_those_that_wait(slurm, queued, start, wait_until):

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from msamt_dist.errors import InputError
-from msamt_dist.runs.deciding_cases import deciding_cases
+from msamt_dist.runs.deciding_cases import deciding_cases, deciding_remarks
 from msamt_dist.runs.records import Result, Start
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.study.cases import MAX_CASES
@@ -117,12 +117,18 @@ def test_a_case_may_have_a_name_that_a_formula_would_take_apart(load):
 
 
 def test_which_case_decides(load):
-    limits = {"stress": {"max": 50}, "sag": {"min": 0}, "min(stress / load)": {"max": 9}, "cold.sag": {"max": 2}}
+    limits = {"stress": {"max": 30.2}, "sag": {"min": 0}, "min(stress / load)": {"max": 9}, "cold.sag": {"max": 2}}
     limits |= {"mass": {"max": 9}, "mean(sag)": {"max": 9}, "stress / load": {"min": 0, "max": 30}}
     study = load(objective={"minimize": "max(stress) / mass"}, constraints=limits)
     start = Start(version="0", time=0, study=study.model_dump(mode="json"), budget=1, fingerprint="")
     outputs = study.with_derived(X, OUTPUTS | {"hot.stress": [8.0, 40.0, 2.0]})
-    assert deciding_cases(start, Result(id=0, x=X, info={}, time=0, status="ok", outputs=outputs)) == {
+    result = Result(id=0, x=X, info={}, time=0, status="ok", outputs=outputs)
+    remarks = deciding_remarks(start, result)
+    assert (remarks["stress"], remarks["sag"]) == (
+        "the case hot decides (also at or beyond the limit: cold)",
+        "the case cold decides",
+    )
+    assert deciding_cases(start, result) == {
         **dict.fromkeys(["max(stress) / mass", "stress", "min(stress / load)", "stress / load"], "hot"),
         **dict.fromkeys(["sag", "cold.sag"], "cold"),
     }
