@@ -135,7 +135,6 @@ class Driver:
         self._ending: Ending | None = None
         self._announced = False
         self._wall_time = WallTime(until, self._history)
-        self._spent_before = self._history.spent
         self._watch = OutputWatch(study)
         self._notes: dict[int, Notes] = {}
 
@@ -196,7 +195,7 @@ class Driver:
         return not self._wall_time.is_near
 
     def _out_of_time(self) -> Ending:
-        if self._history.spent > self._spent_before or self._jobs:
+        if self._durations or self._jobs:  # a single case is progress too
             return Ending("interrupted", "Stopped at the end of the wall time.", out_of_time=True)
         return Ending("failed", "No evaluation could finish within the wall time. Ask for more, and resume.")
 

@@ -1,11 +1,18 @@
 """The loop with several simulations for each design, on the simulated clock."""
 
+import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
+from benchmarks.scaling import clock
+from msamt_dist.analysis.standard_errors import fit_errors
 from msamt_dist.execution.driver import FAILURES_IN_A_ROW, Driver
 from msamt_dist.execution.recorder import Recorder
+from msamt_dist.execution.searcher import Searcher
 from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.execution.study_optimizer import StudyOptimizer
 from msamt_dist.execution.views import View
+from msamt_dist.runs.deciding_cases import deciding_cases
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import CaseResult, Point, Points, Retry, Start
 from msamt_dist.study.schema import Study
@@ -37,10 +44,12 @@ def history_of(cases, designs, fingerprint=""):
     return History(Start(version="0", time=0, study=study.model_dump(), budget=designs, fingerprint=fingerprint))
 
 
-def drive(pool, history, latency=0.0, callback=None):
+def drive(pool, history, latency=0.0, callback=None, until=None):
     study, source = Study.model_validate(history.start.study), Designs(pool, latency)
     source.next_id = history.next_id
-    return Driver(study, Recorder(study, history, None, print), source, pool, StopSwitch(None), View(), callback).run()
+    return Driver(
+        study, Recorder(study, history, None, print), source, pool, StopSwitch(None), View(), callback, until
+    ).run()
 
 
 @pytest.mark.parametrize(("workers", "cases"), [(32, 3), (32, 5), (8, 100), (3, 2)])
@@ -81,6 +90,13 @@ def test_a_lost_case_runs_again_alone():
     assert (history.ok, sorted(pool.submitted)) == (2, [0, 1, 2, 3, 4, 4, 5])
 
 
+def test_a_design_that_outlasts_the_wall_time_is_finished_by_the_next_drivers():
+    history, endings = history_of(5, 1), []
+    while not history.ok and len(endings) < 5:
+        endings.append(drive(CasePool(1, lambda *_: (10, "ok")), history, until=25))
+    assert [ending.out_of_time for ending in endings] == [True, True, False] and len(history.simulations) == 5
+
+
 def test_failures_in_a_row_are_counted_in_designs():
     ending = drive(CasePool(4, lambda number, _: (1, "ok" if number % 4 else "signal")), history := history_of(4, 100))
     assert (ending.state, history.failed) == ("failed", FAILURES_IN_A_ROW)
@@ -95,3 +111,75 @@ def test_a_resume_joins_the_journaled_cases_unless_the_simulator_has_changed(fin
     history.apply(history.start.model_copy(update={"fingerprint": fingerprint}))
     drive(pool, history)
     assert (history.ok, pool.submitted, history.best.value == 7) == (2, simulated, fingerprint == "old")
+
+
+def bar(x, load):
+    """With loads from 1 to 2, the least mass times the worst stress is `LEAST`, where both ends decide."""
+    return {"mass": sum(x), "stress": load / x[0] + (3 - load) / x[1] + 0.5 / x[2]}
+
+
+LEAST = (6**0.5 + 0.5**0.5) ** 2
+
+
+def search(seed, cases=3, noise=0.0, model=bar, **sections):
+    variables = {"x": {"low": 0.2, "high": 3, "size": 3}, "load": 1.0}
+    loads = {f"c{at}": {"load": load} for at, load in enumerate(np.linspace(1, 2, cases).tolist())}
+    usual = {"variables": variables, "cases": loads, "simulator": {"function": "bar.py:f"}, "budget": 30, "seed": seed}
+    study, rng = Study.model_validate(usual | sections), np.random.default_rng(seed)
+
+    def simulate(values):
+        outputs = model(**values)
+        return outputs | {"stress": np.array(rng.normal(outputs["stress"], noise)).tolist()}
+
+    history = History(Start(version="0", time=0, study=study.model_dump(), budget=study.max_evals, fingerprint=""))
+    source, pool = (
+        Searcher(StudyOptimizer(study), study, history, None, threaded=False),
+        clock.SimulatedPool(1, simulate, lambda _: 100),
+    )
+    Driver(study, Recorder(study, history, None, print), source, pool, StopSwitch(None), View()).run()
+    assert not history.failed, history.last_failure.error
+    return history
+
+
+@pytest.mark.parametrize(("seed", "cases"), [(1, 2), (2, 3), (3, 100)])
+def test_an_optimum_on_the_kink_between_two_cases_is_reached(seed, cases):
+    worst = search(seed, cases, objective={"minimize": "max(stress)"}, constraints={"mass": {"max": 4}})
+    lightest = search(seed, cases, objective={"minimize": "mass"}, constraints={"stress": {"max": 2}})
+    assert (worst.best.value, lightest.best.value) == pytest.approx((LEAST / 4, LEAST / 2), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_front_of_a_shared_output_and_a_worst_case_is_that_of_a_simulator_that_loops(seed):
+    def looping(x, load):
+        return {"mass": sum(x), "stress": [bar(x, each)["stress"] for each in (1.0, 1.5, 2.0)]}
+
+    objective = {"minimize": ["mass", "max(stress)"]}
+    front, without = search(seed, objective=objective).front, search(seed, 0, model=looping, objective=objective).front
+    assert len(front) > 12 and [design.objectives for design in front] == [design.objectives for design in without]
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_noisy_limit_holds_in_every_case(seed):
+    history = search(
+        seed, noise=0.02, objective={"minimize": "mass"}, constraints={"stress": {"max": 2}}, noisy=True, budget=60
+    )
+    best = history.best
+    assert best.feasible and best.value < 1.04 * LEAST / 2
+    assert max(bar(best.x["x"], load)["stress"] for load in (1, 2)) < 2.015
+    assert deciding_cases(history.start, best)["stress"] == f"c{np.argmax(best.outputs['stress'])}"
+
+
+def test_a_fit_to_two_cases_and_a_shared_output_has_scipys_standard_errors():
+    def residuals(x):
+        return np.array([bar(x, 1)["stress"] - 2, bar(x, 2)["stress"] - 2.3, (sum(x) - 5.5) / 5]) / 0.02
+
+    fit = {"c0.stress": (2, 0.02), "c2.stress": (2.3, 0.02), "mass": (5.5, 0.1)}
+    history = search(
+        1,
+        objective={"fit": {name: {"value": value, "sigma": sigma} for name, (value, sigma) in fit.items()}},
+        budget=50,
+    )
+    known = least_squares(residuals, history.best.x["x"])
+    assert history.best.x["x"] == pytest.approx(known.x, abs=1e-3) and known.cost < 1e-12
+    errors = np.sqrt(np.linalg.inv(known.jac.T @ known.jac).diagonal())
+    assert fit_errors(history).shaped_like_x()["x"] == pytest.approx(errors, rel=0.1)
