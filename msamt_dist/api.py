@@ -47,6 +47,7 @@ def minimize(
     resume: bool = False,
     objectives: int = 1,
     noisy: bool = False,
+    reliability: float | None = None,
     check: bool = False,
 ) -> OptimizeResult:
     """Minimise an expensive function within bounds.
@@ -76,6 +77,9 @@ def minimize(
         objectives: From 2 to 5, `fun` returns a list of that many numbers, or `(list, g)`, and all are minimised.
         noisy: `fun` gives a different result each time. The result's `fun` then estimates the mean at `x`, and its
             `error` is the standard error of that. So do those of each design of a `front`.
+        reliability: With `scatter` among the variables, the chance with which each `g <= 0` must hold. `fun` is then
+            also given values as built. The result's `x` is nominal, its `fun` the mean, and `chance_feasible` the
+            yield.
         check: With `resume`, only check the best point of the run, by a few evaluations around it.
 
     Returns:
@@ -105,6 +109,7 @@ def minimize(
         name=getattr(fun.func if isinstance(fun, ListFunction) else fun, "__name__", "").strip("<>") or "minimize",
         objective=objective,
         noisy=noisy,
+        reliability=reliability,
         rules=[rules] if isinstance(rules, str) else list(rules),
         budget={"evaluations": max_evals, "target": target, "time": max_time, "patience": patience},
         simulator={"timeout": timeout},

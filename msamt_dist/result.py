@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from msamt_dist.analysis.scatter import Scattering
 from msamt_dist.analysis.standard_errors import fit_errors
 from msamt_dist.runs.findings import alternatives, converged_since, convergence_sentence, is_checked
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_fields, estimate_sentences
 from msamt_dist.runs.records import Result
-from msamt_dist.runs.status import objective_value, space_of
+from msamt_dist.runs.status import objective_value, space_of, sureness_fields
 from msamt_dist.study.case_outputs import shown_outputs
 from msamt_dist.tables.export import estimate_columns, export_table
 
@@ -52,6 +53,9 @@ def final_result(history: History, folder: RunFolder | None) -> OptimizeResult:
     if best["feasible"] and (estimate := history.estimate) and any(estimate.errors):
         verdict = estimate_sentences(estimate)
     since = converged_since(history)
+    if history.has_scatter:
+        scattering = Scattering(history)
+        verdict, best["scatter"] = " ".join(scattering.sentences()) or verdict, scattering.as_json()
     return OptimizeResult(
         **best,
         success=finished and best["feasible"],
@@ -91,6 +95,8 @@ def _best_so_far(history: History) -> dict[str, Any]:
     if history.best is not None:
         best = _entry(history, history.best)
         found |= {"fun": best["value"]} | {key: best[key] for key in ("x", "feasible", "outputs")}
+    if history.has_scatter:
+        found |= sureness_fields(history, history.best) if history.best else {"chance_feasible": None}
     if history.is_noisy:
         estimate = history.estimate
         found |= {"chance_feasible": None, "estimate": None} | estimate_fields(estimate)
@@ -113,4 +119,4 @@ def _entry(history: History, result: Result) -> dict[str, Any]:
         "start": result.start,
         "seconds": result.seconds,
         "error": result.error,
-    } | estimate_fields(history.best_designs.estimate_of(result))
+    } | sureness_fields(history, result)

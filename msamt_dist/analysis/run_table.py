@@ -105,13 +105,13 @@ class Response:
 
 
 class Run:
-    """Row i of every column belongs to `results[i]`."""
+    """Row i of every column belongs to `results[i]`. Unless `as_built`, they are the nominal designs alone."""
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: History, as_built: bool = False) -> None:
         self.history = history
         self.study = history.start.study
         self.space = space_of(history)
-        self.results = history.in_order()
+        self.results = [result for result in history.in_order() if as_built or not result.is_as_built]
         self.constraints = {name: Constraint.model_validate(spec) for name, spec in self.study["constraints"].items()}
         self.ids = np.array([result.id for result in self.results], dtype=int)
         self.ok = np.array([result.ok for result in self.results], dtype=bool)
@@ -130,7 +130,7 @@ class Run:
         self.ranked, self.ranks = self._ranking()
         """The rows that succeeded, best first, and each row's rank from 1. A front's designs share theirs."""
 
-        rows = [self.space.flatten(result.x) for result in self.results]
+        rows = [self.space.flatten(result.nominal) for result in self.results]
         self.designs = np.array(rows, dtype=object).reshape(len(rows), len(self.space.columns))
         self.columns = [
             Factor(name, variable, scale_of(variable), values)
@@ -153,9 +153,19 @@ class Run:
         if estimate := self.history.estimate:  # its rows come before luckier ones
             own = np.searchsorted(self.ids, estimate.ids)
             ranked = np.concatenate([own, ranked[~np.isin(ranked, own)]])
+        elif self.history.has_scatter and self.history.best:  # so do those that hold as built
+            own = np.searchsorted(
+                self.ids, list(dict.fromkeys(one.id for one in [self.history.best, *self.history.front]))
+            )
+            ranked = np.concatenate([own, ranked[~np.isin(ranked, own)]])
         ranks = np.full(len(self.results), np.nan)
         ranks[ranked] = np.arange(1, len(ranked) + 1)
-        if len(self.objectives) > 1 and len(self.front) and (best := self.history.best):
+        if (
+            len(self.objectives) > 1
+            and not self.history.has_scatter
+            and len(self.front)
+            and (best := self.history.best)
+        ):
             ranks[self._contenders] = 1 + hypervolume.layers(self.minimised[self._contenders])
             ranked = ranked[np.lexsort((self.ids[ranked] != best.id, ranks[ranked]))]
         return ranked, ranks
@@ -201,7 +211,7 @@ class Run:
         if len(self.objectives) > 1:
             return list(self.added_volumes)
         rows: list[int] = []
-        for row in [] if self.history.is_noisy else self.ranked.tolist():
+        for row in [] if self.history.is_noisy or self.history.has_scatter else self.ranked.tolist():
             if (not rows or row < rows[-1]) and self.allowed[row]:
                 rows.append(row)
         return rows[::-1]

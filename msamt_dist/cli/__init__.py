@@ -12,7 +12,7 @@ from msamt_dist.cli.cluster import PASSES_OPTIONS_ON, fetch, follow, on_head, su
 from msamt_dist.cli.init import init
 from msamt_dist.cli.reading import export, schema, status
 from msamt_dist.cli.report import report
-from msamt_dist.cli.running import evaluate, resume, run, stop
+from msamt_dist.cli.running import evaluate, resume, run, scatter, stop
 from msamt_dist.errors import InputError, RunError
 
 app = typer.Typer(
@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init, check, run, evaluate, resume, stop, status, export, report, schema):
+for command in (init, check, run, evaluate, scatter, resume, stop, status, export, report, schema):
     app.command()(command)
 app.command(context_settings=PASSES_OPTIONS_ON, rich_help_panel="Clusters")(submit)
 app.command(rich_help_panel="Clusters")(follow)

@@ -37,6 +37,10 @@ def status(
             from msamt_dist.analysis.standard_errors import fit_errors
 
             found["fit"] = (errors := fit_errors(history)) and errors.as_json()
+        if history.has_scatter:
+            from msamt_dist.analysis.scatter import Scattering
+
+            found["scatter"] = Scattering(history).as_json()
         print(json.dumps(found, indent=2), flush=True)
     else:
         print_summary(folder, history, state)
@@ -52,7 +56,13 @@ def print_summary(folder: "RunFolder", history: "History", state: str) -> None:
         if found := fit_errors(history):
             errors = {name: text for name, text in zip(found.space.columns, found.error_texts(), strict=True) if text}
             remarks = list(found.findings())
-    print(summary(folder, history, state, errors, remarks), flush=True)
+    as_built = None
+    if history.has_scatter:
+        from msamt_dist.analysis.scatter import Scattering
+
+        scattering = Scattering(history)
+        as_built, remarks = scattering.table(), scattering.sentences()
+    print(summary(folder, history, state, errors, remarks, as_built), flush=True)
 
 
 def export(

@@ -1,4 +1,4 @@
-"""`msamt run`, `evaluate`, `resume` and `stop`."""
+"""`msamt run`, `evaluate`, `scatter`, `resume` and `stop`."""
 
 import sys
 import time
@@ -85,6 +85,36 @@ def evaluate(
     folder = RunFolder.fresh(written.name) if out is None else RunFolder(out)
     options = Options({"workers": workers, "seed": seed}, address, progress=True, until=until)
     _conclude(folder, start_table(written, folder, options, designs))
+
+
+def scatter(
+    study: StudyArgument,
+    of: Annotated[Path | None, typer.Option(metavar="DIR", help="A run, whose best design is taken.")] = None,
+    number: Annotated[int | None, typer.Option("--id", min=0, metavar="N", help="Its design N instead.")] = None,
+    evaluations: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Default: 4 for each input that scatters, and 10.")
+    ] = None,
+    out: Out = None,
+    workers: Workers = None,
+    seed: Seed = None,
+    address: Address = None,
+    until: Until = None,
+) -> None:
+    """Find how often one design fails as built: a run's, or the study's `initial` one."""
+    from msamt_dist.study.load import load_study
+
+    written = load_study(study, local=address is None, resuming=True)  # its `warm_start` is not read
+
+    from msamt_dist.execution.assessed_design import design_of
+    from msamt_dist.execution.session import Options, start_assessment
+    from msamt_dist.runs.folder import RunFolder
+
+    design = design_of(written, None if of is None else RunFolder(of), number)
+    folder = RunFolder.fresh(f"{written.name}-scatter") if out is None else RunFolder(out)
+    options = Options(
+        {"evaluations": evaluations, "workers": workers, "seed": seed}, address, progress=True, until=until
+    )
+    _conclude(folder, start_assessment(written, folder, options, design))
 
 
 def resume(

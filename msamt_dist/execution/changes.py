@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from msamt_dist.errors import InputError
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import IMPORTED, Amendment, Result, Start, as_objective
+from msamt_dist.space.tolerances import Tolerances
 from msamt_dist.study.fit import MISFIT
 from msamt_dist.study.schema import Study
 
@@ -43,6 +44,8 @@ def carried_over(written: Study, last: Start) -> Study:
 
 
 def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
+    _refuse_less_scatter(before, now, folder_name)
+    before, now = before.without_scatter(), now.without_scatter()
     old, new = (
         {name: variable.model_dump(exclude={"unit", "was"}) for name, variable in study.variables.items()}
         for study in (before, now)
@@ -70,6 +73,16 @@ def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
         f"change, or start a new run that learns from it: `msamt export {folder_name} > earlier.csv`, and "
         "`warm_start: earlier.csv`."
     )
+
+
+def _refuse_less_scatter(before: Study, now: Study, folder_name: str) -> None:
+    """Any scatter may be added or changed. But a simulation as built tells nothing unless its inputs still scatter."""
+    old, new = (Tolerances(study.space()).names for study in (before, now))
+    if lost := [name for name in old if name not in new and name in now.space().columns]:
+        raise InputError(
+            f"{now.source or 'The problem'}: `{lost[0]}` has lost its `scatter` since {folder_name} last ran, so that "
+            "run cannot go on. Give it a small one, or start a new run."
+        )
 
 
 def _keeps_objectives(before: Study, now: Study) -> bool:
@@ -140,6 +153,7 @@ def describe_changes(before: Study, now: Study) -> list[str]:
 def _flat(study: Study) -> dict[str, Any]:
     plain = study.model_dump(mode="json")
     flat = {key: plain[key] for key in ("workers", "schedule", "batch", "method", "seed", "rules", "noisy")}
+    flat |= {"reliability": study.reliability} | {f"{name}.scatter": v.scatter for name, v in study.variables.items()}
     flat["objective"] = str(study.objective)
     flat |= {f"derived.{name}": text for name, text in study.derived.items()}
     flat |= {f"budget.{key}": value for key, value in plain["budget"].items()}

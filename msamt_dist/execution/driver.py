@@ -54,6 +54,8 @@ def goal_reached(study: Study, history: History, seconds: float) -> Ending | Non
     budget, best = study.budget, history.best
     if history.start.table:
         return None if history.pending else Ending("finished", "Every design of the table has been evaluated.")
+    if history.start.assesses and (nominal := history.results.get(0)) and not nominal.ok:
+        return Ending("failed", f"The nominal design failed, so it has no yield: {nominal.error}")
     if history.spent >= history.start.budget:
         return Ending("finished", f"The budget of {history.start.budget:,} evaluations is used.")
     if (until := history.start.check_until) is not None:

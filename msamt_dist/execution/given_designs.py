@@ -42,7 +42,8 @@ def _sample(study: Study, total: int, earlier: list[Any], first_id: int) -> tupl
 def without_search(study: Study, count: int) -> Study:
     """What steers or ends a search does not apply: every design is evaluated, as soon as a worker is free."""
     budget = Budget.model_validate({"evaluations": count})
-    return study.model_copy(update={"budget": budget, "schedule": "async", "batch": None, "warm_start": None})
+    changes = {"budget": budget, "schedule": "async", "batch": None, "warm_start": None}
+    return study.without_scatter().model_copy(update=changes)
 
 
 def refuse_new_budget(settings: Settings, history: History, folder_name: str) -> None:

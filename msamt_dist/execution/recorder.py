@@ -20,6 +20,8 @@ from msamt_dist.simulators.numbering import error_in_case, in_case
 from msamt_dist.simulators.outcome import Failure, Outcome
 from msamt_dist.study.schema import Study
 
+_LATEST_WITH_SCATTER = 20  # evaluations
+
 
 @contextmanager
 def writing_to(folder: RunFolder | None) -> Iterator[None]:
@@ -96,6 +98,9 @@ class Recorder:
         if history.is_noisy:  # a design under confirmation may become the best only by its later repeats
             latest = (result for result in reversed(history.results.values()) if result.source == CONFIRMATION)
             leaders.update(result.info["choice"] for result in islice(latest, 1))
+        if history.has_scatter:  # a design becomes the best only by its later simulations as built
+            recent = islice(reversed(history.results.values()), _LATEST_WITH_SCATTER)
+            leaders.update(result.info.get("design", result.id) for result in recent if result.ok)
         return leaders
 
     def _simulation(self, event: Finished, now: float) -> CaseResult:

@@ -117,7 +117,7 @@ class Searcher:
 
     def findings(self, history: History, now: float) -> Findings | None:
         is_asking = self._request is not None and not self._request[1].done()
-        if is_asking or isinstance(self._study.method, PaperSettings):
+        if is_asking or isinstance(self._study.method, PaperSettings) or self._study.has_scatter:
             return None
         self._pass_on(self._take_untold())
         found, best = self._optimizer.claims(), history.best

@@ -13,7 +13,7 @@ from typing import Any
 
 from msamt_dist import __version__
 from msamt_dist.errors import InputError, RunError
-from msamt_dist.execution import changes, given_designs
+from msamt_dist.execution import assessed_design, changes, given_designs
 from msamt_dist.execution.driver import Callback, Driver, Ending, goal_reached, out_of_patience
 from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.pool import InProcessPool, Pool
@@ -81,6 +81,12 @@ def start_table(written: Study, folder: RunFolder, options: Options, designs: Pa
     return _begin(session, folder, written, [Points(time=time.time(), points=[point]) for point in points], notes)
 
 
+def start_assessment(written: Study, folder: RunFolder, options: Options, design: Any) -> History:
+    """Simulate one design as built."""
+    study = assessed_design.without_search(_seeded(written, options), options.settings.get("evaluations"))
+    return _begin(_Session(study, folder, options, [design], assesses=True), folder, written, [], [])
+
+
 def _seeded(written: Study, options: Options) -> Study:
     study = changes.with_settings(written, options.settings)
     return study.changed(seed=secrets.randbelow(2**31)) if study.seed is None else study
@@ -131,12 +137,14 @@ def resume_run(
         if further:
             study = given_designs.without_search(study, history.spent + len(history.pending) + len(further))
         rules = Rules(study.rules, study.space())
-        first, check_until = [x for x in last.first if not rules.broken(x)], None
+        first, check_until = [x for x in last.first if last.assesses or not rules.broken(x)], None
         if options.check:
             check_until = _end_of_check(study, history, folder)
             study = study.changed(budget={"evaluations": max(study.max_evals, check_until)})
         check_from = history.next_id if options.check else -1
-        session = _Session(study, folder, options, first, is_table=last.table, check_from=check_from)
+        session = _Session(
+            study, folder, options, first, is_table=last.table, check_from=check_from, assesses=last.assesses
+        )
         start = session.start_record(changes.settings_of(written) if written else last.as_written)
         start.check_until = check_until
         if not (accept_changes or options.fun):
@@ -147,11 +155,11 @@ def resume_run(
         notes += changes.describe_outdated_misfits(study, history)
         facts: list[Fact] = [*amendments, start, *(Points(time=start.time, points=[point]) for point in further)]
         failed = [result for result in history.in_order() if not result.ok and result.source != IMPORTED]
-        again = [result.id for result in failed if retry_failed and not rules.broken(result.x)]
+        again = [result.id for result in failed if retry_failed and not rules.broken(result.nominal)]
         if again:
             facts.append(Retry(time=start.time, ids=again))
             notes.append(f"Running {len(again):,} failed design(s) again.")
-        if broken := [point.id for point in history.pending.values() if rules.broken(point.x)]:
+        if broken := [point.id for point in history.pending.values() if rules.broken(point.nominal)]:
             facts.append(Drop(time=start.time, ids=broken))
         return session.drive(history, facts, [*notes, *changes.describe_changes(before, study)])
 
@@ -159,7 +167,7 @@ def resume_run(
 def _end_of_check(study: Study, history: History, folder: RunFolder) -> int:
     """The evaluations that may be spent by then. A check may have to change its steps, or find a way down."""
     if not (is_checked(history) or can_be_checked(history)):
-        needs = "a search by the method `adaptive` for one objective without noise, and a feasible design"
+        needs = "a search by the method `adaptive` for one objective without noise or scatter, and a feasible design"
         raise InputError(f"The best design of {folder.name} cannot be checked: that needs {needs}.")
     return history.spent + len(history.pending) + 3 * check_cost(study.space(), study.batch or study.workers or 1)
 
@@ -197,6 +205,8 @@ def _study_to_resume(
     if last.table:
         given_designs.refuse_new_budget(options.settings, history, folder.name)
         study = given_designs.without_search(study, last.budget)
+    if last.assesses:
+        study = assessed_design.without_search(study, options.settings.get("evaluations") or last.budget)
     return study, written
 
 
@@ -218,9 +228,11 @@ class _Session:
         *,
         is_table: bool = False,
         check_from: int = -1,
+        assesses: bool = False,
     ) -> None:
         self._study, self._folder, self._options, self._is_table = study, folder, options, is_table
-        self._optimizer = StudyOptimizer(study, x0, check_from)
+        self._assesses = assesses
+        self._optimizer = StudyOptimizer(study, x0, check_from, assesses)
         in_process = options.fun is not None and study.workers == 1 and study.simulator.timeout is None
         if not in_process:
             require_workers(study)
@@ -239,6 +251,7 @@ class _Session:
             fingerprint=self._bundle.fingerprint if self._bundle else "",
             first=[] if self._is_table else self._optimizer.starts,
             table=self._is_table,
+            assesses=self._assesses,
         )
 
     def drive(self, history: History, opening: Sequence[Fact], notes: Sequence[str]) -> History:

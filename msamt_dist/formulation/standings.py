@@ -17,6 +17,7 @@ class Standings:
     def __init__(self, noisy: bool = False, draws: Iterable[Draw] = ()) -> None:
         self._noisy = noisy
         self._draws: list[Draw] = []  # in order of id. Of exact ones, only those that may be the best or on the front
+        self._ids: set[int] = set()
         self._columns: list[array[float]] = []  # every result for each of several objectives
         self._found: tuple[Estimate | None, list[Estimate]] | None = None
         for draw in draws:
@@ -28,6 +29,7 @@ class Standings:
             for column, value in zip(self._columns, draw.objectives, strict=True):
                 column.append(value)
         insort(self._draws, draw, key=attrgetter("id"))
+        self._ids.add(draw.id)
         self._found = None
 
     @property
@@ -52,7 +54,7 @@ class Standings:
     def _compared(self) -> tuple[Estimate | None, list[Estimate]]:
         if self._found is None:
             limits = self.stand_ins
-            found = contenders(self._without(limits)) if self._noisy else self._of_exact_draws()
+            found = self._contenders(limits)
             found = [one for one in found if _is_below(one.objectives, limits)] or found
             if limits and (feasible := sorted((one for one in found if one.feasible), key=_in_order)):
                 front = [feasible[at] for at in non_dominated([one.objectives for one in feasible])]
@@ -61,6 +63,9 @@ class Standings:
                 best = min(found, key=Estimate.rank, default=None)
                 self._found = best, [best] if best and best.feasible else []
         return self._found
+
+    def _contenders(self, limits: list[float]) -> list[Estimate]:
+        return contenders(self._without(limits)) if self._noisy else self._of_exact_draws()
 
     def _without(self, limits: list[float]) -> list[Draw]:
         return [draw for draw in self._draws if _is_below(draw.objectives, limits)] or self._draws

@@ -8,6 +8,7 @@ from msamt_dist.analysis.contributions import contributions
 from msamt_dist.analysis.influence import FEWEST_SAMPLES, influences
 from msamt_dist.analysis.margins import margins
 from msamt_dist.analysis.run_table import Run, shared_digits
+from msamt_dist.analysis.scatter import Scattering, percent
 from msamt_dist.analysis.shadow_prices import RELAXED_BY, ShadowPrices, binding_rules, shadow_prices
 from msamt_dist.analysis.standard_errors import fit_errors, fit_of
 from msamt_dist.formulation.standings import COMPROMISE_RULE
@@ -20,6 +21,7 @@ from msamt_dist.report.failures import causes
 from msamt_dist.report.front_charts import front_views, hypervolume_views
 from msamt_dist.report.influence_charts import influence_views
 from msamt_dist.report.parallel import parallel_coordinates
+from msamt_dist.report.scatter_charts import scatter_views
 from msamt_dist.report.timeline import timeline
 from msamt_dist.report.truss import structure
 from msamt_dist.runs.findings import alternatives
@@ -45,20 +47,40 @@ class ReportSection:
 def sections(run: Run, folder: RunFolder) -> list[ReportSection]:
     if not run.results:
         return []
-    failures = ReportSection("failures", {"causes": causes(run), "folder": folder})
+    whole = Run(run.history, as_built=True) if run.history.has_scatter else run
+    failures = ReportSection("failures", {"causes": causes(whole), "folder": folder})
     has_front = run.history.has_several_objectives and run.history.best is not None
     evaluations = ReportSection("evaluations", {"with_panel": not has_front}, data={"table": evaluation_table(run)})
     if not run.history.best:
         return [failures, *_convergence(run), *_search(run), *_workers(run), evaluations]
     designs = [*_fit(run), _design(run), *_cases(run), *_alternatives(run)]
     progress = [_front(run)] if has_front else _convergence(run)
-    return [*progress, *designs, _influence(run), *_search(run), *_workers(run), failures, evaluations]
+    if run.history.start.assesses:
+        return [*_scatter(run), *designs, *_workers(whole), failures, evaluations]
+    return [
+        *_scatter(run),
+        *progress,
+        *designs,
+        _influence(run),
+        *_search(run),
+        *_workers(whole),
+        failures,
+        evaluations,
+    ]
 
 
 def _convergence(run: Run) -> list[ReportSection]:
     """A table of designs is no search, and has nothing that converges."""
     charts = {"convergence": [] if run.history.start.table else convergence(run), "structure": structure(run)}
     return [ReportSection("convergence", charts=charts)] if any(charts.values()) else []
+
+
+def _scatter(run: Run) -> list[ReportSection]:
+    if not run.history.has_scatter:
+        return []
+    found = Scattering(run.history)
+    facts = {"sentences": found.sentences(), "outputs": found.outputs, "percent": percent}
+    return [ReportSection("scatter", facts, {"scatter": scatter_views(found.outputs)})]
 
 
 def _fit(run: Run) -> list[ReportSection]:
@@ -89,7 +111,9 @@ def _design(run: Run) -> ReportSection:
         "relaxation_text": design.relaxation_text,
         "active": ACTIVE,
         "compromise_rule": COMPROMISE_RULE if several and len(run.front) else None,
-        "shadow": ShadowPrices() if several else shadow_prices(run, found),  # a gain is one objective's
+        "shadow": ShadowPrices()
+        if several or run.history.has_scatter
+        else shadow_prices(run, found),  # a gain is one objective's
         "relaxed_by": RELAXED_BY,
     }
     return ReportSection("design", facts)

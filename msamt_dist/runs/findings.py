@@ -49,7 +49,7 @@ def is_checked(history: History) -> bool:
 def can_be_checked(history: History) -> bool:
     """Whether a resume with --check would check the best design, which has not been."""
     method, is_exact = history.start.study["method"], not (history.estimate and any(history.estimate.errors))
-    has_check = method["name"] == "adaptive" and "check" not in method.get("without", ())
+    has_check = method["name"] == "adaptive" and "check" not in method.get("without", ()) and not history.has_scatter
     is_open = bool(history.best and history.best.feasible) and not is_checked(history)
     return has_check and is_exact and is_open and not (history.has_several_objectives or history.start.table)
 

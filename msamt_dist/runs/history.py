@@ -1,5 +1,7 @@
 """The state of a run, by replay of its facts. The driver and every reader use this one replay."""
 
+from collections.abc import Iterable
+
 from msamt_dist.formulation.estimates import Estimate
 from msamt_dist.runs.best_designs import BestDesigns
 from msamt_dist.runs.case_results import CaseResults
@@ -20,6 +22,7 @@ from msamt_dist.runs.records import (
     Retry,
     Start,
 )
+from msamt_dist.study.scatter import scattering
 from msamt_dist.study.signs import objectives_of
 
 
@@ -35,7 +38,7 @@ class History:
         self._results: dict[int, Result] = {}
         self.case_results = CaseResults(start)
         self.retried: set[int] = set()
-        self._best_designs = BestDesigns(start)
+        self._best_designs = _best_designs_of(start)
         self._unchecked: list[Result] = []
         """Not yet checked against the rules. What the search proposed under the rules in force keeps them."""
         self.last_failure: Result | None = None
@@ -94,6 +97,10 @@ class History:
         """Whether it evaluates space-filling designs, of which a resume can add more."""
         points = [*self._results.values(), *self.pending.values()] if self.start.table else []
         return any(point.source == SAMPLE for point in points)
+
+    @property
+    def has_scatter(self) -> bool:
+        return type(self._best_designs) is not BestDesigns
 
     @property
     def has_several_objectives(self) -> bool:
@@ -205,7 +212,7 @@ class History:
         from msamt_dist.space import Rules  # `status` starts faster without numpy
 
         broken = Rules(self.start.study["rules"], self.start.space()).broken_by(
-            [result.x for result in self._unchecked]
+            [result.nominal for result in self._unchecked]
         )
         for result, texts in zip(self._unchecked, broken, strict=True):
             if texts or result.broken_rules:
@@ -214,7 +221,7 @@ class History:
         self._renew_best_designs()
 
     def _renew_best_designs(self) -> None:
-        self._best_designs, self._gains = BestDesigns(self.start, self._results.values()), None
+        self._best_designs, self._gains = _best_designs_of(self.start, self._results.values()), None
 
     def _withdraw_failure(self, number: int) -> Result | None:
         result = self._results.get(number)
@@ -234,3 +241,11 @@ class History:
             self.ok += step
         else:
             self.failed += step
+
+
+def _best_designs_of(start: Start, results: Iterable[Result] = ()) -> BestDesigns:
+    if not scattering(start.study):
+        return BestDesigns(start, results)
+    from msamt_dist.runs.built_designs import BuiltDesigns  # `status` starts faster without numpy
+
+    return BuiltDesigns(start, results)

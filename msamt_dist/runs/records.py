@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 from pydantic import BaseModel, Field, TypeAdapter
 
 from msamt_dist.formulation.ranking import rank_key
+from msamt_dist.study.scatter import scattering
 from msamt_dist.study.signs import objectives_of
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ def format_for(study: Mapping[str, Any]) -> int:
     series = (study["objective"].get("fit") or {}).values()
     if study["objective"].get("loss") or any(each.keys() & {"is_prior", "where", "table"} for each in series):
         return 3  # an older reader would take the misfit for a plain sum of squares, or refuse a series
+    if scattering(study):
+        return 3
     return 1 + bool(len(objectives_of(study)) > 1 or study["objective"].get("fit")) + bool(study.get("noisy"))
 
 
@@ -50,6 +53,8 @@ class Start(BaseModel):
     """Points that the user wants evaluated before any other."""
     table: bool = False
     """The run evaluates the points that it began with, and searches for no others."""
+    assesses: bool = Field(False, exclude_if=lambda given: not given)
+    """The run simulates its first design as built, and searches for no other."""
 
     check_until: int | None = None
     """This driver only checks the best design, and ends at the latest with this many evaluations spent."""
@@ -68,6 +73,15 @@ class Point(BaseModel):
     @property
     def source(self) -> str:
         return str(self.info.get("source", ""))
+
+    @property
+    def is_as_built(self) -> bool:
+        """Its `x` is a design with scatter added, which may lie beyond the bounds and break rules."""
+        return "nominal" in self.info
+
+    @property
+    def nominal(self) -> Any:
+        return self.info.get("nominal", self.x)
 
 
 class Points(BaseModel):
@@ -197,7 +211,11 @@ class Findings(BaseModel):
     def under(self, before: Start, now: Start) -> "Findings | None":
         """What is left of them after a resume. Other options, or a rule less, may leave more to gain."""
         old, new = before.study, now.study
-        if old["method"]["name"] != new["method"]["name"] or objectives_of(old) != objectives_of(new):
+        if (
+            old["method"]["name"] != new["method"]["name"]
+            or objectives_of(old) != objectives_of(new)
+            or scattering(new)
+        ):
             return None
         if old["method"] != new["method"] or not set(old["rules"]) <= set(new["rules"]):
             return self.model_copy(update={"converged": False, "best": None, "checked": False})

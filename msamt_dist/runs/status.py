@@ -90,7 +90,16 @@ def _design(history: History, result: Result) -> dict[str, Any]:
         "feasible": result.feasible,
         "variables": result.x,
         "outputs": shown_outputs(history.start.study, result.outputs),
-    } | estimate_fields(history.best_designs.estimate_of(result))
+    } | sureness_fields(history, result)
+
+
+def sureness_fields(history: History, result: Result) -> dict[str, Any]:
+    """What a chosen design has beside the usual fields, with noise or with scatter."""
+    if not history.has_scatter:
+        return estimate_fields(history.best_designs.estimate_of(result))
+    from msamt_dist.runs.built_designs import scatter_fields
+
+    return scatter_fields(history.best_designs, result)
 
 
 def status_of(history: History, state: str) -> dict[str, Any]:

@@ -35,8 +35,9 @@ def summary(
     state: str,
     errors: Mapping[str, str] | None = None,
     remarks: Iterable[str] = (),
+    as_built: Mapping[str, str] | None = None,
 ) -> str:
-    """`errors` are a fit's standard errors by variable, and `remarks` what is to be said of them."""
+    """`errors` are a fit's standard errors by variable, and `remarks` what is to be said of them, or of `as_built`."""
     counts = f"{history.ok:,} ok, {history.failed:,} failed"
     if history.pending and state != "finished":
         counts += f", {len(history.pending):,} pending"
@@ -63,7 +64,7 @@ def summary(
             lines += ["", *_front(history), "", f"Best compromise: {_verdict(history, best)}"]
             lines.append(f"It is {COMPROMISE_RULE}.")
         else:
-            lines += ["", f"Best design: {best_line(history)}"]
+            lines += ["", f"{'Design' if history.start.assesses else 'Best design'}: {best_line(history)}"]
         if estimate := history.estimate:
             lines += textwrap.wrap(estimate_sentences(estimate), _WIDTH)
         variables = best.x if isinstance(best.x, dict) else {"x": best.x}
@@ -72,7 +73,7 @@ def summary(
             name: f"{units.get(name, '')} (unless a case sets it)".strip() for name in set_by_cases(history.start.study)
         }
         lines += _table({name: f"{_values(value)} {units.get(name, '')}" for name, value in variables.items()})
-        lines += _standard_errors(errors or {}, remarks)
+        lines += _standard_errors(errors or {}, () if history.has_scatter else remarks)
         constraints = history.start.study["constraints"].items()
         outputs, deciding = shown_outputs(history.start.study, best.outputs), deciding_remarks(history.start, best)
         # Limits that are listed entry by entry belong to the whole vector.
@@ -82,7 +83,10 @@ def summary(
         shown = {name: _constraint(values[name], limits) for name, limits in constraints}
         lines += [f"{remark[0].upper()}{remark[1:]} {name}." for name, remark in deciding.items() if name not in shown]
         shown = {name: f"{text}; {deciding[name]}" if name in deciding else text for name, text in shown.items()}
-        lines += ["Constraints:", *_table(shown)] if shown else []
+        lines += [f"Constraints{', at the nominal design' * history.has_scatter}:", *_table(shown)] if shown else []
+        if history.has_scatter:
+            lines += ["As built:", *_table(as_built)] if as_built else []
+            lines += [line for sentence in remarks for line in textwrap.wrap(sentence, _WIDTH)]
         if folder.kept_folder(best.id).exists():
             lines.append(f"Its files: {_shown(folder, folder.kept_folder(best.id))}")
     lines += _alternatives(history)
@@ -228,6 +232,8 @@ def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str,
         commands[f"msamt resume {name}"] = "goes on"
     elif history.is_sample:
         commands[f"msamt resume {name} --evaluations {2 * history.spent}"] = "extends the sample"
+    elif history.start.assesses:
+        commands[f"msamt resume {name} --evaluations {2 * history.spent}"] = "narrows the range"
     elif not history.start.table:
         is_spent = history.spent >= history.start.budget
         resume = f"msamt resume {name}" + (f" --evaluations {2 * history.spent}" if is_spent else "")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from msamt_dist.errors import InputError
-from msamt_dist.formulation.ranking import MOST_OBJECTIVES
+from msamt_dist.formulation.ranking import MOST_OBJECTIVES, RELIABILITIES
 from msamt_dist.search.method import SearchProblem
 from msamt_dist.search.settings import MethodSettings
 from msamt_dist.search.space_filling import design
@@ -98,6 +98,16 @@ def checked_noisy(noisy: Any, method: MethodSettings) -> bool:
     if noisy and method.name != "adaptive":
         raise InputError(f"`noisy` needs the method `adaptive`; `{method.name}` takes every result as exact")
     return bool(noisy)
+
+
+def checked_reliability(reliability: Any, has_scatter: bool) -> float | None:
+    if reliability is None:
+        return None
+    if not isinstance(reliability, Real) or not RELIABILITIES[0] <= float(reliability) <= RELIABILITIES[1]:
+        raise InputError(f"reliability must be a chance from 0.5 to 0.999999, such as 0.999; found {reliability!r:.80}")
+    if not has_scatter:
+        raise InputError("`reliability` needs an input that scatters; give a variable or a constant its `scatter`")
+    return float(reliability)
 
 
 def checked_objectives(count: Any, *, residuals: bool = False, method: str = "adaptive", target: Any = None) -> int:

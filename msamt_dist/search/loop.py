@@ -31,6 +31,7 @@ class AdaptiveMethod:
         self, problem: SearchProblem, settings: AdaptiveSettings, sampling: Sampling, allocation: Allocation
     ) -> None:
         self._problem, self._tuning = problem, Tuning(settings.tolerance, frozenset(settings.without))
+        self._tuning = sampling.tuned(self._tuning, problem.budget)
         self._sampling, self._allocation, self._shares = sampling, allocation, Shares()
 
     @property
@@ -63,6 +64,9 @@ class AdaptiveMethod:
             for region in allocation.regions:
                 if region.running or region.is_opening:
                     region.take_results(allocation.view(region, iteration), self._shares)
+            if self._sampling.revise(iteration, allocation):
+                before, iteration = iteration, self._iteration(simulations, rng, count)
+                self._reopen_if_revalued(before, iteration)
             allocation.review(iteration)
             return self._take_turn(iteration, min(count, _MOST_AT_ONCE))
         except Exception:
@@ -73,11 +77,25 @@ class AdaptiveMethod:
     def claims(self, simulations: OutputTable) -> Claims:
         """Single noisy results cannot rank other regions, nor show that no gain is left."""
         iteration = self._iteration(simulations, np.random.default_rng(0), 0)
-        return self._allocation.claims(iteration) if iteration.table.noise.is_exact else Claims()
+        return (
+            self._allocation.claims(iteration)
+            if iteration.table.noise.is_exact and not simulations.ledger
+            else Claims()
+        )
+
+    def _reopen_if_revalued(self, before: Iteration, now: Iteration) -> None:
+        """A region that has come to rest goes on, if its centre's results have changed by what matters."""
+        old, new = before.table, now.table
+        for region in self._allocation.regions:
+            if region.leads and (row := new.row(region.centre)) is not None:
+                is_tight = np.maximum(old.g[row], new.g[row]) > -(now.tuning.tolerance**0.5) * new.g_scale
+                moved = (abs(new.g[row] - old.g[row]) / new.g_scale)[is_tight].max(initial=0)
+                if moved > 10 * now.tuning.tolerance or abs(new.y[row] - old.y[row]) > 100 * now.least_gain(row):
+                    region.reopen(now.tuning)
 
     def _iteration(self, simulations: OutputTable, rng: np.random.Generator, count: int) -> Iteration:
         table = self._sampling.table(diverged_as_failed(simulations), self._tuning)
-        return Iteration(self._problem, self._tuning, table, rng, count + len(table.pending))
+        return Iteration(self._problem, self._tuning, table, rng, count + len(simulations.pending))
 
     def _take_turn(self, iteration: Iteration, count: int) -> list[Proposal]:
         """The sampling's, G-MFEA's, a region's, or else exploring."""

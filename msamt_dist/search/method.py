@@ -24,6 +24,7 @@ class Proposal(NamedTuple):
     point: np.ndarray
     info: dict[str, Any]
     may_repeat: bool = False  # it is evaluated even if it was before
+    deviations: np.ndarray | None = None  # in place of the point: the trial `info["design"]`, as built with these
 
 
 class Differenced(NamedTuple):

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from numbers import Integral
 from typing import Any
@@ -14,6 +14,8 @@ from threadpoolctl import ThreadpoolController
 from msamt_dist.errors import InputError
 from msamt_dist.formulation.estimates import Draw, Estimate, design_key
 from msamt_dist.formulation.goals import Goal, Objectives, SingleOutput, SumOfSquares
+from msamt_dist.formulation.scatter.ledger import Ledger
+from msamt_dist.formulation.scatter.standings import ScatterStandings
 from msamt_dist.formulation.standings import Standings
 from msamt_dist.search import arguments
 from msamt_dist.search.allocation.multistart import Multistart
@@ -22,12 +24,17 @@ from msamt_dist.search.archive import PENDING, Archive
 from msamt_dist.search.arguments import whole_number
 from msamt_dist.search.loop import AdaptiveMethod
 from msamt_dist.search.method import Claims, Method, Proposal, SearchProblem
+from msamt_dist.search.one_design import OneDesign
 from msamt_dist.search.paper.published import PaperMethod
+from msamt_dist.search.sampling.front_scatter import FrontTolerancing
 from msamt_dist.search.sampling.once import Sampling
 from msamt_dist.search.sampling.repeats import Repeats
-from msamt_dist.search.settings import MethodSettings, PaperSettings, default_budget, parse_method
+from msamt_dist.search.sampling.scatter import Tolerancing
+from msamt_dist.search.settings import MethodSettings, PaperSettings, default_budget, parse_method, refuse_with_scatter
 from msamt_dist.search.space_filling import fill_gaps, stand_ins
+from msamt_dist.search.table import OutputTable
 from msamt_dist.space import Rules, Space
+from msamt_dist.space.tolerances import Tolerances
 
 _STATE_FORMATS = (1, 2, 3)  # the first holds one exact number for each result; the last has noise in several
 _MEMORY_VERSION = 4  # raise it when a method's memory changes shape; an older one is then rebuilt
@@ -76,10 +83,13 @@ class Optimizer:
     several, is asked first. Every point that is asked keeps the `rules`. A `target` is pursued however small the gains
     on the way. With `residuals`, a result is a list whose sum of squares is minimised. With `noisy`, a point may be
     asked again, and `best` is the design with the best estimated mean. With several `objectives`, a result is a list of
-    them, and `best` is the best compromise on the `front`. Use it from one thread at a time.
+    them, and `best` is the best compromise on the `front`. If variables have a `scatter`, some trials are designs as
+    built, and `best` is the nominal design with the best mean at which each constraint holds with the chance
+    `reliability`. Use it from one thread at a time.
     """
 
     _may_end_early, _check_from = False, -1
+    _assesses = False  # its first design, and searches for no other
     _given_goal: Goal | None = None
 
     def __init__(
@@ -95,6 +105,7 @@ class Optimizer:
         residuals: bool = False,
         noisy: bool = False,
         objectives: int = 1,
+        reliability: float | None = None,
     ) -> None:
         checked_rules = Rules(rules, Space.from_bounds(bounds))
         self._space = space = checked_rules.space
@@ -118,17 +129,27 @@ class Optimizer:
         )
         self._problem.rules.check_satisfiable()
         self._starts = arguments.start_points(self._problem, x0)
+        self._starts = [space.normalise(x0[0])] if self._assesses else self._starts
         self._unasked_starts = self._starts[::-1]
         self._archive = Archive(space.dim, self._goal)
         self._outside: dict[int, dict[str, Any]] = {}
         """Trials that break an equality. They have no place in the cube, so the search never sees them."""
         self._standings = Standings(self._noisy)
+        tolerances = Tolerances(space)
+        self._reliability = arguments.checked_reliability(reliability, tolerances.count > 0)
+        self._ledger = Ledger(tolerances, self._objectives, self._reliability) if tolerances.count else None
+        if self._ledger:
+            refuse_with_scatter(noisy=self._noisy, is_fit=self._residuals, method=self._settings.name)
+            self._standings = ScatterStandings(self._ledger)
         self._method: Method
         if isinstance(self._settings, PaperSettings):
             self._method = PaperMethod(self._problem, self._settings)
+        elif self._ledger and (self._assesses or not space.dim):
+            self._method = OneDesign(self._problem)
         else:
+            tolerancing = FrontTolerancing if self._objectives > 1 else Tolerancing
             sampling, allocation = (
-                Repeats() if noisy else Sampling(),
+                Repeats() if noisy else tolerancing() if self._ledger else Sampling(),
                 Pareto() if self._objectives > 1 else Multistart(),
             )
             self._method = AdaptiveMethod(self._problem, self._settings, sampling, allocation)
@@ -177,7 +198,10 @@ class Optimizer:
                 rng = np.random.default_rng([self._problem.seed, 1, self._archive.next_id])
                 for proposal in self._propose(count - len(trials), rng):
                     if (trial := self._place(proposal, rng)) is None:
-                        return trials
+                        if not self._ledger or self._ledger.is_used_up:
+                            return trials
+                        self._ledger.is_used_up = True  # its designs can still be simulated as built
+                        break
                     trials.append(trial)
         return trials
 
@@ -199,6 +223,8 @@ class Optimizer:
             return
         entry = self._archive.entries[trial_id]
         self._archive.cancel(trial_id)
+        if self._ledger:
+            del self._ledger.simulations[trial_id]
         if entry.info.get("source") == "start":
             self._unasked_starts.append(entry.x)
 
@@ -214,7 +240,7 @@ class Optimizer:
             for trial_id, entry in self._archive.entries.items()
         ]
         state = {
-            "format": _STATE_FORMATS[self._noisy + (self._residuals or self._objectives > 1)],
+            "format": 3 if self._ledger else _STATE_FORMATS[self._noisy + (self._residuals or self._objectives > 1)],
             "variables": self._space.spec(),
             "is_array": self._space.is_array,
             "rules": self._problem.rules.texts,
@@ -226,6 +252,7 @@ class Optimizer:
             "residuals": self._residuals,
             "noisy": self._noisy,
             "objectives": self._objectives,
+            "reliability": self._reliability,
             "trials": [*trials, *self._outside.values()],
             "memory": self._memory(),
         }
@@ -239,7 +266,8 @@ class Optimizer:
         try:
             space = Space(state["variables"], state["is_array"])
             given = (state[key] for key in ("max_evals", "seed", "method"))
-            options = {key: state[key] for key in ("target", "residuals", "noisy", "objectives") if key in state}
+            keys = ("target", "residuals", "noisy", "objectives", "reliability")
+            options = {key: state[key] for key in keys if key in state}
             optimizer = cls(space, *given, x0=state["starts"], rules=state["rules"], **options)
             for trial in state["trials"]:
                 optimizer._adopt(trial["id"], trial["x"], trial["info"])
@@ -251,6 +279,8 @@ class Optimizer:
         return optimizer
 
     def _adopt(self, trial_id: int, x: Any, info: Mapping[str, Any]) -> Trial:
+        if "nominal" in info:  # as built, it may lie beyond the bounds
+            return self._open(x, self._space.encode(info["nominal"]), dict(info), trial_id)
         x = self._space.normalise(x)
         return self._open(x, self._space.encode(x), dict(info), trial_id, bool(self._problem.rules.broken(x)))
 
@@ -278,9 +308,9 @@ class Optimizer:
         return True
 
     def _propose(self, count: int, rng: np.random.Generator) -> list[Proposal]:
-        if self._space.dim == 0:
+        if self._space.dim == 0 and not self._ledger:
             return [Proposal(np.empty(0), {"source": "initial design"})]
-        table = self._archive.table()
+        table = self._table()
         try:
             proposals = self._method.propose(count, table, rng)
             if not all(np.isfinite(proposal.point).all() for proposal in proposals):
@@ -296,7 +326,10 @@ class Optimizer:
         warnings.warn(message, RuntimeWarning, stacklevel=4)
 
     def _claims(self) -> Claims:
-        return self._method.claims(self._archive.table()) if self._space.dim else Claims()
+        return self._method.claims(self._table()) if self._space.dim else Claims()
+
+    def _table(self) -> OutputTable:
+        return replace(self._archive.table(), ledger=self._ledger)
 
     def _design(self, estimate: Estimate) -> Best:
         return Best.estimated(estimate, self._for_user(self._archive.entries[estimate.ids[0]].x))
@@ -315,6 +348,10 @@ class Optimizer:
 
     def _place(self, proposal: Proposal, rng: np.random.Generator) -> Trial | None:
         """Open the proposal, or the nearest stand-in that keeps the rules and is new, unless it may repeat."""
+        if proposal.deviations is not None and self._ledger:
+            nominal = self._archive.entries[proposal.info["design"]].x
+            x = self._ledger.tolerances.point(nominal, proposal.deviations)
+            return self._open(x, self._space.encode(nominal), proposal.info | {"nominal": nominal})
         if proposal.may_repeat and (earlier := self._archive.allowed_design_at(proposal.point)) is not None:
             return self._open(earlier, proposal.point, proposal.info)
         for candidate in stand_ins(self._problem, proposal.point, rng):
@@ -331,12 +368,14 @@ class Optimizer:
         self, x: Any, point: np.ndarray, info: dict[str, Any], trial_id: int | None = None, breaks_rules: bool = False
     ) -> Trial:
         trial_id = self._archive.next_id if trial_id is None else trial_id
-        if self._problem.rules.is_in_cube(x):
+        if self._problem.rules.is_in_cube(info.get("nominal", x)):
             self._archive.open(trial_id, x, point, info, breaks_rules)
+            if self._ledger:
+                self._ledger.open(trial_id, x, info)
         else:
             self._outside[trial_id] = {"id": trial_id, "x": x, "info": info}
             self._archive.next_id = max(self._archive.next_id, trial_id + 1)
-        return Trial(trial_id, self._for_user(x), dict(info))
+        return Trial(trial_id, self._for_user(x), copy.deepcopy(info))
 
     def _close(
         self, trial_id: int, outputs: np.ndarray | None, constraints: list[float], value: float | None = None
@@ -346,7 +385,9 @@ class Optimizer:
             return
         self._archive.close(trial_id, outputs, constraints, value)
         entry = self._archive.entries[trial_id]
-        if entry.objectives is not None and not entry.breaks_rules:
+        if self._ledger:
+            self._ledger.close(trial_id, entry.objectives and [*entry.objectives, *constraints])
+        if entry.objectives is not None and not entry.breaks_rules and "nominal" not in entry.info:
             self._standings.add(self._draw(trial_id))
 
     def _for_user(self, x: Any) -> Any:

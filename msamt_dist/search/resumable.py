@@ -25,10 +25,12 @@ class ResumableOptimizer(Optimizer):
         goal: Goal | None = None,
         may_end_early: bool = False,
         check_from: int = -1,
+        assesses: bool = False,
         **options: Any,
     ) -> None:
         """`goal` is a function of the outputs that `tell` is given, in place of the one that the options imply."""
         self._given_goal, self._may_end_early, self._check_from = goal, may_end_early, check_from
+        self._assesses = assesses
         super().__init__(*arguments, **options)
 
     @property

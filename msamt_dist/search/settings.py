@@ -79,3 +79,12 @@ def parse_method(method: str | Mapping[str, Any] | MethodSettings) -> MethodSett
 
 def default_budget(dim: int) -> int:
     return max(11 * dim, 100)
+
+
+def refuse_with_scatter(*, noisy: bool, is_fit: bool, method: str) -> None:
+    if noisy:
+        raise InputError("`scatter` and `noisy` do not work together; fix the simulator's own seed, or remove one")
+    if is_fit:
+        raise InputError("`scatter` does not work with a `fit` or with `residuals`; remove it")
+    if method != "adaptive":
+        raise InputError(f"`scatter` needs the method `adaptive`; `{method}` takes every design as built exactly")

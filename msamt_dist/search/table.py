@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from msamt_dist.formulation.goals import Goal, scatter_of
+
+if TYPE_CHECKING:
+    from msamt_dist.formulation.scatter.ledger import Ledger
 
 LARGEST = 1e150  # its square is still a number
 _SCALE_SAMPLES = 200
@@ -42,6 +45,7 @@ class OutputTable:
     asked: int  # points that count against the budget
     noise: Noise = Noise()
     singles: "OutputTable | None" = None  # the simulations, if the rows are their means
+    ledger: "Ledger | None" = None  # with scatter: the values that each simulation was given
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -155,6 +155,24 @@ class Tuning:
     fewest_confirming: int = 4  # evaluations that must be left for a confirmation to turn to another design
     target_pause: int = 3  # times its repeats, from one confirmation of a target to the next
 
+    # Scatter. An index is a distance from failure, in standard deviations.
+    scatter_begins: Pair = (0.35, 0.6)  # shares of the budget: once the opening is done, and in any case
+    scatter_share: float = 0.35  # of the budget, that other basins leave to the best design
+    scatter_check_share: float = 0.35  # of the evaluations from then on, at most, until the last checks
+    scatter_closing_share: float = 0.25  # of the budget, at most, for those
+    scatter_closing_rounds: int = 2
+    scatter_tolerance: float = 1e-4
+    scatter_margin: float = 0.03  # that steps add to the index that is wanted
+    scatter_last_margins: Pair = (0.02, 0.2)  # more for the last steps, which no other can correct
+    scatter_index_error: float = 0.05  # that is worth a simulation
+    scatter_mean_error: float = 0.003  # the same, as a share of the objective
+    scatter_shift_error: float = 0.03  # or of the way from its nominal value to its mean, if that is more
+    scatter_descent: float = 0.05  # of the objective: while a step promises more, no design is checked
+    scatter_front_margin: float = 0.1
+    scatter_steps: int = 4  # in a row, that may try to restore a design
+    anchors_apart: float = 0.2
+    most_anchors: int = 6
+
     # A front, whose objectives run from 0 to 1. A pace is a descent's recent gain for one evaluation.
     before_ends: PerVariable = PerVariable(3, 0)  # samples, until which the middle of the front is searched alone
     end_weight: float = 0.02  # of the other objectives at an end

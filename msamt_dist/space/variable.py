@@ -12,12 +12,13 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, field_validator, model_validator
 
 from msamt_dist.errors import explain
+from msamt_dist.space.scatter import Scatter, Written
 
 MAX_VARIABLES = 1000
 Numbers = FiniteFloat | list[FiniteFloat]
 Level = bool | int | FiniteFloat | str
 _LARGEST_INTEGER = 2**50  # beyond it, neighbouring integers share a position in the unit cube
-_FOR_EACH_ENTRY = ("low", "high", "step", "value")
+_FOR_EACH_ENTRY = ("low", "high", "step", "value", "scatter")
 _WORD = re.compile(r"[^\W\d][\w./-]*")
 _OFF_STEP = 1e-9  # as a share of the step: no more than rounding
 
@@ -39,6 +40,11 @@ class Variable(BaseModel):
     was: Level | list[Level] | None = Field(None, description="Its value in tables of designs that lack its column.")
     value: Level | list[Level] | None = Field(None, description="Makes it a constant.")
     unit: str | None = Field(None, max_length=40, description="A label, such as mm. It converts nothing.")
+    scatter: Written | list[Written] | None = Field(
+        None,
+        exclude_if=lambda given: given is None,
+        description="As built: a standard deviation, a share such as 2%, {uniform: 0.2} or {lognormal: 8%}.",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -64,6 +70,13 @@ class Variable(BaseModel):
             return [item.item() if isinstance(item, np.generic) else item for item in given]
         return given
 
+    @field_validator("scatter", mode="before")
+    @classmethod
+    def _one_spelling(cls, given: Any) -> Any:
+        if isinstance(given := cls._plain(given), list):
+            return [Scatter.parse(entry).written for entry in given]
+        return None if given is None else Scatter.parse(given).written
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         has_range = self.low is not None or self.high is not None
@@ -77,6 +90,8 @@ class Variable(BaseModel):
             self._check_range()
         else:
             self._check_levels(self.levels)
+        if self.is_uniform and self.scatter is not None:
+            self._check_scatter(Scatter.parse(self.scatter))
         for key in ("initial", "was"):
             try:
                 self.entries_of(getattr(self, key))
@@ -118,6 +133,20 @@ class Variable(BaseModel):
             raise ValueError("`scale: log` needs a range or `values` above 0; remove `scale`")
         if self.type == "integer" and not all(isinstance(level, int) for level in levels):
             raise ValueError(f"`type: integer` does not fit these `{key}`; remove `type`")
+
+    def _check_scatter(self, scatter: Scatter) -> None:
+        if self.levels is not None and not self.is_numeric_catalogue:
+            raise ValueError("`scatter` needs numbers; a choice or a word cannot scatter. List sizes under `values`")
+        numbers = self.bounds if self.levels is None else [float(level) for level in self.levels]
+        if scatter.kind == "lognormal" and min(numbers) <= 0:
+            raise ValueError(f"a lognormal `scatter` needs values above 0, found {min(numbers):g}")
+        if scatter.is_share and scatter.size and not any(numbers):
+            raise ValueError("`scatter` is a share of the value 0, which is none; give it in the value's own unit")
+
+    @property
+    def scatters(self) -> bool:
+        entries = self.scatter if isinstance(self.scatter, list) else [self.scatter]
+        return any(entry is not None and Scatter.parse(entry).size > 0 for entry in entries)
 
     @property
     def levels(self) -> list[Level] | None:

@@ -7,6 +7,7 @@ from typing import Any
 from msamt_dist.simulators.numbering import NO_CASE, Numbering, in_case
 from msamt_dist.simulators.outcome import Failure, Outputs
 from msamt_dist.space import Variable
+from msamt_dist.space.scatter import Scatter
 from msamt_dist.study.case_outputs import are_same, entries_of
 from msamt_dist.study.constants import Constants, checked_constants, with_constants
 from msamt_dist.study.section import KeyFault
@@ -38,20 +39,26 @@ def checked_cases(given: Any, variables: Mapping[str, Variable]) -> dict[str, Co
 class Cases:
     """A study without `cases` has one, which sets nothing and whose outputs keep their names."""
 
-    def __init__(self, constants: Mapping[str, Constants]) -> None:
+    def __init__(self, constants: Mapping[str, Constants], variables: Mapping[str, Variable] | None = None) -> None:
         self.names = list(constants)
         self.constants = dict(constants) or {NO_CASE: {}}
         self.numbering = Numbering(tuple(self.constants))
         self.varied = {name for each in constants.values() for name in each}
         """The constants that any case sets."""
+        self._scattering = {name: v for name, v in (variables or {}).items() if name in self.varied and v.scatters}
 
     def __len__(self) -> int:
         """How many simulations a design needs."""
         return len(self.constants)
 
     def inputs(self, number: int, x: Any) -> Any:
-        """What the simulator gets in this simulation of the design `x`."""
-        return with_constants(x, self.constants[self.numbering.case(number)])
+        """What the simulator gets in this simulation of the design `x`. One draw of the scatter serves all cases."""
+        constants = dict(self.constants[self.numbering.case(number)])
+        for name in constants.keys() & self._scattering.keys():
+            entries = zip(self._scattering[name].parts, entries_of(x[name]), entries_of(constants[name]), strict=True)
+            built = [Scatter.parse(part.scatter).carried(part.only_value, own, value) for part, own, value in entries]
+            constants[name] = built if isinstance(constants[name], list) else built[0]
+        return with_constants(x, constants)
 
     def with_all_words(self, variables: Mapping[str, Variable]) -> dict[str, Variable]:
         """For the spelling of formulas: a constant that is text may be any of the words that the cases give it."""

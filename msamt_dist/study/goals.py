@@ -5,13 +5,20 @@ import sys
 from functools import cached_property
 from itertools import cycle
 from operator import not_
-from typing import Any, Self, get_args
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 from pydantic.json_schema import SkipJsonSchema
 
 from msamt_dist.formulation.goals import Loss
-from msamt_dist.formulation.ranking import MOST_OBJECTIVES
+from msamt_dist.formulation.ranking import MOST_OBJECTIVES, RELIABILITIES
 from msamt_dist.study.fit import Series, fitted_outputs
 from msamt_dist.study.limits import Limits, limits_of
 from msamt_dist.study.section import Duration, KeyFault, Section
@@ -19,6 +26,15 @@ from msamt_dist.study.signs import objectives_of
 
 MAX_EVALUATIONS = 100_000
 Limit = float | list[float]
+
+
+def _checked_reliability(chance: float) -> float:
+    if not RELIABILITIES[0] <= chance <= RELIABILITIES[1]:
+        raise ValueError(f"found {chance:.12g}; write a chance from 0.5 to 0.999999, such as 0.999")
+    return chance
+
+
+Reliability = Annotated[float, AfterValidator(_checked_reliability)]
 
 
 class Objective(Section):
@@ -119,6 +135,9 @@ class Constraint(Section):
     max: Limit | None = Field(None, description="The largest value allowed, or a list of them.")
     equals: Limit | None = Field(None, description="The value to meet within `tolerance`, or a list of them.")
     tolerance: Limit = Field(0.0, description="How far a limit may be passed, in the output's units.")
+    reliability: Reliability | None = Field(
+        None, exclude_if=lambda given: given is None, description="The chance with which it must hold as built."
+    )
 
     @field_validator("min", "max", "equals", mode="before")
     @classmethod

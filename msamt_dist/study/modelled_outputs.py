@@ -62,7 +62,7 @@ class ModelledOutputs:
 
 def _is_worth_splitting(study: Study, name: str) -> bool:
     """A linear formula is as smooth as its sources, and one with jumps is smoother as a number."""
-    if study.noisy:  # the mean of a formula is not the formula of its sources' means
+    if study.noisy or study.has_scatter:  # the mean of a formula is not the formula of its sources' means
         return False
     expressions = study.formulas.expressions
     read = study.formulas.reads([name])

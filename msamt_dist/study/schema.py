@@ -1,6 +1,7 @@
 """A study, resolved: what the journal records and the driver runs."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +11,13 @@ from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, fi
 from pydantic.json_schema import SkipJsonSchema
 
 from msamt_dist.errors import InputError, suggest
-from msamt_dist.search.settings import AdaptiveSettings, MethodSettings, default_budget, parse_method
+from msamt_dist.search.settings import (
+    AdaptiveSettings,
+    MethodSettings,
+    default_budget,
+    parse_method,
+    refuse_with_scatter,
+)
 from msamt_dist.simulators.function import CONSTRAINTS_OUTPUT, RESIDUALS_OUTPUT
 from msamt_dist.simulators.numbering import in_case
 from msamt_dist.simulators.outcome import Failure
@@ -22,7 +29,7 @@ from msamt_dist.study.derived import Derived
 from msamt_dist.study.faults import faults_of
 from msamt_dist.study.fit import MISFIT, misfit, residuals
 from msamt_dist.study.fit_priors import with_priors_marked
-from msamt_dist.study.goals import Budget, Constraint, Objective, WarmStart
+from msamt_dist.study.goals import Budget, Constraint, Objective, Reliability, WarmStart
 from msamt_dist.study.section import KeyFault, KeyPath, Section
 from msamt_dist.study.simulator import Simulator, listed
 
@@ -60,6 +67,11 @@ class Study(Section):
         [], description="Conditions on the variables alone, which no simulated design breaks."
     )
     noisy: bool = Field(False, description="One design gives a different result each time, so seek the best mean.")
+    reliability: Reliability | None = Field(
+        None,
+        exclude_if=lambda given: given is None,
+        description="With `scatter`: the chance with which each limit must hold.",
+    )
     budget: Annotated[Budget, BeforeValidator(Budget.expand, json_schema_input_type=int | Budget)] = Field(
         Budget.model_validate({}), description="When the run ends."
     )
@@ -168,11 +180,50 @@ class Study(Section):
             self._check_several_objectives()
         if self.noisy:
             self._check_noisy()
+        self._check_scatter()
         return self
+
+    def _check_scatter(self) -> None:
+        if not self.has_scatter:
+            own = [("constraints", name, "reliability") for name, each in self.constraints.items() if each.reliability]
+            if paths := [("reliability",)] * bool(self.reliability) or own:
+                raise KeyFault(paths[0], "a `reliability` needs an input that scatters; give a variable its `scatter`")
+            return
+        first = next(name for name, variable in self.variables.items() if variable.scatters)
+        try:
+            refuse_with_scatter(noisy=self.noisy, is_fit=bool(self.objective.fit), method=self.method.name)
+        except InputError as error:
+            raise KeyFault(("variables", first, "scatter"), str(error)) from None
+        formulas = " ".join([*self.derived.values(), *self.goal_outputs])
+        for name in sorted(self.sampling.varied.intersection(re.findall(r"\w+", formulas))):
+            if self.variables[name].scatters:
+                message = f"a formula reads `{name}`, which both scatters and is set by cases; make it an output"
+                raise KeyFault(("variables", name, "scatter"), message)
+        for key in ("target", "patience"):
+            if getattr(self.budget, key) is not None:
+                message = f"`{key}` does not work with `scatter`, whose last evaluations check the yield; remove it"
+                raise KeyFault(("budget", key), message)
+
+    @cached_property
+    def has_scatter(self) -> bool:
+        return any(variable.scatters for variable in self.variables.values())
 
     def _required(self, *more: str) -> list[str]:
         """The outputs without which there is no objective."""
         return [] if self.objective_is_optional else [*more, *self.objective.needs]
+
+    def without_scatter(self) -> "Study":
+        """The study of the nominal designs."""
+        if not self.has_scatter:
+            return self
+        data = self.model_dump(
+            exclude={
+                "reliability": True,
+                "constraints": {"__all__": {"reliability"}},
+                "variables": {"__all__": {"scatter"}},
+            }
+        )
+        return self._checked(data | {"warnings": self.warnings})
 
     def _check_several_objectives(self) -> None:
         if self.method.name != "adaptive":
@@ -237,7 +288,7 @@ class Study(Section):
     @cached_property
     def sampling(self) -> Cases:
         """The simulations that one design needs."""
-        return Cases({name: constants or {} for name, constants in self.cases.items()})
+        return Cases({name: constants or {} for name, constants in self.cases.items()}, self.variables)
 
     @property
     def used_outputs(self) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
-from msamt_dist.runs.status import space_of
+from msamt_dist.runs.status import space_of, sureness_fields
 from msamt_dist.sheets.formulas import guard_text
 from msamt_dist.space import Space
 from msamt_dist.study.case_outputs import CaseColumns
@@ -32,6 +32,8 @@ def export_csv(history: History, stream: TextIO, only_front: bool = False) -> No
 
 def estimate_columns(history: History) -> Columns | None:
     """With noise, no single row shows a design's mean. So those that an estimate rests on hold it."""
+    if history.has_scatter:
+        return _scatter_columns(history)
     if not history.is_noisy:
         return None
     names, best = list(objectives_of(history.start.study)), history.estimate
@@ -46,6 +48,21 @@ def estimate_columns(history: History) -> Columns | None:
                     estimate.ids, error if error < math.inf else None
                 )
     return columns
+
+
+def _scatter_columns(history: History) -> Columns:
+    """The variables' own columns hold what was simulated. These hold the nominal design, and what is known of it."""
+    space, results, chosen = space_of(history), history.in_order(), list(filter(None, [history.best, *history.front]))
+    columns: dict[str, dict[int, Any]] = {"eval_design": {one.id: one.info.get("design", one.id) for one in results}}
+    nominal = {one.id: space.flatten(one.nominal) for one in results}
+    for at, (name, entry) in enumerate(zip(space.columns, space.entries, strict=True)):
+        if entry.scatters:
+            columns[f"eval_nominal_{name}"] = {number: row[at] for number, row in nominal.items()}
+    columns["eval_best"] = {one.id: bool(chosen and one.id == chosen[0].id) for one in results}
+    yields = {one.id: sureness_fields(history, one)["chance_feasible"] for one in chosen}
+    for name in objectives_of(history.start.study):
+        columns[f"eval_mean_{name}"] = {one.id: one.outputs[name] for one in chosen if yields[one.id] is not None}
+    return columns | {"eval_yield": yields}
 
 
 def write_export(

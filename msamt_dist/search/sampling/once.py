@@ -13,9 +13,16 @@ from msamt_dist.search.tuning import Tuning
 class Sampling:
     """One simulation tells all about a design. A sampling is a dataclass of plain data, which is saved with the run."""
 
+    def tuned(self, tuning: Tuning, budget: int) -> Tuning:
+        return tuning
+
     def table(self, simulations: OutputTable, tuning: Tuning) -> OutputTable:
         """The designs as the regions see them. Each has the id of one of its simulations."""
         return simulations
+
+    def revise(self, iteration: Iteration, allocation: Allocation) -> bool:
+        """Take in the results. Gives whether that changes the table, whose designs are then ranked anew."""
+        return False
 
     def due(self, iteration: Iteration, allocation: Allocation, count: int) -> list[Proposal]:
         """Up to `count` simulations that come before any new design."""
