@@ -6,6 +6,7 @@ from typing import Any
 
 from msamt_dist.simulators.numbering import NO_CASE, Numbering, in_case
 from msamt_dist.simulators.outcome import Failure, Outputs
+from msamt_dist.simulators.outputs import RESERVED_PREFIX
 from msamt_dist.space import Variable
 from msamt_dist.space.scatter import Scatter
 from msamt_dist.study.case_outputs import are_same, entries_of
@@ -28,6 +29,8 @@ def checked_cases(given: Any, variables: Mapping[str, Variable]) -> dict[str, Co
             raise KeyFault(
                 (name,), f"{name!r:.80} cannot name a case; use up to 60 letters, digits and _, without a dot"
             )
+        if name.lower().startswith(RESERVED_PREFIX):
+            raise KeyFault((name,), f"names that start with `{RESERVED_PREFIX}` are msamt's own; rename `{name}`")
         if (other := folded.setdefault(name.casefold(), name)) != name:
             raise KeyFault((name,), f"some file systems cannot tell it from the case `{other}`; rename one")
     return {
@@ -77,7 +80,8 @@ class Cases:
         return (case, own) if case and own and case in self.constants else (NO_CASE, name)
 
     def each(self, name: str) -> list[str]:
-        return [in_case(case, name) for case in self.names]
+        """Its name in each case; none if it is one case's already."""
+        return [] if self.split(name)[0] else [in_case(case, name) for case in self.names]
 
     def read_in(self, case: str, names: Iterable[str]) -> list[str]:
         """Those of the names that this case's simulation must give, as the simulator calls them."""
@@ -97,7 +101,7 @@ class Cases:
         owns = [own for case, own in map(self.split, outputs) if case == self.names[0]]
         for name in owns:
             values = [outputs.get(part) for part in self.each(name)]
-            if None in values or name in skipped or self.split(name)[0]:
+            if not values or None in values or name in skipped:
                 continue
             has_text = any(isinstance(value, str) for value in values)
             if (has_text or name in single or name in if_same) and are_same(values):
@@ -107,6 +111,11 @@ class Cases:
             elif not has_text:
                 joined[name] = [entry for value in values for entry in entries_of(value)]
         return joined | {name: value for name, value in outputs.items() if name not in joined}, failures
+
+    def once_if_same(self, value: Any) -> Any:
+        """Of a derived output that may have an entry for each case."""
+        is_of_cases = isinstance(value, list) and len(value) == len(self.names)
+        return value[0] if is_of_cases and are_same(value) else value
 
     def _difference(self, name: str, values: list[Any]) -> str:
         at = next(at for at, value in enumerate(values) if not are_same([values[0], value]))

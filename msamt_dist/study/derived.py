@@ -132,7 +132,8 @@ class Derived:
                 failures[name] = causes[0]
                 continue
             try:
-                outputs[name] = self._at(name, x, outputs)
+                value = self._at(name, x, outputs)
+                outputs[name] = self._cases.once_if_same(value) if name in self._counted_once else value
             except Failure as failure:
                 failures[name] = failure
         return outputs, failures

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import SequenceMatcher
+from functools import cache
 from itertools import count, islice, takewhile
 from pathlib import Path
 
@@ -178,7 +179,7 @@ class Matching:
         """A derived output is calculated afresh if the table has what it reads, and else taken from the table."""
         study = self._study
         found: dict[str, dict[str, Place | None]] = {}
-        named, cases = study.formulas.named, study.sampling
+        named, cases, place_for_all = study.formulas.named, study.sampling, cache(self._place_for_all_cases)
         waiting = [name]  # in place of recursion, as a chain of formulas may be long
         while waiting:
             if (output := waiting.pop()) in found or output in study.variables:
@@ -187,7 +188,7 @@ class Matching:
             if study.objective.fit and output == study.objective.output:
                 names = study.objective.needs
             elif formula is None and cases.split(output)[0]:
-                found[output] = {output: self._place_for_all_cases(cases.split(output)[1]) if own is None else own}
+                found[output] = {output: place_for_all(cases.split(output)[1]) if own is None else own}
                 continue
             elif formula is None and cases.names:
                 names, own = cases.each(output), own if isinstance(own, list) else None

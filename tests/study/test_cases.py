@@ -98,9 +98,10 @@ def test_the_search_gets_each_cases_outputs_and_not_their_kinked_maximum(load):
 def test_a_fit_runs_along_its_own_case_and_counts_a_shared_output_once(load, tmp_path):
     (tmp_path / "test.csv").write_text("Stroke,stress\n0.5,25\n1.5,20\n")
     series = {"data": "test.csv", "along": {"travel": "Stroke"}, "sigma": 1}
-    study = load(objective={"fit": {"hot.stress": series, "mass": {"value": 4, "sigma": 1}}})
+    fit = {"hot.stress": series, "mass": {"value": 4, "sigma": 1}, "weight": {"value": 47, "sigma": 1}}
+    study = load(objective={"fit": fit}, derived={"weight": "10 * mass"})
     travel = {"cold.travel": [0.0, 10.0, 20.0], "hot.travel": [0.0, 1.0, 2.0]}
-    assert study.changed(seed=1).with_derived(X, OUTPUTS | travel)["misfit"] == (24 - 25) ** 2 + (22 - 20) ** 2 + 1
+    assert study.changed(seed=1).with_derived(X, OUTPUTS | travel)["misfit"] == (24 - 25) ** 2 + (22 - 20) ** 2 + 1 + 9
 
 
 def test_a_case_needs_only_the_outputs_that_the_study_reads_of_it(load):

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from msamt_dist.execution.search_goal import SearchGoal
 
 from msamt_dist.errors import InputError
+from msamt_dist.execution.study_optimizer import StudyOptimizer
 from msamt_dist.execution.warm_start import read_warm_start
-from msamt_dist.search.resumable import ResumableOptimizer
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.study.load import load_study
 
@@ -129,6 +128,6 @@ def test_a_long_chain_of_formulas_is_searched_and_imported(load, tmp_path, link,
     chain = "".join(f"  d{at + 1}: {link.format(f'd{at}')}\n" for at in range(1500))
     study = load(f"objective: {{minimize: d1500}}\nwarm_start: old.csv\nderived:\n  d0: max(curve)\n{chain}")
     [row], _, _ = read_warm_start(study)
-    optimizer = ResumableOptimizer(study.space(), 10, 1)
-    SearchGoal(study, optimizer).tell(optimizer.adopt(row.id, row.x, row.info), row)
+    optimizer = StudyOptimizer(study)
+    optimizer.tell_result(optimizer.adopt(row.id, row.x, row.info), row)
     assert row.value == optimizer.best.value == value
