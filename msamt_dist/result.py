@@ -79,15 +79,12 @@ def _fit_fields(history: History) -> dict[str, Any]:
     if not history.start.study["objective"].get("fit"):
         return {}
     if (found := fit_errors(history)) is None:
-        return {
-            "residuals": None,
-            "errors": None,
-            "undetermined": [],
-            "on_bound": [],
-            "correlated": [],
-            "errors_checked": False,
+        unknown = dict.fromkeys(("residuals", "errors", "covariance", "intervals"))
+        lists: dict[str, Any] = {
+            name: [] for name in ("undetermined", "on_bound", "correlated", "outliers", "covariance_of")
         }
-    return found.as_json() | {"residuals": found.residuals, "errors": found.shaped_like_x()}
+        return unknown | lists | {"output_errors": {}, "errors_checked": False}
+    return found.as_fields()
 
 
 def _best_so_far(history: History) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msamt_dist.analysis.cube import nearest_apart, offsets_by_logarithm
+from msamt_dist.analysis.propagation import Response
 from msamt_dist.surrogates.differences import Directions
 from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, Kernel, Kriging
 
@@ -19,6 +20,8 @@ _DIVERGED = 1e6  # times the usual slope: such a sample says nothing of the othe
 class Jacobian(NamedTuple):
     information: np.ndarray  # (D, D): J'J
     doubt: np.ndarray  # (D, D): what the model's own errors are expected to add to J'J
+    other_slopes: np.ndarray  # (others, D): of further outputs, by the same model
+    other_doubts: np.ndarray  # (others,): the error of each, over that of all residuals
 
     def directions(self) -> Directions:
         """Along which the model's own error is 1."""
@@ -28,6 +31,10 @@ class Jacobian(NamedTuple):
         strengths = np.sqrt(np.maximum(squares, 0))
         return Directions(whiten @ turn, strengths, np.full(len(squares), max(1e-7 * strengths[-1], 1)))
 
+    def response(self, directions: Directions) -> Response:
+        """Of the further outputs."""
+        return Response(self.other_slopes @ directions.moves, np.outer(self.other_doubts, directions.doubts))
+
 
 def neighbours(x: np.ndarray) -> np.ndarray:
     """Row 0 of x (n, D), then the nearest rows that a Jacobian can use."""
@@ -35,7 +42,7 @@ def neighbours(x: np.ndarray) -> np.ndarray:
     return nearest[: 1 + min(_SAMPLES_PER_COORDINATE[-1] * (x.shape[1] + 2), _MOST_SAMPLES)]
 
 
-def estimate_jacobian(x: np.ndarray, residuals: np.ndarray, ratios: np.ndarray) -> Jacobian | None:
+def estimate_jacobian(x: np.ndarray, residuals: np.ndarray, ratios: np.ndarray, others: np.ndarray) -> Jacobian | None:
     """At row 0 of the `neighbours` x. `ratios` is high / low of each coordinate that has a logarithm, else 1.
 
     Of several models, the surest counts. None if the samples are too few to show any curvature.
@@ -43,10 +50,11 @@ def estimate_jacobian(x: np.ndarray, residuals: np.ndarray, ratios: np.ndarray) 
     dim = x.shape[1]
     if len(x) < dim + 3:
         return None
-    changes = residuals[1:] - residuals[0]
+    changes, others = residuals[1:] - residuals[0], others[1:] - others[0]
     rates = abs(changes).max(axis=1) / np.linalg.norm(x[1:] - x[0], axis=1)
     if (usual := np.median(rates)) > 0:
-        x, changes = x[np.append(True, rates < _DIVERGED * usual)], changes[rates < _DIVERGED * usual]
+        kept = rates < _DIVERGED * usual
+        x, changes, others = x[np.append(True, kept)], changes[kept], others[kept]
     if changes.shape[1] > len(changes):  # J'J is the same along any axes, and n samples span at most n
         changes = np.transpose(np.linalg.qr(changes.T, mode="r"))
     counts = sorted({min(size * (dim + 2), len(changes)) for size in _SAMPLES_PER_COORDINATE})
@@ -54,12 +62,12 @@ def estimate_jacobian(x: np.ndarray, residuals: np.ndarray, ratios: np.ndarray) 
     found = []
     for count, logs in forms:
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            found.append(_fit(x[: count + 1], changes[:count], logs))
-    found = [jacobian for jacobian in found if np.isfinite(jacobian).all()]
+            found.append(_fit(x[: count + 1], changes[:count], others[:count], logs))
+    found = [jacobian for jacobian in found if np.isfinite(jacobian[:2]).all()]
     return min(found, key=lambda jacobian: np.linalg.slogdet(jacobian.doubt)[1], default=None)
 
 
-def _fit(x: np.ndarray, changes: np.ndarray, ratios: np.ndarray) -> Jacobian:
+def _fit(x: np.ndarray, changes: np.ndarray, others: np.ndarray, ratios: np.ndarray) -> Jacobian:
     offsets, chain_rule = offsets_by_logarithm(x, ratios)
     radius = np.quantile(np.linalg.norm(offsets, axis=1), 0.75)
     kernel, weights = Kernel(offsets / radius, np.eye(x.shape[1])), np.array(FIRST_WEIGHTS)
@@ -70,4 +78,10 @@ def _fit(x: np.ndarray, changes: np.ndarray, ratios: np.ndarray) -> Jacobian:
     variances, axes = np.linalg.eigh(model.slope_covariance)
     axes *= chain_rule[:, None] / radius
     doubt = (axes * np.maximum(abs(variances), 1e-14)) @ axes.T * ((model.scale**2).sum() + 1e-200)
-    return Jacobian(slopes.T @ slopes, doubt)
+    other_slopes, other_doubts = np.empty((0, x.shape[1])), np.empty(0)
+    if others.size:
+        residual_scale = np.linalg.norm(model.scale) + 1e-100
+        model = model.fit(others)
+        other_slopes = model.tangent(np.zeros(x.shape[1]))[1] * chain_rule / radius
+        other_doubts = model.scale / residual_scale
+    return Jacobian(slopes.T @ slopes, doubt, other_slopes, other_doubts)

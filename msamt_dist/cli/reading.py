@@ -4,6 +4,7 @@ import gc
 import io
 import json
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -47,22 +48,22 @@ def status(
 
 
 def print_summary(folder: "RunFolder", history: "History", state: str) -> None:
+    from msamt_dist.runs.status import unit_of
     from msamt_dist.runs.summary import summary
 
-    errors, remarks = {}, []
+    tables, remarks = {}, []
     if history.start.study["objective"].get("fit"):
         from msamt_dist.analysis.standard_errors import fit_errors  # `status` starts faster without numpy
 
         if found := fit_errors(history):
-            errors = {name: text for name, text in zip(found.space.columns, found.error_texts(), strict=True) if text}
-            remarks = list(found.findings())
+            tables, remarks = found.tables(partial(unit_of, history)), list(found.findings())
     as_built = None
     if history.has_scatter:
         from msamt_dist.analysis.scatter import Scattering
 
         scattering = Scattering(history)
         as_built, remarks = scattering.table(), scattering.sentences()
-    print(summary(folder, history, state, errors, remarks, as_built), flush=True)
+    print(summary(folder, history, state, tables, remarks, as_built), flush=True)
 
 
 def export(

@@ -10,7 +10,7 @@ from msamt_dist.analysis.margins import margins
 from msamt_dist.analysis.run_table import Run, shared_digits
 from msamt_dist.analysis.scatter import Scattering, percent
 from msamt_dist.analysis.shadow_prices import RELAXED_BY, ShadowPrices, binding_rules, shadow_prices
-from msamt_dist.analysis.standard_errors import fit_errors, fit_of
+from msamt_dist.analysis.standard_errors import fit_errors
 from msamt_dist.formulation.standings import COMPROMISE_RULE
 from msamt_dist.report import curves, design, source_charts
 from msamt_dist.report.cases import case_table
@@ -53,12 +53,13 @@ def sections(run: Run, folder: RunFolder) -> list[ReportSection]:
     evaluations = ReportSection("evaluations", {"with_panel": not has_front}, data={"table": evaluation_table(run)})
     if not run.history.best:
         return [failures, *_convergence(run), *_search(run), *_workers(run), evaluations]
-    designs = [*_fit(run), _design(run), *_cases(run), *_alternatives(run)]
+    designs = [_design(run), *_cases(run), *_alternatives(run)]
     progress = [_front(run)] if has_front else _convergence(run)
     if run.history.start.assesses:
         return [*_scatter(run), *designs, *_workers(whole), failures, evaluations]
     return [
         *_scatter(run),
+        *_fit(run),
         *progress,
         *designs,
         _influence(run),
@@ -86,11 +87,18 @@ def _scatter(run: Run) -> list[ReportSection]:
 def _fit(run: Run) -> list[ReportSection]:
     if (found := fit_errors(run.history)) is None:
         return []
-    fit, best = fit_of(run.history), run.results[run.ranked[0]]
+    fit, best = found.fit, run.history.best
+    assert best is not None
     outputs = compared(fit, best.outputs, best.x)
-    errors = [pair for pair in zip(design.settings(run), found.error_texts(), strict=True) if pair[1]]
-    facts = {"errors": errors, "findings": list(found.findings()), "shares": curves.shares(fit, outputs)}
-    return [ReportSection("fit", facts, {"curves": curves.curves(fit, outputs, partial(unit_of, run.history))})]
+    units = partial(unit_of, run.history)
+    rows = zip(design.settings(run), found.interval_texts(), found.error_texts(), strict=True)
+    facts = {
+        "errors": [row for row in rows if row[-1]],
+        "predictions": found.predictions(units),
+        "findings": list(found.findings()),
+        "shares": curves.shares(fit, outputs, found.loss),
+    }
+    return [ReportSection("fit", facts, {"curves": curves.curves(fit, outputs, units, found.outliers)})]
 
 
 def _front(run: Run) -> ReportSection:

@@ -33,11 +33,11 @@ def summary(
     folder: RunFolder,
     history: History,
     state: str,
-    errors: Mapping[str, str] | None = None,
+    tables: Mapping[str, Mapping[str, str]] | None = None,
     remarks: Iterable[str] = (),
     as_built: Mapping[str, str] | None = None,
 ) -> str:
-    """`errors` are a fit's standard errors by variable, and `remarks` what is to be said of them, or of `as_built`."""
+    """`tables` are a fit's standard errors by heading, and `remarks` what is to be said of them, or of `as_built`."""
     counts = f"{history.ok:,} ok, {history.failed:,} failed"
     if history.pending and state != "finished":
         counts += f", {len(history.pending):,} pending"
@@ -73,7 +73,7 @@ def summary(
             name: f"{units.get(name, '')} (unless a case sets it)".strip() for name in set_by_cases(history.start.study)
         }
         lines += _table({name: f"{_values(value)} {units.get(name, '')}" for name, value in variables.items()})
-        lines += _standard_errors(errors or {}, () if history.has_scatter else remarks)
+        lines += _standard_errors(tables or {}, () if history.has_scatter else remarks)
         constraints = history.start.study["constraints"].items()
         outputs, deciding = shown_outputs(history.start.study, best.outputs), deciding_remarks(history.start, best)
         # Limits that are listed entry by entry belong to the whole vector.
@@ -132,9 +132,9 @@ def _queue_line(queue: Mapping[str, Any]) -> str:
     return f"{line}."
 
 
-def _standard_errors(errors: Mapping[str, str], remarks: Iterable[str]) -> list[str]:
+def _standard_errors(tables: Mapping[str, Mapping[str, str]], remarks: Iterable[str]) -> list[str]:
     sentences = [line for sentence in remarks for line in textwrap.wrap(sentence, _WIDTH)]
-    return ["Standard errors:", *_table(errors), *sentences] if errors else sentences
+    return [line for heading, rows in tables.items() if rows for line in (heading, *_table(rows))] + sentences
 
 
 def _alternatives(history: History) -> list[str]:

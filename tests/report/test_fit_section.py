@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from msamt_dist.analysis.outliers import find_outliers
 from msamt_dist.report.curves import curves, shares
+from msamt_dist.runs.records import Result
 from msamt_dist.study.fit import Series
 
 TIMES = np.linspace(1, 4, 7)
@@ -30,6 +32,10 @@ def test_the_page_shows_curves_residuals_and_errors(make_run, open_report):
     page = open_report(make_run(simulate, 25, points, variables=variables, objective={"fit": FIT}))
 
     plot = page.locator("[data-chart=curves] div.plot")
+    assert page.locator("[data-chart]").first.get_attribute("data-chart") == "curves"
+    assert plot.locator(".legendtext").all_text_contents() == ["height", "modes"]
+    page.select_option("[data-chart=curves] select", label="height")
+    page.wait_for_selector("[data-chart=curves] .legendtext:text-is('measured')")
     measured, simulated, residuals = plot.evaluate("plot => plot.data.map(trace => [trace.x, trace.y])")
     np.testing.assert_allclose(measured, [TIMES, HEIGHTS])
     np.testing.assert_allclose(simulated, [TIMES, 1 + 2 * TIMES])
@@ -40,8 +46,8 @@ def test_the_page_shows_curves_residuals_and_errors(make_run, open_report):
     jacobian = np.vander(TIMES, 2, increasing=True) / 0.1
     level, slope, idle = page.locator("#errors td:last-child").all_inner_texts()
     errors = np.sqrt(np.linalg.inv(jacobian.T @ jacobian).diagonal())
-    assert [float(level), float(slope)] == pytest.approx(errors, rel=0.01) and idle == "not determined"
-    assert "do not determine idle" in page.inner_text("#fit") and "errors assume" in page.inner_text("#fit")
+    assert [float(level), float(slope)] == pytest.approx(errors, rel=0.01) and idle == "not known"
+    assert "how well the data determine idle" in page.inner_text("#fit") and "errors assume" in page.inner_text("#fit")
     assert page.locator("#series tbody tr").last.inner_text().split()[-2:] == ["1.25", "1"]
 
     page.select_option("[data-chart=curves] select", label="modes, logarithmic")
@@ -56,3 +62,18 @@ def test_a_long_series_is_thinned_and_keeps_its_largest_miss():
     assert len(view.data[2]["y"]) == 2001 and min(view.data[2]["y"]) == -3
     assert "2,001 of 50,000" in view.caption
     assert [(share.misfit, share.largest_miss) for share in shares(fit, {"residuals": misses.tolist()})] == [(9, -3)]
+
+
+def test_series_of_one_quantity_share_a_panel_and_their_outliers_are_ringed():
+    measured = MEASURED | {"lines": list(range(2, 9)), "values": [*HEIGHTS[:-1], 30]}
+    fit = {
+        f"{case}.{name}": Series(data="<i>.csv", along={f"{case}.time": "t"}, sigma=0.1, measured=numbers)
+        for case, name, numbers in (("a", "height", MEASURED), ("b", "height", measured), ("b", "width", MEASURED))
+    }
+    outputs = {name: (1 + 2 * TIMES).tolist() for name in fit} | {f"{case}.time": TIMES.tolist() for case in "ab"}
+    outliers = find_outliers(fit, Result(time=0, id=0, x={}, info={}, status="ok", outputs=outputs), [], 2)
+    view = curves(fit, outputs, outliers=outliers)[0]
+    lines = {trace["name"]: trace["yaxis"] for trace in view.data if trace["mode"] == "lines"}
+    assert lines == {"a.height": "y", "b.height": "y", "b.width": "y3"}
+    rings = [(trace["x"], trace["y"], trace["text"]) for trace in view.data if trace["name"] == "far out"]
+    assert rings == [([4], [y], ["&lt;i&gt;.csv, line 8"]) for y in (30, -210)]
