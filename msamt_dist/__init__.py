@@ -4,12 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from msamt_dist.api import least_squares, minimize, run_study
+    from msamt_dist.api import least_squares, load_run, minimize, run_study
     from msamt_dist.errors import InputError, RunError
     from msamt_dist.integrations.scipy import scipy_method
     from msamt_dist.search.optimizer import Optimizer, Trial
 
-__all__ = ["InputError", "Optimizer", "RunError", "Trial", "least_squares", "minimize", "run_study", "scipy_method"]
+__all__ = [
+    "InputError",
+    "Optimizer",
+    "RunError",
+    "Trial",
+    "least_squares",
+    "load_run",
+    "minimize",
+    "run_study",
+    "scipy_method",
+]
 
 # Loaded on first use, so that workers and `msamt status` never pay for the search's imports.
 _HOMES = {
@@ -18,6 +28,7 @@ _HOMES = {
     "RunError": "errors",
     "Trial": "search.optimizer",
     "least_squares": "api",
+    "load_run": "api",
     "minimize": "api",
     "run_study": "api",
     "scipy_method": "integrations.scipy",

@@ -16,6 +16,7 @@ from msamt_dist.runs.findings import stand_in_warning
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
+from msamt_dist.runs.status import read_with_state
 from msamt_dist.search.arguments import checked_objectives
 from msamt_dist.simulators.function import RESIDUALS_OUTPUT, ListFunction
 from msamt_dist.study.load import load_study
@@ -178,6 +179,15 @@ def run_study(
         return _conclude(again, folder)
     folder = folder or RunFolder.fresh(written.name)
     return _conclude(partial(start_run, written, folder, options), folder)
+
+
+def load_run(folder: PathLike) -> OptimizeResult:
+    """The result of a run folder, as `run_study` gives it. The run may be live, and nothing is written."""
+    run_folder = RunFolder(folder)
+    history, state = read_with_state(run_folder)
+    if damage := run_folder.damage_report(history):
+        warnings.warn(damage, RuntimeWarning, stacklevel=2)
+    return final_result(history, run_folder, state)
 
 
 def _holds_run(folder: RunFolder | None) -> bool:

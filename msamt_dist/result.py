@@ -2,21 +2,28 @@
 
 import copy
 import math
-from typing import Any
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from msamt_dist.analysis.scatter import Scattering
 from msamt_dist.analysis.standard_errors import fit_errors
+from msamt_dist.errors import InputError
 from msamt_dist.runs.findings import alternatives, converged_since, convergence_sentence, is_checked
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_fields, estimate_sentences
 from msamt_dist.runs.records import Result
-from msamt_dist.runs.status import objective_value, space_of, sureness_fields
+from msamt_dist.runs.status import end_message, objective_value, space_of, sureness_fields
+from msamt_dist.space import Rules, Space
 from msamt_dist.study.case_outputs import shown_outputs
 from msamt_dist.tables.export import estimate_columns, export_table
+
+if TYPE_CHECKING:
+    from msamt_dist.analysis.prediction import Predictor
 
 
 class Evaluations(list[dict[str, Any]]):
@@ -40,26 +47,75 @@ class Evaluations(list[dict[str, Any]]):
     def __repr__(self) -> str:
         return f"<{len(self)} evaluations>"
 
+    @cached_property
+    def _predictor(self) -> "Predictor":
+        from msamt_dist.analysis.prediction import Predictor
+        from msamt_dist.analysis.run_table import Run
+
+        return Predictor(Run(self._history))
+
+
+class Predicted(NamedTuple):
+    value: Any
+    low: Any
+    high: Any
+
+
+class Prediction(dict[str, Predicted]):
+    far: Any
+    """Whether the design lies far from all evaluations."""
+
+
+class RunResult(OptimizeResult):
+    def predict(self, x: Any) -> Prediction:
+        """Each output of the design `x` as (value, low, high), a 95% band, without simulating it.
+
+        For a list of designs, these and the result's `far` are arrays with a row for each.
+        """
+        history: History = self.history._history
+        space, given = space_of(history), x.to_dict("records") if hasattr(x, "columns") else x
+        is_one = isinstance(given, Mapping) or np.ndim(np.asarray(given, dtype=object)) < 1 + space.is_array
+        designs = [_checked(space, design) for design in ([given] if is_one else given)]
+        if not designs:
+            raise InputError("there is no design to predict; give one, or a list of them")
+        if broken := next(filter(None, Rules(history.start.study.get("rules", []), space).broken_by(designs)), None):
+            raise InputError(f"a design breaks the rule {broken[0]!r}, so the run says nothing of it")
+        found, prediction = self.history._predictor.predict(designs), Prediction()
+        for table, band in found.bands:
+            parts = [part if table.is_vector else part[:, 0] for part in (band.estimate, band.low, band.high)]
+            prediction[table.name] = Predicted(*(part[0].tolist() if is_one else part for part in parts))
+        prediction.far = bool(found.far[0]) if is_one else found.far
+        return prediction
+
+
+def _checked(space: Space, x: Any) -> Any:
+    """Constants may be left out."""
+    if isinstance(x, Mapping):
+        x = {name: variable.value for name, variable in space.variables.items() if variable.value is not None} | {**x}
+    return space.normalise(x)
+
 
 def intermediate_result(history: History, latest: Result) -> OptimizeResult:
     return OptimizeResult(**_best_so_far(history), latest=_entry(history, latest))
 
 
-def final_result(history: History, folder: RunFolder | None) -> OptimizeResult:
-    assert history.end is not None
-    best = _best_so_far(history)
-    finished = history.end.state == "finished"
-    verdict = convergence_sentence(history) if best["feasible"] else "No feasible point was found."
+def final_result(history: History, folder: RunFolder | None, state: str | None = None) -> OptimizeResult:
+    """`state` is that of a run which may not have ended."""
+    state = state or (history.end.state if history.end else "interrupted")
+    best, finished = _best_so_far(history), state == "finished"
+    message = end_message(history, state) or "The run is live."
+    is_met = best["feasible"] or not history.objectives
+    verdict = convergence_sentence(history) if is_met else "No feasible point was found."
     if best["feasible"] and (estimate := history.estimate) and any(estimate.errors):
         verdict = estimate_sentences(estimate)
     since = converged_since(history)
     if history.has_scatter:
         scattering = Scattering(history)
         verdict, best["scatter"] = " ".join(scattering.sentences()) or verdict, scattering.as_json()
-    return OptimizeResult(
+    return RunResult(
         **best,
-        success=finished and best["feasible"],
-        message=f"{history.end.message} {verdict}" if finished and verdict else history.end.message,
+        success=finished and is_met,
+        message=f"{message} {verdict}" if finished and verdict else message,
         **_fit_fields(history),
         front=[_entry(history, result) for result in history.front],
         converged=since is not None,

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from msamt_dist.surrogates.geometry import squared_distances
+
 
 def varies(y: np.ndarray) -> bool:
     return bool(y.std() > 1e-14 * abs(y).max())
@@ -21,6 +23,12 @@ def spaced_out(x: np.ndarray, spacing: float, most: int) -> np.ndarray:
             break
         taken.append(int(distances.argmax()))
     return np.array(taken)
+
+
+def usual_spacing(x: np.ndarray) -> float:
+    """The distance within which three in four rows have a neighbour."""
+    gaps = np.sqrt(np.partition(squared_distances(x, x), 1, axis=1)[:, 1])
+    return float(np.quantile(gaps, 0.75)) or float(np.ptp(x, axis=0).max())
 
 
 def nearest_apart(x: np.ndarray, spacing: float, most: int) -> np.ndarray:

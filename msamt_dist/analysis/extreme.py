@@ -15,7 +15,9 @@ from msamt_dist.analysis.emulator import Band, Emulator
 class Extreme:
     """Of the columns of y (n, outputs): the largest if `sign` is 1, the least if -1. It must vary."""
 
-    def __init__(self, x: np.ndarray, y: np.ndarray, sign: int, ratios: np.ndarray, most_models: int) -> None:
+    def __init__(
+        self, x: np.ndarray, y: np.ndarray, sign: int, ratios: np.ndarray, most_models: int, tuned: int | None = None
+    ) -> None:
         self._sign, y = sign, sign * y
         extreme = y.max(axis=1)
         gaps = extreme[:, None] - y
@@ -23,7 +25,7 @@ class Extreme:
         alone = order[: min(most_models, y.shape[1]) - 1]
         rest = np.delete(y, alone, axis=1).max(axis=1)
         parts = [*y[:, alone].T, rest] if varies(rest) else [*y[:, alone[:-1]].T, np.maximum(rest, y[:, alone[-1]])]
-        self._emulators = [Emulator(x, part, ratios) for part in parts if varies(part)]
+        self._emulators = [Emulator(x, part, ratios, tuned) for part in parts if varies(part)]
         guesses = np.max([emulator.held_out() for emulator in self._emulators], axis=0)
         relative = float(np.sqrt(np.mean(((guesses - extreme) / extreme.std()) ** 2)))
         self.error = relative * float(extreme.std())
@@ -34,6 +36,9 @@ class Extreme:
         bands = [emulator.band(points) for emulator in self._emulators]
         estimate, *ends = self._sign * np.max([(band.estimate, band.low, band.high) for band in bands], axis=0)
         return Band(estimate, *ends[:: self._sign])
+
+    def estimate(self, points: np.ndarray) -> np.ndarray:
+        return self._sign * reduce(np.maximum, (emulator.estimate(points) for emulator in self._emulators))
 
     def draws(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """(1 + draws, points): the estimate, then functions that the extreme might be."""

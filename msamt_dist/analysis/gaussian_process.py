@@ -75,6 +75,9 @@ class GaussianProcess:
         explained = (solve_triangular(self._factor, cross.T, lower=True, check_finite=False) ** 2).sum(axis=0)
         return cross @ self.alpha, np.maximum(prior - explained, 0) + self.noise + self._jitter
 
+    def mean(self, x: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        return self._stationary(x - 0.5) @ self.alpha + terms @ (self._term_variances * (self.alpha @ self.data.terms))
+
     def held_out(self) -> tuple[np.ndarray, np.ndarray]:
         """The error and its expected variance at each sample, when that is left out."""
         variances = 1 / self._precision().diagonal()

@@ -6,21 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msamt_dist.analysis.cube import spaced_out, varies
+from msamt_dist.analysis.cube import varies
 from msamt_dist.analysis.emulator import Band
 from msamt_dist.analysis.extreme import Extreme
-from msamt_dist.analysis.run_table import Factor, Response, Run, spread
+from msamt_dist.analysis.run_table import Factor, Response, Run
 from msamt_dist.analysis.sobol import SobolIndices, sobol_indices
 from msamt_dist.analysis.sweeps import moved, saltelli_points
+from msamt_dist.analysis.training import FEWEST_SAMPLES, training_rows
 from msamt_dist.surrogates.geometry import squared_distances
 
-FEWEST_SAMPLES = 10
+TRUSTED = 0.7
+"""The least R² of a model whose indices are worth reading."""
 _MOST_OUTPUTS = 6
-_MOST_CANDIDATES = 3000
-_SPACING = 0.02  # between samples, in the unit cube
 _SLICE_POINTS = 41
 _OVERHANG = 0.05  # how far a slice may pass a variable's outermost sample, in the unit cube
 _WIDEST_BAND = 1.0  # as a share of the range of the output's samples
+_UNSETTLED = 0.5  # the width of a share's range
 _SOBOL_POINTS = 16_000  # for all variables together
 _LEAST_DESIGNS, _MOST_DESIGNS = 64, 2048  # for each
 _NEAR = 0.1  # of its range: how far a sample speaks for a variable
@@ -52,6 +53,14 @@ class Influence:
     def order(self) -> list[int]:
         return np.argsort(-self.indices.shares.estimate, kind="stable").tolist()
 
+    @property
+    def warning(self) -> str:
+        if self.model.r_squared < TRUSTED:
+            return "The surrogate predicts this output poorly: do not rely on this ranking."
+        if np.max(self.indices.shares.high - self.indices.shares.low) > _UNSETTLED:
+            return "The evaluations cover too little of the ranges to settle this ranking: go by the likely ranges."
+        return ""
+
 
 class _Path(NamedTuple):
     """One variable's way through the best design, which is at index `own`."""
@@ -66,21 +75,20 @@ def influences(run: Run, outputs: list[Response] | None = None) -> list[Influenc
     """By default, of the objectives and the first constrained outputs. None for one that is flat or has few samples."""
     if len(run.ranked) < FEWEST_SAMPLES or not run.free_columns:
         return []
-    rows = run.ranked[spread(len(run.ranked), _MOST_CANDIDATES)]
-    rows = rows[spaced_out(run.points[rows], _SPACING, most=int(np.clip(3 * run.points.shape[1], 250, 800)))]
+    candidates = training_rows(run, in_detail=run.history.start.table)
     points_for = cache(lambda varied: saltelli_points(run, list(varied), _design_count(len(varied))))
     path_of, found = cache(lambda at: _path(run, at)), []
     for output in [*run.objectives, *run.limited_outputs][:_MOST_OUTPUTS] if outputs is None else outputs:
-        usable = rows[output.ordinary[rows]]
-        x, y = run.points[usable], output.values[usable]
-        if len(y) < FEWEST_SAMPLES or not varies(y):
+        usable = candidates.where(output.ordinary)
+        x, y = run.points[usable.rows], output.values[usable.rows]
+        if usable.tuned < FEWEST_SAMPLES or not varies(y):
             continue
         if not (
             varied := tuple(at for at, span in enumerate(run.spans) if np.ptp(x[:, span], axis=0).max() >= _UNVARIED)
         ):
             continue
         most_models = int(np.clip(150 // len(run.free_columns), 1, 12))
-        model = Extreme(x, output.entries(usable), output.side, run.space.ratios(), most_models)
+        model = Extreme(x, output.entries(usable.rows), output.side, run.space.ratios(), most_models, usable.tuned)
         points, rng = points_for(varied), np.random.default_rng(0)
         values = model.draws(points.reshape(-1, x.shape[1]), rng).reshape(-1, *points.shape[:2])
         spans = [run.spans[at] for at in varied]

@@ -45,7 +45,7 @@ class Margin:
 
 def margins(run: Run) -> list[Margin]:
     """One for each entry of each constrained output, the tightest first."""
-    best, found = run.history.best or run.results[run.ranked[0]], []
+    best, found = run.best or run.results[run.ranked[0]], []
     origins = cases_of_entries(run.history.start, best)
     for name, constraint in run.constraints.items():
         values = entries_of(best, name)
@@ -60,6 +60,25 @@ def margins(run: Run) -> list[Margin]:
             shown = _entry_name(name, index, origins.get(name) or [None] * len(values))
             found.append(Margin(shown, name, float(value), limits, margin, share, state, touched))
     return sorted(found, key=lambda entry: (entry.state == "met", entry.share))
+
+
+def tightest_entries(run: Run, name: str) -> list[tuple[int | None, float, float] | None]:
+    """Of a constrained output in each row: that entry's index if there are several, its value, and its margin."""
+    found: list[tuple[int | None, float, float] | None] = []
+    constraint = run.constraints[name]
+    lower, upper = (
+        np.array(end if limit is None else limit)
+        for limit, end in ((constraint.lower, -np.inf), (constraint.upper, np.inf))
+    )
+    for result in run.results:
+        values = np.array(entries_of(result, name) if result.ok else [], dtype=float)
+        if not len(values) or constraint.size not in (None, len(values)):
+            found.append(None)
+            continue
+        rooms = np.minimum(values - lower, upper - values)
+        at = int(rooms.argmin())
+        found.append((at if len(values) > 1 else None, float(values[at]), float(rooms[at])))
+    return found
 
 
 def _entry_name(name: str, index: int, cases: list[str | None]) -> str:

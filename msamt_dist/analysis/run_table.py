@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from msamt_dist.analysis import hypervolume
+from msamt_dist.runs.choice import Choice, shows_best
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import labelled, space_of, unit_of
@@ -107,8 +108,11 @@ class Response:
 class Run:
     """Row i of every column belongs to `results[i]`. Unless `as_built`, they are the nominal designs alone."""
 
-    def __init__(self, history: History, as_built: bool = False) -> None:
-        self.history = history
+    def __init__(self, history: History, choice: Choice | None = None, as_built: bool = False) -> None:
+        self.history, self.choice, self.shows_best = history, choice, shows_best(history, choice)
+        self.best = history.best if choice is None else choice.design
+        """The design that is shown: the run's best, unless the user chose another."""
+        self.estimate = history.best_designs.estimate_of(self.best)
         self.study = history.start.study
         self.space = space_of(history)
         self.results = [result for result in history.in_order() if as_built or not result.is_as_built]
@@ -127,7 +131,7 @@ class Run:
         self.objective = next(iter(self.objectives), Response("", np.full(len(self.results), np.nan)))
         self.sign = next(iter(self.signs.values()), 1.0)
         self.front = np.searchsorted(self.ids, [result.id for result in history.front])
-        self.ranked, self.ranks = self._ranking()
+        self.by_rank, self.ranks = self._ranking()
         """The rows that succeeded, best first, and each row's rank from 1. A front's designs share theirs."""
 
         rows = [self.space.flatten(result.nominal) for result in self.results]
@@ -144,6 +148,22 @@ class Run:
     def label_of(self, output: str) -> str:
         return labelled(output, unit_of(self.history, output))
 
+    @cached_property
+    def ranked(self) -> np.ndarray:
+        """`by_rank`, but with the design that is shown first. Without an objective, that is the most central one."""
+        rows = self.by_rank
+        if self.best is not None:
+            own = self.estimate.ids if self.estimate else [self.best.id]
+            return rows[np.argsort(~np.isin(self.ids[rows], own), kind="stable")]
+        return rows if self.signs else rows[np.argsort(((self.points[rows] - 0.5) ** 2).sum(axis=1), kind="stable")]
+
+    @property
+    def shown_as(self) -> str:
+        """What the first of `ranked` is called."""
+        if self.best is None and not self.signs:
+            return "most central design"
+        return "chosen design" if self.choice and self.best else "best design"
+
     @property
     def objective_names(self) -> str:
         return ", ".join(self.signs)
@@ -159,7 +179,7 @@ class Run:
             )
             ranked = np.concatenate([own, ranked[~np.isin(ranked, own)]])
         ranks = np.full(len(self.results), np.nan)
-        ranks[ranked] = np.arange(1, len(ranked) + 1)
+        ranks[ranked] = np.arange(1, len(ranked) + 1) if self.signs else np.nan
         if (
             len(self.objectives) > 1
             and not self.history.has_scatter
@@ -211,7 +231,7 @@ class Run:
         if len(self.objectives) > 1:
             return list(self.added_volumes)
         rows: list[int] = []
-        for row in [] if self.history.is_noisy or self.history.has_scatter else self.ranked.tolist():
+        for row in [] if self.history.is_noisy or self.history.has_scatter else self.by_rank.tolist():
             if (not rows or row < rows[-1]) and self.allowed[row]:
                 rows.append(row)
         return rows[::-1]
@@ -239,7 +259,7 @@ class Run:
 
     def at_best(self, output: Response) -> float:
         """The output of the best design; with noise, its mean."""
-        if (estimate := self.history.estimate) is None:
+        if (estimate := self.estimate) is None:
             return float(output.values[self.ranked[0]])
         if output is self.objective:
             return self.sign * estimate.value

@@ -7,6 +7,7 @@ variable, A with that variable's values from B. The estimators are Saltelli's (2
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from msamt_dist.analysis.emulator import Band
 
@@ -16,6 +17,7 @@ _WIDENING = 2.0  # of the model's own errors, which take its form to be the righ
 _BLOCK_WIDENING = 1.4  # since so few blocks show their spread only roughly
 _OWNED = 0.65  # the chance that a variable has a part in what the model does not know
 _REPEATS = 8  # of each drawn function, with other owners
+_DEGREE = 8  # of an output's mean as a function of one coordinate
 _GRAIN = 1e-3  # ranges are rounded outwards to this
 
 
@@ -67,6 +69,23 @@ def sobol_indices(
         _ranges(total / variance),
         _ranges(total / total.sum(axis=1, keepdims=True)),
     )
+
+
+def interaction_index(plain: np.ndarray, one: np.ndarray, other: np.ndarray, both: np.ndarray) -> float:
+    """The share of the variance in which two variables both have a part, by Liu and Owen's estimator (2006).
+
+    The function is taken at A, and at A with one's values from B, with the other's, and with both.
+    """
+    return min(float(np.mean((plain - one - other + both) ** 2) / 4 / (plain.var() or np.inf)), 1.0)
+
+
+def correlation_ratio(coordinates: np.ndarray, values: np.ndarray) -> float:
+    """The first-order index among designs whose variables depend on each other: Var(E[y | x]) / Var(y).
+
+    `coordinates` (N, width) are one variable's. The mean for each of its values is found by least squares.
+    """
+    terms, values = legvander(2 * coordinates - 1, _DEGREE).reshape(len(values), -1), values - values.mean()
+    return float((terms @ np.linalg.lstsq(terms, values, rcond=1e-8)[0]).var() / (values.var() or np.inf))
 
 
 def _ranges(indices: np.ndarray) -> Band:

@@ -36,13 +36,7 @@ def saltelli_points(run: Run, varied: list[int], count: int) -> np.ndarray:
     A keeps the rules. From there a variable takes any value of its range that the equalities allow.
     With rules, B serves only for the variance, and is A again.
     """
-    space, dim = run.rules.space, run.rules.space.dim
-    unit = qmc.Sobol(dim + run.space.dim, rng=0).random(count)
-    a = _designs(space, _keeping_rules(run, space.snap(unit[:, :dim])))
-    b = _designs(run.space, unit[:, dim:])
-    for at in sorted(set(range(len(run.free_columns))) - set(varied)):
-        place = run.columns.index(run.free_columns[at])
-        a[:, place] = b[:, place] = run.designs[run.ranked[0], place]
+    a, b = _two_samples(run, varied, count)
     points = [start := run.points_of(a), start if run.rules else run.points_of(b)]
     tied = np.flatnonzero(run.rules.equalities[0].any(axis=0))
     for at in varied:
@@ -54,6 +48,27 @@ def saltelli_points(run: Run, varied: list[int], count: int) -> np.ndarray:
             swapped[:, run.spans[at]] = run.free_columns[at].coordinates(b[:, place])
         points.append(swapped)
     return np.array(points)
+
+
+def swapped_points(run: Run, varied: list[int], groups: list[tuple[int, ...]], count: int) -> np.ndarray:
+    """(groups, count, D): A, with the values of each group of free columns from B."""
+    a, b = map(run.points_of, _two_samples(run, varied, count))
+    points = np.tile(a, (len(groups), 1, 1))
+    for swapped, group in zip(points, groups, strict=True):
+        for at in group:
+            swapped[:, run.spans[at]] = b[:, run.spans[at]]
+    return points
+
+
+def _two_samples(run: Run, varied: list[int], count: int) -> tuple[np.ndarray, np.ndarray]:
+    space, dim = run.rules.space, run.rules.space.dim
+    unit = qmc.Sobol(dim + run.space.dim, rng=0).random(count)
+    a = _designs(space, _keeping_rules(run, space.snap(unit[:, :dim])))
+    b = _designs(run.space, unit[:, dim:])
+    for at in sorted(set(range(len(run.free_columns))) - set(varied)):
+        place = run.columns.index(run.free_columns[at])
+        a[:, place] = b[:, place] = run.designs[run.ranked[0], place]
+    return a, b
 
 
 def _designs(space: Space, unit: np.ndarray) -> np.ndarray:

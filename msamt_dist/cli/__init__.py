@@ -9,6 +9,7 @@ import typer
 
 from msamt_dist.cli.check import check
 from msamt_dist.cli.cluster import PASSES_OPTIONS_ON, fetch, follow, on_head, submit
+from msamt_dist.cli.exploring import influence, predict
 from msamt_dist.cli.init import init
 from msamt_dist.cli.reading import export, schema, status
 from msamt_dist.cli.report import report
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init, check, run, evaluate, scatter, resume, stop, status, export, report, schema):
+for command in (init, check, run, evaluate, scatter, resume, stop, status, export, report, influence, predict, schema):
     app.command()(command)
 app.command(context_settings=PASSES_OPTIONS_ON, rich_help_panel="Clusters")(submit)
 app.command(rich_help_panel="Clusters")(follow)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from msamt_dist.cli.reading import RunArgument, _read
+from msamt_dist.cli.reading import Id, RunArgument, Where, _read
 from msamt_dist.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,6 +22,8 @@ def report(
     watch: Annotated[
         bool, typer.Option("--watch", help="Rewrite it until the run ends. The open page reloads itself.")
     ] = False,
+    number: Id = None,
+    where: Where = None,
 ) -> None:
     """Write a run's report: one HTML file that works offline. The run may be live."""
     path = (out or directory / "report.html").expanduser()
@@ -31,9 +33,10 @@ def report(
 
     from msamt_dist.report.page import write_report
     from msamt_dist.report.watch import keep_current
+    from msamt_dist.runs.choice import choose
 
     def write(history: "History", state: str, reloads: bool) -> None:
-        write_report(folder, history, state, path, reloads)
+        write_report(folder, history, state, path, reloads, choose(history, number, where))
 
     watching = watch and state == "running"
     write(history, state, watching)

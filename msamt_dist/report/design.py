@@ -35,7 +35,7 @@ def settings(run: Run) -> list[Setting]:
 
 
 def other_outputs(run: Run) -> dict[str, str]:
-    best, shown = run.history.best or run.results[run.ranked[0]], {}
+    best, shown = run.best or run.results[run.ranked[0]], {}
     best = best.model_copy(update={"outputs": shown_outputs(run.study, best.outputs)})
     of_cases = tuple(in_case(case, "") for case in run.study.get("cases", ()))  # they have a section of their own
     for name in best.outputs:

@@ -69,7 +69,7 @@ def _kinds(run: Run) -> dict[str, np.ndarray]:
         "infeasible": np.flatnonzero(drawable & ~run.feasible),
         "dominated": np.setdiff1d(np.flatnonzero(drawable & run.feasible), run.front),
         "front": run.front,
-        "best compromise": run.ranked[: min(len(run.front), 1)],
+        "best compromise": run.by_rank[: min(len(run.front), 1)],
         "shown": run.ranked[:1],
     }
 

@@ -12,8 +12,6 @@ from msamt_dist.report.charts import Json, Plot, counted, label, number, rounded
 _ACROSS, _PER_PAGE = 4, 16
 _HOVER = "%{text}<br>%{y:.6g}<extra></extra>"
 _MOST_NAMED = 10
-_TRUSTED = 0.7  # R²
-_UNSETTLED = 0.5  # the width of a share's range
 
 
 def influence_views(run: Run, found: list[Influence]) -> list[Plot]:
@@ -53,25 +51,18 @@ def _view(run: Run, influence: Influence, ranks: range, title: str) -> Plot:
         layout[f"xaxis{place + 2}"] = charts.axis(domain=domain, anchor=y, automargin=False, **_slice_axis(column))
         domain = [max(0.0, top + gap - (1 + gap) / down), top]
         ticks: Json = {"showticklabels": cell == 0, "nticks": 4, "tickfont": {"size": 10}, "automargin": False}
-        layout[f"yaxis{place + 2}"] = charts.axis(domain=domain, anchor=x, range=span, **ticks)
+        unit = influence.output.unit if cell == 0 else ""
+        layout[f"yaxis{place + 2}"] = charts.axis(unit, domain=domain, anchor=x, range=span, **ticks)
         heading = {"xref": f"{x} domain", "yref": f"{y} domain", "x": 0, "y": 1, "xanchor": "left", "yanchor": "bottom"}
         layout["annotations"].append(heading | {"text": label(column.label, 22), "showarrow": False})
     caption = (
-        f"Surrogate of {influence.output.name}, from {counted(influence.samples, 'evaluation')}. Its error at each, "
+        f"Surrogate of {influence.output.label}, from {counted(influence.samples, 'evaluation')}. Its error at each, "
         f"when that is left out: ± {number(model.error, 3)} (RMS), R² = {model.r_squared:.3f}."
     )
     if held := [column.name for column in run.free_columns if column not in influence.columns]:
         caption += f" Not varied, so without a share: {', '.join(held[:_MOST_NAMED])}"
         caption += f" and {len(held) - _MOST_NAMED} more." if len(held) > _MOST_NAMED else "."
-    return Plot(data, layout, caption, title, _warning(influence), influence.output.name)
-
-
-def _warning(influence: Influence) -> str:
-    if influence.model.r_squared < _TRUSTED:
-        return "The surrogate predicts this output poorly: do not rely on this ranking or these slices."
-    if np.max(influence.indices.shares.high - influence.indices.shares.low) > _UNSETTLED:
-        return "The evaluations cover too little of the ranges to settle this ranking: go by the ranges, not the bars."
-    return ""
+    return Plot(data, layout, caption, title, influence.warning, influence.output.name)
 
 
 def _shares(influence: Influence, shown: list[int]) -> list[Json]:
@@ -129,7 +120,7 @@ def _slice(run: Run, influence: Influence, at: int) -> list[Json]:
     traces += [dashes | {"x": ends, "y": [limit, limit]} for limit in influence.output.limits]
     marker = {"color": charts.GREEN, "symbol": "diamond", "size": 9, "line": {"color": "white", "width": 1}}
     point: Json = {"mode": "markers", "x": own, "y": rounded([run.at_best(influence.output)]), "marker": marker}
-    point["text"] = [f"best design, {_setting_text(column, column.values[best])}"]
+    point["text"] = [f"{run.shown_as}, {_setting_text(column, column.values[best])}"]
     return [*traces, point | {"hovertemplate": _HOVER}]
 
 

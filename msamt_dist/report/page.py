@@ -19,6 +19,7 @@ from msamt_dist.analysis.run_table import Run, entries_of, shared_digits
 from msamt_dist.errors import InputError, RunError
 from msamt_dist.report.charts import counted, number
 from msamt_dist.report.sections import sections
+from msamt_dist.runs.choice import Choice
 from msamt_dist.runs.findings import convergence_sentence
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
@@ -27,9 +28,11 @@ from msamt_dist.runs.status import status_of
 from msamt_dist.runs.summary import duration
 
 
-def write_report(folder: RunFolder, history: History, state: str, path: Path, reloads: bool = False) -> None:
+def write_report(
+    folder: RunFolder, history: History, state: str, path: Path, reloads: bool = False, choice: Choice | None = None
+) -> None:
     """Replace `path` in one step, so that a browser never finds half a report."""
-    page = _render(folder, history, state, reloads)
+    page = _render(folder, history, state, reloads, choice)
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         draft.write_bytes(page.encode(errors="replace"))
@@ -42,14 +45,17 @@ def write_report(folder: RunFolder, history: History, state: str, path: Path, re
 
 
 @np.errstate(over="ignore")  # differences of values near 1e308 are infinite, and are left out of the plots
-def _render(folder: RunFolder, history: History, state: str, reloads: bool) -> str:
-    run, estimate = Run(history), history.estimate
+def _render(folder: RunFolder, history: History, state: str, reloads: bool, choice: Choice | None) -> str:
+    run = Run(history, choice)
+    estimate = run.estimate
     with threadpool_limits(1):  # a live run's simulations need the cores, and contested threads only spin
         found = sections(run, folder)
     charts = {name: list(map(vars, views)) for part in found for name, views in part.charts.items() if views}
     data = {"run": run.study["name"], "charts": charts}
     data |= {name: value for part in found for name, value in part.data.items()}
-    own_scripts = ["place.js", "charts.js", "parallel.js", "shown.js", "evaluations.js"] + ["reload.js"] * reloads
+    own_scripts = ["place.js", "charts.js", "parallel.js", "shown.js", "condition.js", "evaluations.js"] + [
+        "reload.js"
+    ] * reloads
     scripts = [get_plotlyjs(), *map(_asset, own_scripts)]
     environment = Environment(
         loader=FunctionLoader(_asset), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -61,19 +67,20 @@ def _render(folder: RunFolder, history: History, state: str, reloads: bool) -> s
         )
         for part in found
     ]
-    leaders = run.front if len(run.front) else run.ranked[: bool(history.best)]
+    leaders = run.front if len(run.front) else run.ranked[: bool(run.best)]
     return environment.get_template("page.html.j2").render(
         run=run,
         sections=markup,
         reloads=reloads,
-        status=status_of(history, state),
-        verdict=convergence_sentence(history),
+        status=status_of(history, state, choice),
+        verdict=convergence_sentence(history) if run.shows_best else None,
+        chosen=choice and choice.sentence(history),
         estimated=estimate and with_error(run.sign * estimate.value, estimate).replace("+/-", "±"),
         how_estimated=estimate and estimate_sentences(estimate).replace("+/-", "±"),
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC",
         best_digits=7 + shared_digits(run.objective.values),
         best_is_outlier=not all(output.ordinary[leaders].all() for output in run.objectives),
-        constraints=sum(len(entries_of(history.best, name)) for name in run.constraints) if history.best else 0,
+        constraints=sum(len(entries_of(run.results[row], name)) for row in run.ranked[:1] for name in run.constraints),
         style=_asset("style.css"),
         data=_script_safe(data),
         scripts=scripts,

@@ -1,5 +1,7 @@
 """Parallel coordinates: a line for each design, through its variables and outputs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from msamt_dist.analysis.run_table import Factor, Response, Run, shared_digits, spread
@@ -9,13 +11,18 @@ from msamt_dist.report.convergence import value_scale
 
 _MOST_LINES = 600
 _PER_PAGE = 10
+_MOST_OTHERS = 4
 _COLOURS = [[0, "#e4e8ec"], [0.5, "#b4cde6"], [0.85, "#4f94d8"], [1, "#0a2f5e"]]
 
 
-def parallel_coordinates(run: Run, columns: list[Factor]) -> list[Plot]:
-    """`columns` are the free variables, the most important first."""
-    outputs = [*run.limited_outputs[:2], *run.objectives]
-    usable = run.ranked[np.all([output.ordinary[run.ranked] for output in outputs], axis=0)]
+def parallel_coordinates(run: Run, columns: list[Factor], others: Sequence[Response] = ()) -> list[Plot]:
+    """`columns` are the free variables, the most important first. Without an objective, `others` are the outputs."""
+    outputs = [*run.limited_outputs[:2], *run.objectives] if run.signs else others[:_MOST_OTHERS][::-1]
+    if not outputs:
+        return []
+    ranks = run.ranks if run.signs else -outputs[-1].values
+    order = run.by_rank if run.signs else run.by_rank[np.argsort(ranks[run.by_rank])]
+    usable = order[np.all([output.ordinary[order] for output in outputs], axis=0)]
     if len(usable) < 2:
         return []
     rows = usable[spread(len(usable), _MOST_LINES)][::-1]  # the best is drawn last, on top
@@ -25,25 +32,26 @@ def parallel_coordinates(run: Run, columns: list[Factor]) -> list[Plot]:
         "thickness": 10,
         "outlinewidth": 0,
         "tickvals": [0.02, 0.98],
-        "ticktext": ["worst", "front" if is_front else "best"],
+        "ticktext": ["worst", "front" if is_front else "best"] if run.signs else ["low", "high"],
         "x": 1.04,
     }
     line = {
-        "color": rounded(_colours(run.ranks[rows]), 3),
+        "color": rounded(_colours(ranks[rows]), 3),
         "cmin": 0,
         "cmax": 1,
         "colorscale": _COLOURS,
         "colorbar": bar,
     }
-    caption = "Drag along an axis to filter, drag its name to move it. Colour is the rank, feasible designs first."
+    colour = "the rank, feasible designs first" if run.signs else outputs[-1].name
+    caption = f"Drag along an axis to filter, drag its name to move it. Colour is {colour}."
     if is_front:
         caption += " The whole front has rank 1."
     if len(rows) < len(run.ranked):
         caption += f" Drawn: {len(rows):,} of {counted(len(run.ranked), 'design')}, evenly spaced by rank, no outliers."
     layout = charts.layout(420, margin={"l": 70, "r": 110, "t": 70, "b": 24})
     views = []
-    for ranks in charts.pages(len(columns), _PER_PAGE):
-        axes = [_variable_axis(columns[at], rows) for at in ranks] + ends
+    for page in charts.pages(len(columns), _PER_PAGE):
+        axes = [_variable_axis(columns[at], rows) for at in page] + ends
         trace: Json = {"type": "parcoords", "dimensions": axes, "line": line | {"showscale": True}}
         trace |= {"labelfont": {"size": 12}, "tickfont": {"size": 10}, "unselected": {"line": {"opacity": 0.05}}}
         trace["labelangle"] = -20 if len(axes) > 8 and max(len(axis["label"]) for axis in axes) > 12 else 0
@@ -52,7 +60,7 @@ def parallel_coordinates(run: Run, columns: list[Factor]) -> list[Plot]:
                 [trace],
                 layout,
                 caption,
-                f"Variables ranked {ranks.start + 1} to {ranks.stop}",
+                f"Variables ranked {page.start + 1} to {page.stop}",
                 output=run.objective_names,
             )
         )

@@ -14,7 +14,7 @@ _COLOURS = [[0, "#14509b"], [0.25, "#5b9fdf"], [0.5, "#c9ced3"], [0.75, "#ee8a5c
 
 
 def structure(run: Run) -> list[Plot]:
-    builtin, best = run.study["simulator"].get("builtin"), run.history.best
+    builtin, best = run.study["simulator"].get("builtin"), run.best
     if not builtin or best is None or not isinstance(best.x, dict):
         return []
     try:

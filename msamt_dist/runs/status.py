@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from msamt_dist.formulation.standings import COMPROMISE_RULE
+from msamt_dist.runs.choice import Choice, initial_result, shows_best
 from msamt_dist.runs.deciding_cases import deciding_cases
 from msamt_dist.runs.findings import alternatives, converged_since, is_checked
 from msamt_dist.runs.folder import RunFolder
@@ -14,6 +15,7 @@ from msamt_dist.runs.noise import estimate_fields
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.spool import Stage, stages
 from msamt_dist.study.case_outputs import shown_outputs
+from msamt_dist.study.limits import margin_of
 from msamt_dist.study.signs import objectives_of
 
 if TYPE_CHECKING:
@@ -102,8 +104,19 @@ def sureness_fields(history: History, result: Result) -> dict[str, Any]:
     return scatter_fields(history.best_designs, result)
 
 
-def status_of(history: History, state: str) -> dict[str, Any]:
+def margins_of(history: History, result: Result) -> dict[str, float | None]:
+    constraints = history.start.study["constraints"].items()
+    return {name: margin_of(result.outputs[name], limits) for name, limits in constraints if name in result.outputs}
+
+
+def status_of(history: History, state: str, choice: Choice | None = None) -> dict[str, Any]:
     best, failure, since = history.best, history.last_failure, converged_since(history)
+    front, others, initial = history.front, alternatives(history), initial_result(history)
+    if choice is not None:
+        if not shows_best(history, choice):
+            since, others = None, []
+        best, front = choice.design, choice.among(front)
+        others = [other for other in others if choice.among([other.result])]
     return {
         "name": history.start.study["name"],
         "state": state,
@@ -123,15 +136,18 @@ def status_of(history: History, state: str) -> dict[str, Any]:
             for name, sign in history.objectives.items()
         ],
         "best": best and _design(history, best),
-        "front": [_design(history, result) for result in history.front],
-        "compromise_rule": COMPROMISE_RULE if history.has_several_objectives else None,
+        "margins": margins_of(history, best) if best else {},
+        "initial": _design(history, initial) if initial and initial.ok else None,
+        "matching": None if choice is None or choice.matching is None else [result.id for result in choice.matching],
+        "front": [_design(history, result) for result in front],
+        "compromise_rule": COMPROMISE_RULE if history.has_several_objectives and choice is None else None,
         "stand_ins": {name: [one.id for one in own] for name, own in history.best_designs.stand_ins.items()},
         "converged": since is not None,
         "checked": is_checked(history),
         "converged_since": since and since.id,
         "alternatives": [
             _design(history, result) | {"differs": [difference.name for difference in differences]}
-            for result, differences in alternatives(history)
+            for result, differences in others
         ],
         "breaking_rules": sum(bool(result.broken_rules) for result in history.results.values()),
         "cases": history.start.study.get("cases", {}),

@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from msamt_dist.formulation.standings import COMPROMISE_RULE
+from msamt_dist.runs.choice import Choice
+from msamt_dist.runs.comparison import beside_initial
 from msamt_dist.runs.deciding_cases import deciding_remarks
 from msamt_dist.runs.findings import Difference, alternatives, can_be_checked, convergence_sentence, stand_in_warning
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_sentences, with_error
 from msamt_dist.runs.records import Result
-from msamt_dist.runs.status import end_message, objective_of, objective_value, queue_of, units_of
+from msamt_dist.runs.status import end_message, labelled, objective_of, objective_value, queue_of, unit_of, units_of
 from msamt_dist.study.case_outputs import set_by_cases, shown_outputs
 from msamt_dist.study.limits import limits_of
 from msamt_dist.study.signs import objectives_of
@@ -26,6 +28,8 @@ _WIDTH = 100
 _MOST_ALTERNATIVES = 5
 _MOST_DIFFERENCES = 4
 _MOST_OF_FRONT = 10
+_MOST_CHANGES = 12
+_MOST_ENTRIES = 8
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -36,6 +40,7 @@ def summary(
     tables: Mapping[str, Mapping[str, str]] | None = None,
     remarks: Iterable[str] = (),
     as_built: Mapping[str, str] | None = None,
+    choice: Choice | None = None,
 ) -> str:
     """`tables` are a fit's standard errors by heading, and `remarks` what is to be said of them, or of `as_built`."""
     counts = f"{history.ok:,} ok, {history.failed:,} failed"
@@ -48,7 +53,7 @@ def summary(
     ]
     if queue := queue_of(folder, history):
         lines.append(_queue_line(queue))
-    if sentence := convergence_sentence(history):
+    if choice is None and (sentence := convergence_sentence(history)):
         lines.append(sentence)
     lines += textwrap.wrap(stand_in_warning(history), _WIDTH)
     if broken := [result.broken_rules[0] for result in history.results.values() if result.broken_rules]:
@@ -59,39 +64,86 @@ def summary(
         lines.append(f"Last failure (evaluation {failure.id}): {one_line(failure.error)}")
         if folder.log(failure.id).exists():
             lines.append(f"  Its log: {_shown(folder, folder.log(failure.id))}")
-    if best := history.best:
-        if history.has_several_objectives and history.front:
-            lines += ["", *_front(history), "", f"Best compromise: {_verdict(history, best)}"]
-            lines.append(f"It is {COMPROMISE_RULE}.")
-        else:
-            lines += ["", f"{'Design' if history.start.assesses else 'Best design'}: {best_line(history)}"]
-        if estimate := history.estimate:
-            lines += textwrap.wrap(estimate_sentences(estimate), _WIDTH)
-        variables = best.x if isinstance(best.x, dict) else {"x": best.x}
-        units = units_of(history)
-        units |= {
-            name: f"{units.get(name, '')} (unless a case sets it)".strip() for name in set_by_cases(history.start.study)
-        }
-        lines += _table({name: f"{_values(value)} {units.get(name, '')}" for name, value in variables.items()})
-        lines += _standard_errors(tables or {}, () if history.has_scatter else remarks)
-        constraints = history.start.study["constraints"].items()
-        outputs, deciding = shown_outputs(history.start.study, best.outputs), deciding_remarks(history.start, best)
-        # Limits that are listed entry by entry belong to the whole vector.
-        values = {
-            name: (best.outputs if len(limits_of(limits)) > 1 else outputs).get(name) for name, limits in constraints
-        }
-        shown = {name: _constraint(values[name], limits) for name, limits in constraints}
-        lines += [f"{remark[0].upper()}{remark[1:]} {name}." for name, remark in deciding.items() if name not in shown]
-        shown = {name: f"{text}; {deciding[name]}" if name in deciding else text for name, text in shown.items()}
-        lines += [f"Constraints{', at the nominal design' * history.has_scatter}:", *_table(shown)] if shown else []
+    best = history.best if choice is None else choice.design
+    lines += _heading(history, best, choice)
+    if best is not None:
+        fit_lines = _standard_errors(tables or {}, () if history.has_scatter else remarks)
+        scatter_lines = ["As built:", *_table(as_built)] if as_built else []
         if history.has_scatter:
-            lines += ["As built:", *_table(as_built)] if as_built else []
-            lines += [line for sentence in remarks for line in textwrap.wrap(sentence, _WIDTH)]
-        if folder.kept_folder(best.id).exists():
-            lines.append(f"Its files: {_shown(folder, folder.kept_folder(best.id))}")
-    lines += _alternatives(history)
+            scatter_lines += [line for sentence in remarks for line in textwrap.wrap(sentence, _WIDTH)]
+        lines += _design(folder, history, best, fit_lines, scatter_lines)
+    if choice is None:
+        lines += _alternatives(history)
+    elif best is not None:
+        lines += _other_outputs(history, best)
     lines += ["", *whats_next(folder.name, _next_commands(folder, history, state))]
     return printable("\n".join(lines))
+
+
+def _heading(history: History, best: Result | None, choice: Choice | None) -> list[str]:
+    if choice is not None:
+        lines = textwrap.wrap(choice.sentence(history), _WIDTH)
+        if best is not None:
+            lines.append(f"{choice.title}: {_verdict(history, best)}")
+        elif choice.matching:
+            lines.append(one_line(f"Evaluations: {', '.join(str(result.id) for result in choice.matching)}"))
+        return ["", *lines]
+    if best is None:
+        return []
+    if history.has_several_objectives and history.front:
+        return ["", *_front(history), "", f"Best compromise: {_verdict(history, best)}", f"It is {COMPROMISE_RULE}."]
+    return ["", f"{'Design' if history.start.assesses else 'Best design'}: {best_line(history)}"]
+
+
+def _design(
+    folder: RunFolder, history: History, best: Result, fit_lines: list[str], scatter_lines: list[str]
+) -> list[str]:
+    lines = []
+    if estimate := history.best_designs.estimate_of(best):
+        lines += textwrap.wrap(estimate_sentences(estimate), _WIDTH)
+    variables = best.x if isinstance(best.x, dict) else {"x": best.x}
+    units = units_of(history)
+    units |= {
+        name: f"{units.get(name, '')} (unless a case sets it)".strip() for name in set_by_cases(history.start.study)
+    }
+    lines += _table({name: f"{_values(value)} {units.get(name, '')}" for name, value in variables.items()})
+    lines += fit_lines
+    constraints = history.start.study["constraints"].items()
+    outputs, deciding = shown_outputs(history.start.study, best.outputs), deciding_remarks(history.start, best)
+    # Limits that are listed entry by entry belong to the whole vector.
+    values = {name: (best.outputs if len(limits_of(limits)) > 1 else outputs).get(name) for name, limits in constraints}
+    shown = {name: _constraint(values[name], limits, unit_of(history, name)) for name, limits in constraints}
+    lines += [f"{remark[0].upper()}{remark[1:]} {name}." for name, remark in deciding.items() if name not in shown]
+    shown = {name: f"{text}; {deciding[name]}" if name in deciding else text for name, text in shown.items()}
+    lines += [f"Constraints{', at the nominal design' * history.has_scatter}:", *_table(shown)] if shown else []
+    lines += scatter_lines
+    lines += _beside_initial(history, best)
+    if folder.kept_folder(best.id).exists():
+        lines.append(f"Its files: {_shown(folder, folder.kept_folder(best.id))}")
+    return lines
+
+
+def _other_outputs(history: History, design: Result) -> list[str]:
+    shown, goals = {}, [*history.objectives, *history.start.study["constraints"]]
+    for name, value in shown_outputs(history.start.study, design.outputs).items():
+        if name not in goals:
+            is_long = isinstance(value, list) and len(value) > _MOST_ENTRIES
+            shown[name] = (
+                f"{len(value):,} values" if is_long else f"{one_line(_values(value))} {unit_of(history, name)}"
+            )
+    return ["Other outputs:", *_table(shown)] if shown else []
+
+
+def _beside_initial(history: History, design: Result) -> list[str]:
+    if (found := beside_initial(history, design)) is None:
+        return []
+    changes = found.outputs + found.variables[:_MOST_CHANGES]
+    rows = [["", "initial", "this design", "change"]]
+    rows += [[each.label, _values(each.before), _values(each.after), each.share] for each in changes]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = [f"  {name:{first}}  {'  '.join(map(str.rjust, cells, widths))}".rstrip() for name, *cells in rows]
+    more = len(found.variables[_MOST_CHANGES:])
+    return [f"Beside the initial design ({found.remark}):", *lines, *[f"  and {more} more variables"] * bool(more)]
 
 
 def whats_next(folder_name: str, commands: Mapping[str, str]) -> list[str]:
@@ -138,9 +190,9 @@ def _standard_errors(tables: Mapping[str, Mapping[str, str]], remarks: Iterable[
 
 
 def _alternatives(history: History) -> list[str]:
-    found, rows = alternatives(history), {}
+    found, rows, name = alternatives(history), {}, objective_of(history)[0]
     for result, differences in found[:_MOST_ALTERNATIVES]:
-        value = f"{objective_of(history)[0]} = {objective_value(history, result):.8g}"
+        value = f"{name} = {objective_value(history, result):.8g} {unit_of(history, name)}".rstrip()
         rows[f"evaluation {result.id}"] = f"{value}, with {differences_text(differences)}"
     lines = ["", "Alternatives (the best design of each other region):", *_table(rows)] if rows else []
     more = len(found) - len(rows)
@@ -161,8 +213,8 @@ def _verdict(history: History, result: Result) -> str:
     )
     estimate = history.best_designs.estimate_of(result)
     shown = {name: with_error(sign * value, estimate, at) for at, ((name, sign), value) in values if value is not None}
-    named = ", ".join(f"{name} = {text}" for name, text in shown.items())
-    return f"{named} ({'feasible' if result.feasible else 'NOT feasible'}, evaluation {result.id})"
+    named = ", ".join(f"{name} = {text} {unit_of(history, name)}".rstrip() for name, text in shown.items())
+    return f"{named} ({'feasible' if result.feasible else 'NOT feasible'}, evaluation {result.id})".lstrip()
 
 
 def _front(history: History) -> list[str]:
@@ -172,7 +224,7 @@ def _front(history: History) -> list[str]:
     stride = -(-len(front) // _MOST_OF_FRONT)
     places = {*range(0, len(front), stride), *(values.index(min(values)) for values in columns)}
     shown = [result for at, result in enumerate(front) if at in places or result is best]
-    rows = [["evaluation", *objectives]]
+    rows = [["evaluation", *(labelled(name, unit_of(history, name)) for name in objectives)]]
     for result in shown:
         values = enumerate(zip(objectives.values(), result.objectives or (), strict=True))
         estimate = history.best_designs.estimate_of(result)
@@ -204,24 +256,27 @@ def _values(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _constraint(output: Any, constraint: Mapping[str, Any]) -> str:
+def _constraint(output: Any, constraint: Mapping[str, Any], unit: str) -> str:
     values = output if isinstance(output, list) else [output]
     if output is None or not values:
         return "none"
     limits = limits_of(constraint)
     excesses = [entry.excess(value) for value, entry in zip(values, cycle(limits))]
-    verdict = "BROKEN" if max(excesses) > 0 else "met"
+    unit = f" {unit}".rstrip()
+    verdict = f"{'BROKEN by' if max(excesses) > 0 else 'met, with a margin of'} {abs(max(excesses)):.3g}{unit}"
     if len(limits) > 1:
         at = excesses.index(max(excesses))
-        return f"{values[at]:.6g} ({limits[at]}) at entry {at}, the tightest of {len(values)}: {verdict}"
+        return f"{values[at]:.6g}{unit} ({limits[at]}) at entry {at}, the tightest of {len(values)}: {verdict}"
     least, most = min(values), max(values)
-    found = f"{least:.6g}" if len(values) == 1 else f"{least:.6g} to {most:.6g} over {len(values)} values"
+    found = f"{least:.6g}{unit}" if len(values) == 1 else f"{least:.6g} to {most:.6g}{unit} over {len(values)} values"
     return f"{found} ({limits[0]}): {verdict}"
 
 
 def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str, str]:
     name = shlex.quote(folder.name)
     commands = {f"msamt report {name}": "shows the run as a web page"} if history.results else {}
+    if history.is_sample and history.ok:
+        commands[f"msamt influence {name}"] = "shows which variables matter"
     if state == "running":
         commands[f"msamt stop {name}"] = "stops when the running evaluations end"
     elif history.start.study["simulator"].get("callable"):

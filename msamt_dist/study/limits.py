@@ -1,6 +1,7 @@
 """A constraint's limits, entry by entry. It needs no schema, so that `status` can use it and start fast."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any, NamedTuple
 
 ACTIVE = 0.01
@@ -32,6 +33,14 @@ class Limits(NamedTuple):
     def __str__(self) -> str:
         parts = [f"{key} {limit:g}" for key, limit in zip(self._fields[:3], self, strict=False) if limit is not None]
         return ", ".join(parts + ([f"tolerance {self.tolerance:g}"] if self.tolerance else []))
+
+
+def margin_of(output: Any, constraint: Mapping[str, Any]) -> float | None:
+    """The room to the nearest limit, at the output's tightest entry and in its own unit. Negative if it is broken."""
+    values = output if isinstance(output, list) else [output]
+    if not values or not all(isinstance(value, int | float) for value in values):
+        return None
+    return 0.0 - max(limits.excess(value) for value, limits in zip(values, cycle(limits_of(constraint))))
 
 
 def limits_of(constraint: Mapping[str, Any]) -> list[Limits]:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
+from msamt_dist.runs.conditions import meeting
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import space_of, sureness_fields
@@ -18,12 +19,13 @@ _LAST_COLUMNS = ("eval_feasible", "eval_source", "eval_node", "eval_start", "eva
 Columns = Mapping[str, Mapping[int, Any]]  # by title, then by the evaluation's id
 
 
-def export_csv(history: History, stream: TextIO, only_front: bool = False) -> None:
+def export_csv(history: History, stream: TextIO, only_front: bool = False, where: str | None = None) -> None:
     rows, cases = history.in_order(), history.start.study.get("cases", ())
+    chosen = history.front if only_front else rows
     write_export(
         stream,
         space_of(history),
-        history.front if only_front else rows,
+        chosen if where is None else meeting(history, where, chosen),
         like=rows,
         more=estimate_columns(history),
         cases=cases,
@@ -77,7 +79,7 @@ def write_export(
     # With its default line end, the writer quotes a cell that holds either \r or \n.
     writer = csv.writer(stream)
     writer.writerow(map(guard_text, header))
-    writer.writerows([cell if type(cell) is float else _cell(cell) for cell in cells] for cells in body)
+    writer.writerows([cell if type(cell) is float else csv_cell(cell) for cell in cells] for cells in body)
 
 
 def export_table(
@@ -118,7 +120,7 @@ def export_table(
     return ["eval_id", "eval_status", *space.columns, *output_columns, *_LAST_COLUMNS, *more], map(cells_of, rows)
 
 
-def _cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     return guard_text(value) if isinstance(value, str) else value

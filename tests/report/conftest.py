@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from msamt_dist.report.page import write_report
+from msamt_dist.runs.choice import choose
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.lines import write_lines
 from msamt_dist.runs.records import End, Start
@@ -16,11 +17,12 @@ from msamt_dist.study.schema import Study
 SOURCES = ("local", "region 1", "region 2", "region 10")
 
 
-def write_run(path, simulate, count, points=None, state="finished", workers=4, **settings):
+def write_run(path, simulate, count, points=None, state="finished", workers=4, sample=False, **settings):
     """`simulate` gives a point's outputs, or raises. The points are random ones that close in on the best so far."""
     study = Study.model_validate({"name": "made up", "simulator": {"function": "m.py:f"}, "seed": 1} | settings)
     space, rng, free = study.space(), np.random.default_rng(0), np.zeros(workers)
     start = Start(version="0.1.0", time=0, study=study.model_dump(mode="json"), budget=count or 50, fingerprint="")
+    start.table = sample
     folder, records, best = RunFolder(path), [start.model_dump()], ((np.inf,), np.full(space.dim, 0.5))
     folder.evaluations.mkdir(parents=True)
     for number in range(count):
@@ -28,6 +30,8 @@ def write_run(path, simulate, count, points=None, state="finished", workers=4, *
         unit = rng.random(space.dim) if opening else best[1] + rng.normal(0, 0.2 * (1.1 - number / count), space.dim)
         x = points[number] if points else space.decode(unit.clip(0, 1))
         info = {"source": "initial design" if opening else SOURCES[number % 4]}
+        if sample:
+            info["source"] = "sample"
         if info["source"] == "local":
             info["ensemble"] = ("rbf+svr", "kriging", "rbf")[number % 3]
         worker, seconds = int(free.argmin()), rng.uniform(20, 90)
@@ -38,7 +42,12 @@ def write_run(path, simulate, count, points=None, state="finished", workers=4, *
             outputs = study.with_derived(x, simulate(x))
             value, g = study.score(outputs)
             violation = float(np.maximum(g, 0).sum())
-            record |= {"status": "ok", "outputs": outputs, "value": value, "violation": violation}
+            record |= {
+                "status": "ok",
+                "outputs": outputs,
+                "value": None if np.isnan(value) else value,
+                "violation": violation,
+            }
             best = min(best, ((violation, value), unit.clip(0, 1)), key=lambda entry: entry[0])
         except RuntimeError as error:
             record |= {"status": "failed", "kind": "exception", "error": str(error)}
@@ -82,8 +91,9 @@ def open_report(browser, tmp_path):
         "request", lambda request: request.url.startswith((path.as_uri(), "blob:")) or complaints.append(request.url)
     )
 
-    def open_(folder):
-        write_report(folder, *read_with_state(folder), path)
+    def open_(folder, number=None, where=None):
+        history, state = read_with_state(folder)
+        write_report(folder, history, state, path, choice=choose(history, number, where))
         page.goto(path.as_uri())
         page.wait_for_selector("body[data-drawn]")
         return page

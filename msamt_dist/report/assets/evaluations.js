@@ -1,12 +1,13 @@
 "use strict";
 
 // Only one page of rows is in the document at a time. Cells are set as text, never as markup.
-function evaluationTable(section, columns) {
+function evaluationTable(section, { columns, operands, matching }) {
   const PAGE = 15;
   const [RANK, OUTCOME] = [1, 2];
   const isText = columns.map(({ cells }) => cells.some((cell) => typeof cell === "string"));
   const ids = columns[0].cells;
-  const everyRow = [...ids.keys()];
+  const chosen = new Set(matching ?? ids);
+  const everyRow = [...ids.keys()].filter((row) => chosen.has(ids[row]));
   const collator = new Intl.Collator("en", { numeric: true });
   const [filter, body] = [section.querySelector("input"), section.querySelector("tbody")];
   const [previous, next] = section.querySelectorAll("[data-step]");
@@ -24,8 +25,31 @@ function evaluationTable(section, columns) {
     return heading;
   });
 
-  function arrange() {
-    const wanted = filter.value.trim().toLowerCase();
+  // A name that was too large for `operands` is read from its rounded column, if it has one.
+  function operand(name, index) {
+    const whole = Object.hasOwn(operands, name) ? operands[name] : undefined;
+    if (whole && index === null) return (row) => whole[row];
+    if (whole) {
+      if (whole.every((entries) => entries?.at(index) === undefined)) throw new Error(`${name} has no entry ${index}`);
+      return (row) => (whole[row]?.at(index) === undefined ? null : [whole[row].at(index)]);
+    }
+    const column = columns.find(({ key }) => key === (index === null ? name : `${name}[${index}]`));
+    if (column) return (row) => (column.cells[row] === null ? null : [column.cells[row]]);
+    if (whole === null) throw new Error(`${name} is too large for this page; use --where`);
+  }
+
+  // As with `--where`, only feasible designs meet a condition, unless it asks for an outcome.
+  function meeting(text) {
+    let namesOutcome = false;
+    const holds = parseCondition(text, (name, index) => {
+      namesOutcome ||= name === "outcome" && !Object.hasOwn(operands, name);
+      return operand(name, index);
+    });
+    const found = everyRow.filter((row) => holds(row) && (namesOutcome || columns[OUTCOME].cells[row] === "feasible"));
+    return [found, namesOutcome ? "" : "Only feasible designs are listed."];
+  }
+
+  function containing(wanted) {
     const texts = columns.filter((_, at) => isText[at]);
     // "feasible" must not find "infeasible".
     const matches = (cell) => (wanted === "feasible" ? cell === wanted : cell?.toLowerCase().includes(wanted));
@@ -33,7 +57,21 @@ function evaluationTable(section, columns) {
     const numbered = digits ? ids.indexOf(Number(digits.replaceAll(",", ""))) : -1;
     // An evaluation's number finds that alone, and not every "region 2" or "node12".
     const isWanted = (row) => (numbered < 0 ? texts.some(({ cells }) => matches(cells[row])) : row === numbered);
-    rows = everyRow.filter((row) => !wanted || isWanted(row));
+    return everyRow.filter((row) => !wanted || isWanted(row));
+  }
+
+  function arrange() {
+    const text = filter.value.trim();
+    let remark = "";
+    rows = containing(text.toLowerCase());
+    if (/[<>=≤≥]|\sin\s*[[(]/.test(text)) {
+      try {
+        [rows, remark] = meeting(text);
+      } catch ({ message }) {
+        if (!rows.length) remark = `This condition cannot be read: ${message}.`; // else it is part of an error's text
+      }
+    }
+    section.querySelector(".condition").textContent = remark;
     const { cells } = columns[sortedBy];
     const compare = isText[sortedBy] ? collator.compare : (a, b) => a - b;
     const isEmpty = (row) => cells[row] === null;
@@ -75,4 +113,4 @@ function evaluationTable(section, columns) {
 }
 
 const evaluations = document.getElementById("evaluations");
-if (evaluations) evaluationTable(evaluations, report.table.columns);
+if (evaluations) evaluationTable(evaluations, report.table);

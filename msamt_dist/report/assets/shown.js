@@ -2,7 +2,7 @@
 
 // Shows one evaluation: the one whose number was typed, or that was clicked in a plot or in the table.
 // Cells are set as text.
-function evaluationPanel(panel, columns, front) {
+function evaluationPanel(panel, { columns, margins }, front) {
   const [number, table, tag] = ["input", "table", ".tag"].map((selector) => panel.querySelector(selector));
   const [ids, outcomes] = [columns[0].cells, columns[2].cells];
   const objectives = columns.filter(({ group }) => group === "Objectives");
@@ -24,21 +24,29 @@ function evaluationPanel(panel, columns, front) {
     Plotly.restyle(plot, { x, y }, rings);
   }
 
+  function margin(limits, entry, value, room) {
+    const limit = limits[limits.length > 1 ? entry : 0];
+    const where = `${formatted(value)}${entry === null ? "" : ` at entry ${entry}`}, limit ${limit}`;
+    const verdict = room < 0 ? `broken by ${formatted(-room)}` : `margin ${formatted(room)}`;
+    return { textContent: `${verdict}\n${where}`, className: `n margin${room < 0 ? " broken" : ""}` };
+  }
+
   function show() {
     const row = ids.indexOf(number.valueAsNumber);
     tag.textContent = verdict(row);
     table.replaceChildren();
-    for (const title of row < 0 ? [] : ["Failure", "Objectives", "Variables", "Other outputs"]) {
-      const shown = columns.filter(({ group, cells }) => group === title && cells[row] !== null);
+    for (const title of row < 0 ? [] : ["Failure", "Objectives", "Margins", "Variables", "Other outputs"]) {
+      const parts = title === "Margins" ? margins : columns.filter(({ group }) => group === title);
+      const shown = parts.filter(({ cells }) => cells[row] !== null);
       if (!shown.length) continue;
       const body = table.createTBody();
       const heading = body.insertRow().appendChild(document.createElement("th"));
       Object.assign(heading, { textContent: title, colSpan: 2 });
-      for (const { name, cells } of shown) {
+      for (const { name, cells, limits } of shown) {
         const line = body.insertRow();
         Object.assign(line.insertCell(), { textContent: name, title: name, className: "name" });
-        const className = title === "Failure" ? "message" : "n";
-        Object.assign(line.insertCell(), { textContent: formatted(cells[row]), className });
+        const plain = { textContent: limits ? "" : formatted(cells[row]), className: title === "Failure" ? "message" : "n" };
+        Object.assign(line.insertCell(), limits ? margin(limits, ...cells[row]) : plain);
       }
     }
     ring(row);
@@ -61,4 +69,4 @@ function evaluationPanel(panel, columns, front) {
 }
 
 const shownPanel = document.getElementById("shown");
-if (shownPanel) evaluationPanel(shownPanel, report.table.columns, report.front);
+if (shownPanel) evaluationPanel(shownPanel, report.table, report.front);

@@ -1,0 +1,61 @@
+"""Which results meet a condition on their variables and outputs."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from msamt_dist.errors import InputError, suggest
+from msamt_dist.runs.history import History
+from msamt_dist.runs.records import Result
+from msamt_dist.space.expressions import Expression
+from msamt_dist.study.case_outputs import entries_of, shown_outputs
+
+
+def meeting(history: History, where: str, results: Sequence[Result]) -> list[Result]:
+    """The feasible ones that do. One that lacks an output which the condition reads does not."""
+    try:
+        return _meeting(history, where, [result for result in results if result.ok and not result.is_as_built])
+    except ValueError as error:
+        raise InputError(f"--where {where!r:.200}: {error}") from None
+
+
+def _meeting(history: History, where: str, results: list[Result]) -> list[Result]:
+    space = history.start.space()
+    condition = Expression(where, space.variables)
+    variables = ["x"] if space.is_array else list(space.variables)
+    outputs = [name for name in condition.names if name not in variables]
+    known = dict.fromkeys(name for result in history.results.values() if result.ok for name in result.outputs)
+    if known and (unknown := [name for name in outputs if name not in known]):
+        mend = suggest(unknown[0], [*variables, *known])
+        raise ValueError(f"`{unknown[0]}` is no variable or output (text needs quotes); {mend}")
+
+    groups: dict[tuple[Any, ...], list[tuple[Result, list[list[Any]]]]] = defaultdict(list)
+    for result in results:
+        shown = shown_outputs(history.start.study, result.outputs)
+        cells = [entries_of(shown.get(name)) for name in outputs]
+        if all(shape := tuple(map(_shape, cells))):
+            groups[shape].append((result, cells))
+    found, faults = set[int](), []
+    for shape, group in groups.items():
+        values = space.operands_of([result.x for result, _ in group], condition.names)
+        for at, (name, (kind, _)) in enumerate(zip(outputs, shape, strict=True)):
+            values[name] = np.array([cells[at] for _, cells in group], dtype=kind)
+        try:
+            holds = condition.condition(values, len(group)).holds
+        except ValueError as fault:  # such as an entry that only the longer vectors have
+            faults.append(fault)
+        else:
+            found.update(result.id for (result, _), is_met in zip(group, holds, strict=True) if is_met)
+    if faults and len(faults) == len(groups):
+        raise faults[0]
+    return [result for result in results if result.feasible and result.id in found]
+
+
+def _shape(entries: list[Any]) -> Any:
+    """Their type and number; None unless they are all text, or all finite numbers."""
+    if entries and all(isinstance(entry, int | float) and math.isfinite(entry) for entry in entries):
+        return float, len(entries)
+    return (object, len(entries)) if entries and all(isinstance(entry, str) for entry in entries) else None
