@@ -13,15 +13,16 @@ Every list of numbers here has the objectives first, and then the constraints.
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import compress
 from operator import le
-from statistics import NormalDist, fmean, pvariance
+from statistics import fmean, pvariance
 from typing import Any, Literal, NamedTuple
 
 from msamt_dist.formulation.ranking import rank_key, violation
 
 CHECK, CONFIRMATION, SURVEY = "check", "confirmation", "survey"
+SHOWN = 0.9  # the chance from which a design is called feasible
 _FEWEST_ALONE = 4  # repeats that need no help from the model
 _ENOUGH = 8  # repeats that confirm a design, however many are planned
 LATEST_REPEATED = 3  # repeated designs that show the noise, which may differ where the search was before
@@ -53,10 +54,12 @@ class Estimate(NamedTuple):
     errors: Sequence[float]  # standard errors; infinite while no design has been repeated
     basis: Literal["repeats", "model", "selection"] | None  # None without noise
     confirmed: bool = False
+    chance_feasible: float = 1.0  # that the true mean of every constraint holds
 
     @classmethod
     def exact(cls, draw: Draw) -> "Estimate":
-        return cls((draw.id,), len(draw.objectives), results := draw.results, [0.0] * len(results), None)
+        results, chance = draw.results, float(violation(draw.constraints) == 0)
+        return cls((draw.id,), len(draw.objectives), results, [0.0] * len(results), None, chance_feasible=chance)
 
     @property
     def objectives(self) -> Sequence[float]:
@@ -79,13 +82,11 @@ class Estimate(NamedTuple):
         return violation(self.constraints) == 0
 
     @property
-    def chance_feasible(self) -> float:
-        """That the true mean of every constraint holds, taking their errors as independent."""
-        pairs = zip(self.constraints, self.errors[self.objective_count :], strict=True)
-        return math.prod((NormalDist().cdf(-mean / error) if error else mean <= 0 for mean, error in pairs), start=1.0)
+    def is_shown_feasible(self) -> bool:
+        return self.feasible and self.chance_feasible >= SHOWN
 
     def meets(self, target: float) -> bool:
-        return self.confirmed and self.feasible and self.value + self.error <= target
+        return self.confirmed and self.is_shown_feasible and self.value + self.error <= target
 
     def worse_by(self, errors: float) -> "Estimate":
         """As if each mean were that many standard errors worse."""
@@ -102,6 +103,10 @@ class _Noise(NamedTuple):
     def errors(self, count: int) -> list[float]:
         """Of a mean of `count` results. Student's t is about that much wider than the normal distribution."""
         return [deviation * (1 + 1 / max(self.freedom, 1)) / count**0.5 for deviation in self.deviations]
+
+
+_Judge = Callable[[Estimate, int], Estimate]
+"""Adds the chance that it is feasible. The more designs were tried for its place, the likelier one passed by luck."""
 
 
 def design_key(x: Any) -> Hashable:
@@ -123,22 +128,41 @@ def contenders(draws: Sequence[Draw]) -> list[Estimate]:
     noise = _noise_of(designs.values(), len(draws[0].results))
     if choices and not any(noise.deviations):
         return [Estimate.exact(own[0])._replace(basis="repeats", confirmed=len(own) > 1) for own in designs.values()]
+    judge = _judge(draws, noise)
     if len(draws[0].objectives) > 1:
-        return _for_front(designs, list(choices.values()), noise)
-    best = _best(designs, list(choices.values()), noise)
+        found = _for_front(designs, list(choices.values()), noise)
+        return [judge(one, len(designs) if one.basis == "selection" else 1) for one in found]
+    best = _best(designs, list(choices.values()), noise, judge)
     return [_of_mean_residuals(best, [draw for draw in draws if draw.id in best.ids])]
 
 
-def _best(designs: Mapping[Hashable, list[Draw]], choices: list[list[Draw]], noise: _Noise) -> Estimate:
+def _judge(draws: Sequence[Draw], noise: _Noise) -> _Judge:
+    if not draws[0].constraints:
+        return lambda estimate, tries: estimate
+    import numpy as np  # `status` starts faster without these
+
+    from msamt_dist.formulation.feasibility import Tails
+
+    g, rows = np.array([draw.constraints for draw in draws]), {draw.id: row for row, draw in enumerate(draws)}
+    tails = Tails.of(g, np.array(noise.errors(1)[len(draws[0].objectives) :]))
+
+    def judge(estimate: Estimate, tries: int) -> Estimate:
+        own = g[[rows[number] for number in estimate.ids]]
+        return estimate._replace(chance_feasible=tails.chance(own, np.array(estimate.constraints), len(own)) ** tries)
+
+    return judge
+
+
+def _best(designs: Mapping[Hashable, list[Draw]], choices: list[list[Draw]], noise: _Noise, judge: _Judge) -> Estimate:
     """The search's latest choice, unless another design is clearly better."""
     if not choices:
-        return _selected(designs.values(), noise)
-    chosen, repeats = _latest_choice(choices, noise)
+        return judge(_selected(designs.values(), noise), len(designs))
+    chosen, repeats = _latest_choice(choices, noise, judge)
     # A design that the models or the confirmation have already weighed cannot win by a single result.
     weighed = repeats[0].id if chosen.confirmed or "model" in repeats[0].info else -1
     if not (rivals := [own for own in designs.values() if own[0].id > weighed and not any(map(_is_surveyed, own))]):
         return chosen
-    rival = _selected(rivals, noise)
+    rival = judge(_selected(rivals, noise), len(rivals))
     is_other = rival.ids[0] != designs[repeats[0].design][0].id
     return rival if is_other and rival.worse_by(_CLEAR).rank() < chosen.rank() else chosen
 
@@ -179,16 +203,15 @@ def _is_surveyed(draw: Draw) -> bool:
     return draw.info.get("source") == SURVEY or "model" in draw.info
 
 
-def _latest_choice(choices: Iterable[list[Draw]], noise: _Noise) -> tuple[Estimate, list[Draw]]:
-    """The latest, unless it seems infeasible and an earlier one clearly is not: among many, some pass by luck."""
-    judged: dict[Hashable, tuple[Estimate, list[Draw]]] = {}
-    for repeats in reversed(list(choices)):
-        if repeats[0].design not in judged:
-            estimate = _of_choice(repeats, noise)
-            if (estimate.worse_by(_CLEAR) if judged else estimate).feasible:
-                return estimate, repeats
-            judged[repeats[0].design] = estimate, repeats
-    return next(iter(judged.values()))
+def _latest_choice(choices: list[list[Draw]], noise: _Noise, judge: _Judge) -> tuple[Estimate, list[Draw]]:
+    """The latest, unless it seems infeasible and the repeats of an earlier one show that that is feasible."""
+    confirmations = sum(repeats[0].info["source"] == CONFIRMATION for repeats in choices)
+    latest, seen = judge(_of_choice(choices[-1], noise), max(confirmations, 1)), {choices[-1][0].design}
+    for repeats in [] if latest.feasible else reversed(choices):
+        if repeats[0].design not in seen and (one := judge(_of_choice(repeats, noise), len(choices))).is_shown_feasible:
+            return one, repeats
+        seen.add(repeats[0].design)
+    return latest, choices[-1]
 
 
 def _of_choice(repeats: list[Draw], noise: _Noise) -> Estimate:

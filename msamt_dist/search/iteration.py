@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from msamt_dist.formulation.estimates import SHOWN
 from msamt_dist.formulation.goals import Goal
 from msamt_dist.formulation.ranking import least_gain, least_restoration
 from msamt_dist.search.method import SearchProblem
@@ -36,6 +37,16 @@ class Iteration:
         """That a noisy design gets at the end."""
         budget, (fewest, most) = self.problem.budget, self.tuning.confirming_repeats
         return max(min(max(round(self.tuning.confirming_share * budget), fewest), most, budget // 5), 1)
+
+    @property
+    def repeats_at_limit(self) -> int:
+        """That it gets if it is near a noisy limit. The more there are, the nearer a design can be shown to keep it."""
+        budget, (share, most) = self.problem.budget, self.tuning.shares_at_limit
+        if self.table.goal.objective_count > 1:
+            return self.confirming_repeats
+        for_events = self.table.tails.fewest_repeats(SHOWN)
+        wanted = max(min(round(share * budget), self.tuning.most_at_limit), for_events * (for_events <= most * budget))
+        return max(self.confirming_repeats, wanted)
 
     def uses(self, part: AdaptivePart) -> bool:
         return part not in self.tuning.without

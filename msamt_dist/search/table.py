@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from msamt_dist.formulation.feasibility import Tails
 from msamt_dist.formulation.goals import Goal, scatter_of
 
 if TYPE_CHECKING:
@@ -72,6 +73,10 @@ class OutputTable:
     def objectives(self) -> np.ndarray:
         """(rows, objectives)"""
         return self.goal.objectives(self.all_outputs, self.x) if self.goal.objective_count > 1 else self.y[:, None]
+
+    @cached_property
+    def tails(self) -> Tails:
+        return Tails.of(self.simulations.g, np.broadcast_to(self.noise.constraints**0.5, self.g.shape[1]))
 
     def noise_at(self, row: int) -> np.ndarray:
         """The standard deviation of one simulation of that design: in the goal's value, and in each constraint."""

@@ -144,15 +144,18 @@ class Tuning:
     noisy_spreads: Pair = (1e-4, 0.25)
     noise_cap: float = 1.3  # times the repeats' scatter: the most that counts as noise
     descent_margin: float = 2.0  # standard deviations of one result, by which a descent keeps off a noisy constraint
-    choice_margin: float = 1.5  # standard errors, by which a survey's choice does
+    choice_margin: float = 1.0  # standard errors, that a survey's choice adds to the margin which its repeats need
     checks: Pair = (9, 3)  # in a run; the second while no repeat has differed
     check_repeats: int = 2
     least_between_checks: int = 14
     most_between_checks: PerVariable = PerVariable(5, 30)
     confirming_share: float = 0.06  # of the budget; docs/noise.md states these three
     confirming_repeats: tuple[int, int] = (8, 40)
+    shares_at_limit: Pair = (0.3, 0.5)  # the same near a noisy limit, and the most that rare events may ask for
+    most_at_limit: int = 100
+    error_of_events: Pair = (2.0, 0.5)  # a model of rare events errs this many times more, and by this much noise
+    room_above_floor: float = 0.2  # of the way from an output's least result to its limit, which repeats never need
     front_confirming_share: float = 0.3
-    fewest_confirming: int = 4  # evaluations that must be left for a confirmation to turn to another design
     target_pause: int = 3  # times its repeats, from one confirmation of a target to the next
 
     # Scatter. An index is a distance from failure, in standard deviations.

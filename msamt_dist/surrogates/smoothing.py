@@ -21,11 +21,15 @@ _MOST_LOG_SHARE = 4.0
 _MOST_APART = 5  # outputs that get a model each
 
 
-def smooth(kernel: Kernel, y: np.ndarray, is_noisy: np.ndarray, pooled: bool = False) -> LocalModel:
+def smooth(
+    kernel: Kernel, y: np.ndarray, is_noisy: np.ndarray, pooled: bool = False, robust: bool = True
+) -> LocalModel:
     """The model of the means of y (samples, outputs). The origin need not be a sample.
 
     Outputs that share a Kriging model share their ratio of noise to signal, so an exact one never joins a noisy one.
     `pooled` outputs have one unit, so that the large ones count for more in the kernel's weights.
+    Unless it is `robust`, no sample is an outlier, and no place is quieter than usual: rare, large results may be all
+    that a mean is made of, and a place where none has come yet only seems quiet.
     """
     count, middle = y.shape[1], np.median(y, axis=0)
     groups = [np.flatnonzero(kind) for kind in (is_noisy, ~is_noisy) if kind.any()]
@@ -34,14 +38,14 @@ def smooth(kernel: Kernel, y: np.ndarray, is_noisy: np.ndarray, pooled: bool = F
     values, level, noise, parts = y - middle, np.empty(count), np.empty(count), []
     kernel.own_parts  # noqa: B018 (worked out once for all copies)
     for group in groups:
-        part, share = _fit(copy.copy(kernel), values[:, group], np.ones(len(group)) if pooled else None)
+        part, share = _fit(copy.copy(kernel), values[:, group], np.ones(len(group)) if pooled else None, robust)
         level[group] = middle[group] + _OFFSET * part.alpha.sum(axis=0)
         noise[group] = part.scale * (part.weights[NOISE] * share) ** 0.5
         parts.append(part)
     return LocalModel(parts, groups, Warp.identity(count), level, values, noise)
 
 
-def _fit(kernel: Kernel, y: np.ndarray, sizes: np.ndarray | None) -> tuple[Kriging, float]:
+def _fit(kernel: Kernel, y: np.ndarray, sizes: np.ndarray | None, robust: bool) -> tuple[Kriging, float]:
     """Also the noise's variance at the origin, over its weight."""
     kernel.offset, kernel.noise_shares = _OFFSET, np.ones(len(y))
     weights, usual, share = np.array([*FIRST_WEIGHTS[:NOISE], _FIRST_NOISE]), np.ones(len(y)), 1.0
@@ -51,6 +55,9 @@ def _fit(kernel: Kernel, y: np.ndarray, sizes: np.ndarray | None) -> tuple[Krigi
             weights = model.better_weights(sizes=sizes)
         if round_ < _ROUNDS - 1:
             usual, kernel.noise_shares, share = _noise_shares(model, y, usual)
+            if not robust:
+                kernel.noise_shares = usual = np.maximum(usual, 1)
+                share = max(share, 1)
     return Kriging(kernel, weights).fit(y), share
 
 

@@ -66,7 +66,7 @@ class RegionModels:
         if table.g.shape[1]:
             g, at_row = (np.maximum(table.g[at] / table.g_scale, -1e6) for at in (self.rows, self.row))
             self.constraints = self._fit(
-                g, at_row, warps.EITHER_SIDE, learned.constraint_weights, table.noise.constraints
+                g, at_row, warps.EITHER_SIDE, learned.constraint_weights, table.noise.constraints, robust=False
             )
 
     def changed(self, **attributes: Any) -> Self:
@@ -172,9 +172,10 @@ class RegionModels:
         weights: list[float],
         variances: np.ndarray,
         pooled: bool = False,
+        robust: bool = True,
     ) -> LocalModel:
         if self._smooths:
-            return smooth(self.kernel, y, np.broadcast_to(variances > 0, at_row.shape), pooled)
+            return smooth(self.kernel, y, np.broadcast_to(variances > 0, at_row.shape), pooled, robust)
         shapes = shapes if self.iteration.uses("warp") else warps.PLAIN
         model, weights[:] = interpolate(self.kernel, y, at_row, shapes, weights, self._learning, pooled)
         return model

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from msamt_dist.formulation.estimates import SHOWN
 from msamt_dist.formulation.goals import scatter_of
 from msamt_dist.search.descent.constrained_subproblem import Solution
 from msamt_dist.search.descent.discrete import neighbours, ranked, round_well
@@ -132,8 +133,14 @@ def _with_margins(models: RegionModels, point: np.ndarray) -> RegionModels:
     """Such that repeats of a design near this point will also show that it keeps the constraints."""
     if (model := models.constraints) is None:
         return models
-    errors = np.sqrt(model.errors(point) ** 2 + model.noise**2 / models.iteration.confirming_repeats)
-    return models.changed(margins=models.tuning.choice_margin * errors)
+    iteration, tuning, tails, unit = models.iteration, models.tuning, models.table.tails, models.table.g_scale
+    count = min(iteration.repeats_at_limit, max(iteration.left, iteration.confirming_repeats))
+    errors, noise = model.errors(point) * unit, model.noise * unit
+    has_events, (factor, least) = tails.events > 0, tuning.error_of_events
+    doubt = np.where(has_events, np.maximum(factor * errors, least * noise), errors)
+    margins = tails.margins(noise, count, SHOWN) + tuning.choice_margin * np.hypot(doubt, noise / count**0.5)
+    most = np.maximum((tuning.room_above_floor - 1) * tails.floors, factor * errors)
+    return models.changed(margins=np.where(has_events, np.minimum(margins, most), margins) / unit)
 
 
 def _lowest(models: RegionModels) -> tuple[np.ndarray, Solution]:

@@ -4,11 +4,12 @@ From time to time it repeats the design that the regions would choose, and at th
 msamt_dist/formulation/estimates.py reads the chosen designs and their values from those trials.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from msamt_dist.formulation.estimates import CHECK, CONFIRMATION
+from msamt_dist.formulation.estimates import CHECK, CONFIRMATION, SHOWN
+from msamt_dist.formulation.feasibility import FEWEST_FOR_SCATTER
 from msamt_dist.search.allocation.turns import Allocation
 from msamt_dist.search.descent.survey import Outlook
 from msamt_dist.search.iteration import Iteration
@@ -30,7 +31,6 @@ class ChosenDesign:
     planned: int
     due: int
     chosen_at: int  # evaluations that had been asked for
-    seemed_feasible: bool
     outlook: Outlook | None  # of the survey that chose it
     trials: list[int] = field(default_factory=list)
 
@@ -54,16 +54,18 @@ class ChosenDesign:
             self.due = max(self.planned + min(self._failures(table), self.planned) - len(self.trials), 0)
         return self.due > 0
 
-    def is_refuted(self, table: OutputTable) -> bool:
-        """Whether it seemed feasible, and its results say that it is not."""
-        g = table.g[table.rows(self.trials)]
-        errors = np.sqrt(table.noise.constraints / max(len(g), 1))
-        return self.seemed_feasible and len(g) > 0 and bool((g.mean(axis=0) > errors).any())
+    def prospect(self, table: OutputTable, more: int) -> float:
+        """The chance of being feasible that it will have, if that many more repeats are as its survey expected."""
+        g, count = table.g[table.rows(self.trials)], table.goal.objective_count
+        if not g.size:
+            return 1.0
+        expected = np.array(self.outlook["means"][count:]) if self.outlook else g.mean(axis=0)
+        return table.tails.chance(g, (g.sum(axis=0) + more * expected) / (len(g) + more), len(g) + more)
 
-    def meets(self, table: OutputTable, target: float) -> bool:
+    def meets(self, table: OutputTable, target: float, tries: int) -> bool:
         """With so much room that the run's own estimate, which decides, agrees."""
         rows = table.rows(self.trials)
-        if len(rows) < self.planned or (table.g[rows].mean(axis=0) > 0).any():
+        if len(rows) < self.planned or self.prospect(table, 0) ** tries < SHOWN:
             return False
         value = table.goal.value(table.outputs(rows).mean(axis=0)[None], table.x[rows[:1]])[0]
         return bool(value + 3 * table.y[rows].std() / len(rows) ** 0.5 <= target)
@@ -76,14 +78,18 @@ class ChosenDesign:
 class Repeats(Sampling):
     latest: ChosenDesign | None = None
     reached: float | None = None  # the last target that was confirmed
+    tries: int = 0  # confirmations
+    is_near_limit: bool = False  # so that a short confirmation may not show that the latest choice is feasible
 
     def table(self, simulations: OutputTable, tuning: Tuning) -> OutputTable:
         return means_of(simulations, tuning.descent_margin)
 
     def reserve(self, iteration: Iteration) -> int:
-        """For the confirmation. Results that have never differed need few, and a front that is all noise many."""
+        """For the confirmation. Results that have never differed need few."""
         repeats, tuning = iteration.confirming_repeats, iteration.tuning
-        return min(repeats, tuning.check_repeats) if iteration.table.noise.is_exact else repeats
+        if iteration.table.noise.is_exact:
+            return min(repeats, tuning.check_repeats)
+        return iteration.repeats_at_limit if self.is_near_limit else repeats
 
     def due(self, iteration: Iteration, allocation: Allocation, count: int) -> list[Proposal]:
         if len(iteration.table):
@@ -116,27 +122,41 @@ class Repeats(Sampling):
             self._choose(iteration, allocation, CHECK, 1 if table.noise.is_exact else repeats)
 
     def _close(self, iteration: Iteration, allocation: Allocation) -> None:
-        """Spend what is left on one design. Turn to another only if that one fails, or proves infeasible in time."""
+        """Spend what is left on one design. Turn to another only if that one fails, or to a safer one in time."""
         table, latest, left = iteration.table.simulations, self.latest, iteration.left
         if latest is None or latest.source != CONFIRMATION or latest.age(table) > len(latest.trials):
             self._choose(iteration, allocation, CONFIRMATION, left)
         elif latest.has_failed(table):
             self._choose(iteration, allocation, CONFIRMATION, left, among_samples=True)
-        elif left >= iteration.tuning.fewest_confirming and latest.is_refuted(table):
+        elif self._gives_up(iteration, latest):
             self._choose(iteration, allocation, CONFIRMATION, left)
         else:
             latest.due = left
 
+    def _gives_up(self, iteration: Iteration, latest: ChosenDesign) -> bool:
+        """Whether it is refuted, or will not be shown to be feasible while there is time to show that of another."""
+        table, left = iteration.table.simulations, iteration.left
+        g = table.g[table.rows(latest.trials)]
+        if not g.size or len(g) < FEWEST_FOR_SCATTER or left < iteration.confirming_repeats:
+            return False
+        needed = table.tails.fewest_repeats(SHOWN ** (1 / (self.tries + 1)))
+        if iteration.confirming_repeats <= len(g) <= left and needed <= left:
+            return latest.prospect(table, latest.planned - len(g)) ** self.tries < SHOWN
+        return bool((g.mean(axis=0) > (table.noise.constraints / len(g)) ** 0.5).any())
+
     def _choose(
         self, iteration: Iteration, allocation: Allocation, source: str, count: int, among_samples: bool = False
     ) -> None:
-        table, survey = iteration.table, allocation.choose(iteration, source == CONFIRMATION, among_samples)
-        if survey is None:
-            point, outlook, is_feasible = table.x[table.order[0]].tolist(), None, table.violation.min() == 0
-        else:
-            point, outlook = survey.middle, survey.outlook
-            is_feasible = max(outlook["means"][table.goal.objective_count :], default=0) <= 0
-        self.latest = ChosenDesign(point, source, count, count, table.asked, bool(is_feasible), outlook)
+        table, tuning, objectives = iteration.table, iteration.tuning, iteration.table.goal.objective_count
+        self.tries += source == CONFIRMATION and objectives == 1
+        safer = replace(tuning, choice_margin=tuning.choice_margin * max(self.tries, 1) ** 0.5)
+        survey = allocation.choose(replace(iteration, tuning=safer), source == CONFIRMATION, among_samples)
+        point, outlook = (survey.middle, survey.outlook) if survey else (table.x[table.order[0]].tolist(), None)
+        if outlook and source == CHECK:
+            means, noise = (np.array(outlook[key][objectives:]) for key in ("means", "noise"))
+            is_noisy = (table.tails.deviations > 0) | (table.tails.events > 0)
+            self.is_near_limit = bool((is_noisy & (table.tails.largest(means, noise) > 0)).any())
+        self.latest = ChosenDesign(point, source, count, count, table.asked, outlook)
 
     def _seems_at_target(self, iteration: Iteration, allocation: Allocation, latest: ChosenDesign) -> bool:
         """Whether a confirmation would show that the target is met. After one that did not, it pauses."""
@@ -144,7 +164,7 @@ class Repeats(Sampling):
         if target is None or target == self.reached:
             return False
         if latest.source == CONFIRMATION:
-            if latest.meets(table.simulations, target):
+            if latest.meets(table.simulations, target, self.tries):
                 self.reached = target
                 return False
             if latest.age(table) < iteration.tuning.target_pause * latest.planned:
