@@ -1,4 +1,4 @@
-"""What `noisy` gains for fits and fronts: `python -m benchmarks.noisy_goals [SEEDS]`.
+"""What `noisy` gains for fits and fronts: `python -m benchmarks.noisy_goals [SEEDS] [--batch N]`.
 
 Each problem is searched with and without `noisy`, and the results are judged by their true means, which the search
 never sees: a fit by its misfit, and a front by its hypervolume.
@@ -153,9 +153,9 @@ def scores(fronts: list[np.ndarray]) -> np.ndarray:
     return 1 - np.array(volumes[:-1]) / volumes[-1]
 
 
-def main(seeds: range) -> None:
+def main(seeds: range, batch: int) -> None:
     for name, case in (FITS | FRONTS).items():
-        found = [outcome(case, seed, noisy) for noisy in (True, False) for seed in seeds]
+        found = [outcome(case, seed, noisy, batch) for noisy in (True, False) for seed in seeds]
         ours, plain = scores([true for true, _ in found]).reshape(2, -1)
         misses = np.concatenate([misses[np.isfinite(misses)] for _, misses in found[: len(seeds)]])
         print(
@@ -168,4 +168,6 @@ def main(seeds: range) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", nargs="?", type=int, default=10, help="how many; default: 10")
-    main(range(1, 1 + parser.parse_args().seeds))
+    parser.add_argument("--batch", type=int, default=1, help="designs that are asked for at once; default: 1")
+    arguments = parser.parse_args()
+    main(range(1, 1 + arguments.seeds), arguments.batch)

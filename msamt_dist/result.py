@@ -152,7 +152,8 @@ def _best_so_far(history: History) -> dict[str, Any]:
         found |= sureness_fields(history, history.best) if history.best else {"chance_feasible": None}
     if history.is_noisy:
         estimate = history.estimate
-        found |= {"chance_feasible": None, "estimate": None} | estimate_fields(estimate)
+        found |= {"chance_feasible": None, "constraint_errors": {}, "estimate": None}
+        found |= estimate_fields(history.best_designs, history.best)
         errors = list(estimate.errors[: estimate.objective_count]) if estimate else [math.nan]
         found["error"] = errors if len(errors) > 1 else errors[0]
     return found

@@ -40,6 +40,7 @@ class FitErrors:
     freedom: int | None = None  # measured values less determined directions; None without a Jacobian
     is_checked: bool = False  # the Jacobian was measured by differences
     has_converged: bool = False
+    without_noise: float | None = None  # of a noisy simulator: the size of the mean residuals, over that of `residuals`
 
     @property
     def undetermined(self) -> list[str]:
@@ -173,9 +174,14 @@ class FitErrors:
             yield f"The simulations cannot tell how well the data determine {_listed(unknown)}."
         if self.is_checked:
             yield "The standard errors were checked: they rest on simulations on both sides of the best design."
+        elif self.without_noise is not None:
+            yield (
+                "The standard errors hold the simulator's noise as well as the data's. They are not checked: "
+                "they rest on a model that smooths the simulations nearby."
+            )
         else:
             yield "The standard errors are not checked: they rest on a model of whatever simulations lie nearby."
-        if not self.has_converged:
+        if not self.has_converged and self.without_noise is None:
             yield "The fit is not known to have converged, so they are those of the best design so far."
         scatter = "the given sigmas" if self.has_sigmas else "the scatter that the residuals show"
         yield (
@@ -193,7 +199,8 @@ class FitErrors:
     def _counted(self) -> tuple[np.ndarray, int]:
         """The residuals that show the scatter, and their degrees of freedom. A robust fit leaves out its outliers."""
         far = [outlier.position for outlier in self.outliers if self.loss]
-        return np.delete(self.residuals, far), (self.freedom or 0) - len(far)
+        share = 1.0 if self.without_noise is None else self.without_noise
+        return share * np.delete(self.residuals, far), (self.freedom or 0) - len(far)
 
 
 def loss_unit(misses: np.ndarray) -> float:

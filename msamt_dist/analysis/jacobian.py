@@ -22,6 +22,8 @@ class Jacobian(NamedTuple):
     doubt: np.ndarray  # (D, D): what the model's own errors are expected to add to J'J
     other_slopes: np.ndarray  # (others, D): of further outputs, by the same model
     other_doubts: np.ndarray  # (others,): the error of each, over that of all residuals
+    pulls: np.ndarray | None = None  # with noise, (any, D): J'r at the best design, and its independent errors
+    misfit: float = 0.0  # with noise: of the mean residuals, less what the noise adds to it
 
     def directions(self) -> Directions:
         """Along which the model's own error is 1."""

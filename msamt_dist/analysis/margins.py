@@ -37,6 +37,8 @@ class Margin:
     state: str
     touched: list[ConstraintSide]
     """The sides that are near enough to bind."""
+    error: float = 0.0
+    """The standard error of a noisy one's mean."""
 
     @property
     def has_zero_limit(self) -> bool:
@@ -46,6 +48,7 @@ class Margin:
 def margins(run: Run) -> list[Margin]:
     """One for each entry of each constrained output, the tightest first."""
     best, found = run.best or run.results[run.ranked[0]], []
+    errors = run.history.best_designs.constraint_errors(best)
     origins = cases_of_entries(run.history.start, best)
     for name, constraint in run.constraints.items():
         values = entries_of(best, name)
@@ -58,7 +61,8 @@ def margins(run: Run) -> list[Margin]:
             state = "broken" if margin < 0 else "active" if share <= ACTIVE or is_equality else "met"
             touched = [side for side in sides if is_equality or side.margin <= ACTIVE * min(side.size, width)]
             shown = _entry_name(name, index, origins.get(name) or [None] * len(values))
-            found.append(Margin(shown, name, float(value), limits, margin, share, state, touched))
+            error = errors[name][index] if name in errors else 0.0
+            found.append(Margin(shown, name, float(value), limits, margin, share, state, touched, error))
     return sorted(found, key=lambda entry: (entry.state == "met", entry.share))
 
 

@@ -33,15 +33,24 @@ class Propagation:
 
     directions: Directions
     is_checked: bool
+    pulls: np.ndarray | None = None  # of a noisy simulator: see `Jacobian`
 
     @property
     def seen(self) -> np.ndarray:
         _, strengths, doubts = self.directions
-        return strengths > np.maximum((_LEAST_SIGNAL if self.is_checked else _CLEAR_SIGNAL) * doubts, 1e-13)
+        are_measured = self.is_checked or self.pulls is not None
+        return strengths > np.maximum((_LEAST_SIGNAL if are_measured else _CLEAR_SIGNAL) * doubts, 1e-13)
 
     def root(self, changes: np.ndarray) -> np.ndarray:
         """Times its own transpose, it is the quantities' covariance for residuals with a scatter of 1."""
         return changes[:, self.seen] / self.directions.strengths[self.seen]
+
+    def whole_root(self, changes: np.ndarray, scatter: float) -> np.ndarray:
+        """The same for this scatter, and for the simulator's noise, whose pulls each cause a Gauss-Newton step."""
+        root, (moves, strengths, _) = self.root(changes), self.directions
+        if self.pulls is None:
+            return scatter * root
+        return np.hstack([scatter * root, root / strengths[self.seen] @ (self.pulls @ moves[:, self.seen]).T])
 
     def errors(self, changes: np.ndarray, scatter: float, widest: np.ndarray | float = math.inf) -> np.ndarray:
         """Infinite for a quantity that the data leave open, or beyond `widest`. NaN where the slopes cannot tell."""
@@ -52,7 +61,10 @@ class Propagation:
         is_loose = least_deviations > deviations[:, None]
         least = scatter * np.maximum(deviations, least_deviations.max(axis=1, initial=0))
         is_open = (least > widest) | (is_loose & (most_strengths < _NO_EFFECT)).any(axis=1)
-        errors = np.where(is_loose.any(axis=1), math.nan, scatter * deviations)
+        whole = (
+            scatter * deviations if self.pulls is None else np.linalg.norm(self.whole_root(changes, scatter), axis=1)
+        )
+        errors = np.where(is_loose.any(axis=1), math.nan, whole)
         return np.where(is_open, math.inf if self.is_checked else math.nan, errors)
 
     def output_errors(self, response: Response, scatter: float) -> np.ndarray:

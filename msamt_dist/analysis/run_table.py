@@ -187,6 +187,9 @@ class Run:
             and (best := self.history.best)
         ):
             ranks[self._contenders] = 1 + hypervolume.layers(self.minimised[self._contenders])
+            if self.history.is_noisy:  # lucky results come after the front of the means
+                ranks += 1
+                ranks[self.front] = 1
             ranked = ranked[np.lexsort((self.ids[ranked] != best.id, ranks[ranked]))]
         return ranked, ranks
 
@@ -196,9 +199,9 @@ class Run:
 
     @cached_property
     def added_volumes(self) -> dict[int, float]:
-        """The rows that joined the front, in order, and the hypervolume that each added."""
+        """The rows that joined the front, in order, and the hypervolume that each added. With noise, none."""
         rows = self._contenders
-        added = hypervolume.added_volumes(self.minimised[rows]) if len(rows) else {}
+        added = hypervolume.added_volumes(self.minimised[rows]) if len(rows) and not self.history.is_noisy else {}
         return {int(rows[at]): volume for at, volume in added.items()}
 
     @cached_property
@@ -261,9 +264,20 @@ class Run:
         """The output of the best design; with noise, its mean."""
         if (estimate := self.estimate) is None:
             return float(output.values[self.ranked[0]])
-        if output is self.objective:
-            return self.sign * estimate.value
-        return float(output.values[self.ranked[: len(estimate.ids)]].mean())
+        for objective, sign, mean in zip(self.objectives, self.signs.values(), estimate.objectives, strict=False):
+            if output is objective:
+                return sign * mean
+        return float(output.values[np.searchsorted(self.ids, estimate.ids)].mean())
+
+    @cached_property
+    def front_estimates(self) -> tuple[np.ndarray, np.ndarray]:
+        """(rows, objectives) twice: the objectives with the means of a noisy front in its rows, and their errors."""
+        values = self.minimised.copy()
+        errors = np.zeros(values.shape)
+        for row, result in zip(self.front, self.history.front, strict=True):
+            if estimate := self.history.best_designs.estimate_of(result):
+                values[row], errors[row] = estimate.objectives, estimate.errors[: estimate.objective_count]
+        return values * list(self.signs.values()), np.where(np.isfinite(errors), errors, 0)
 
     def _worst_excess(self, name: str, constraint: Constraint) -> Response:
         rows = (entries_of(result, name) for result in self.results)

@@ -10,6 +10,7 @@ import numpy as np
 from msamt_dist.analysis.calibration import FitErrors, loss_unit
 from msamt_dist.analysis.jacobian import Jacobian, estimate_jacobian, neighbours
 from msamt_dist.analysis.measured_slopes import measured_slopes
+from msamt_dist.analysis.noisy_slopes import noisy_slopes
 from msamt_dist.analysis.outliers import find_outliers
 from msamt_dist.analysis.propagation import Propagation, Response
 from msamt_dist.formulation.goals import Loss, sum_of_losses
@@ -21,7 +22,6 @@ from msamt_dist.simulators.outcome import Failure
 from msamt_dist.space import Rules, Space
 from msamt_dist.study.case_outputs import shown_outputs
 from msamt_dist.study.fit import MISFIT, Series, fitted_outputs, residuals
-from msamt_dist.surrogates.differences import Directions
 
 _ON_BOUND = 1e-6  # of the range
 _LEAST_WEIGHT = 0.01
@@ -65,6 +65,7 @@ def fit_errors(history: History) -> FitErrors | None:
     if not sloped.any():
         found.has_free_numbers = False
         return found
+    pulls = None
     if slopes := measured_slopes(history, space, read):
         found.is_checked, sloped = True, slopes.steps.any(axis=0) & sloped
         slopes = slopes.of_rays(abs(slopes.steps) @ sloped > 0)
@@ -72,12 +73,15 @@ def fit_errors(history: History) -> FitErrors | None:
         response = Response.measured(slopes.of_columns(slice(len(at_best), None)), directions)
         directions = directions._replace(moves=directions.moves[sloped])
     elif jacobian := _modelled_jacobian(history, rules, sloped, read, len(at_best)):
-        directions = jacobian.directions()
+        directions, pulls = jacobian.directions(), jacobian.pulls
+        if pulls is not None:
+            found.without_noise = math.sqrt(jacobian.misfit / (((weights * at_best) ** 2).sum() + 1e-300))
         response = jacobian.response(directions)
     else:
         return found
-    _fill_in(found, directions, _value_slopes(space, centre, sloped))
-    errors = Propagation(directions, found.is_checked).output_errors(response, found.scatter).tolist()
+    propagation = Propagation(directions, found.is_checked, pulls)
+    _fill_in(found, propagation, _value_slopes(space, centre, sloped))
+    errors = propagation.output_errors(response, found.scatter).tolist()
     found.output_errors |= {name: error for name, error in zip(singles, errors, strict=True) if name not in lacking}
     return found
 
@@ -92,23 +96,25 @@ def _modelled_jacobian(
     known.insert(0, history.best)
     x = np.array([rules.space.encode(result.x) for result in known])
     alike = np.flatnonzero((x[:, ~sloped] == x[0, ~sloped]).all(axis=1))
-    samples = {}
-    for row in alike[neighbours(x[alike])]:
+    samples, is_noisy = {}, history.estimate is not None and any(history.estimate.errors)
+    for row in alike if is_noisy else alike[neighbours(x[alike])]:
         with suppress(Failure):
             samples[row] = read(known[row])
     misses, others = np.hsplit(np.array(list(samples.values())), [count])
-    return estimate_jacobian(x[list(samples)][:, sloped], misses, rules.space.ratios()[sloped], others)
+    estimate = noisy_slopes if is_noisy else estimate_jacobian
+    return estimate(x[list(samples)][:, sloped], misses, rules.space.ratios()[sloped], others)
 
 
-def _fill_in(found: FitErrors, directions: Directions, value_slopes: np.ndarray) -> None:
-    propagation, columns = Propagation(directions, found.is_checked), np.flatnonzero(value_slopes.any(axis=1))
+def _fill_in(found: FitErrors, propagation: Propagation, value_slopes: np.ndarray) -> None:
+    directions, columns = propagation.directions, np.flatnonzero(value_slopes.any(axis=1))
     found.freedom = len(found.residuals) - int(propagation.seen.sum())
     changes = value_slopes[columns] @ directions.moves
     widths = np.diff([_ends(found.space, column) for column in columns.tolist()]).ravel()
     errors = propagation.errors(changes, found.scatter, widths)
     for column, error in zip(columns.tolist(), errors.tolist(), strict=True):
         found.errors[column] = error
-    determined, root = columns[np.isfinite(errors)], propagation.root(changes[np.isfinite(errors)])
+    scatter = 1.0 if propagation.pulls is None else found.scatter
+    determined, root = columns[np.isfinite(errors)], propagation.whole_root(changes[np.isfinite(errors)], scatter)
     unit = root / np.linalg.norm(root, axis=1, keepdims=True)
     found.determined, found.correlations = determined, unit @ unit.T
 

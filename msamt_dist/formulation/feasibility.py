@@ -48,6 +48,7 @@ class Tails(NamedTuple):
         falls = np.log1p(-self.floors[has_events] / self.events[has_events])
         return int(np.ceil(-np.log(1 - chance) / np.maximum(falls, 1e-9)).max(initial=0))
 
+    @np.errstate(all="ignore")  # the deviations are infinite until a design is repeated
     def chance(self, g: np.ndarray, means: np.ndarray, count: int) -> float:
         """That every constraint holds, if `count` repeats have these means and scatter as g does.
 
@@ -57,10 +58,9 @@ class Tails(NamedTuple):
         own = np.where((np.ptp(g, axis=0) == 0) & (len(g) >= FEWEST_FOR_SCATTER), 0, own)  # not a rounding error
         largest = np.maximum(self.largest(means, np.maximum(own, self.deviations)), g.max(axis=0))
         least = np.minimum(np.maximum(means - _PLAUSIBLE * own, self.floors), means)
-        with np.errstate(all="ignore"):
-            by_t = np.where(own > 0, stdtr(max(count - 1, 2), -means * count**0.5 / own), 1)
-            width = largest - least
-            by_bootstrap = _bootstrap((means - least) / width, own / width, count, np.clip(-least / width, 0, 1))
+        by_t = np.where(own > 0, stdtr(max(count - 1, 2), -means * count**0.5 / own), 1)
+        width = largest - least
+        by_bootstrap = _bootstrap((means - least) / width, own / width, count, np.clip(-least / width, 0, 1))
         return float(np.where(largest > least, np.nan_to_num(np.minimum(by_t, by_bootstrap)), means <= 0).prod())
 
 

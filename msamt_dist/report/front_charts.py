@@ -12,9 +12,11 @@ from msamt_dist.report.convergence import evaluation_axis, markers, value_scale
 
 _MOST_MARKERS = 10_000  # of each kind, in all panels together
 _HOVER = "evaluation %{customdata}<br>%{x:.6g}, %{y:.6g}<extra></extra>"
+_OF_NOISE = "The front is one of estimated means, within one standard error. Single results beyond it were lucky."
 _STYLES: dict[str, Json] = {
     "infeasible": {"color": charts.AMBER, "symbol": "circle-open", "size": 5, "opacity": 0.7},
     "dominated": {"color": "#a9b8c6", "size": 5, "opacity": 0.8},
+    "single result": {"color": "#a9b8c6", "size": 5, "opacity": 0.8},
     "front": {"color": charts.BLUE, "size": 7},
     "best compromise": {"color": charts.GREEN, "symbol": "diamond", "size": 12, "line": {"color": "white", "width": 1}},
     "shown": {"color": charts.INK, "symbol": "circle-open", "size": 17, "line": {"width": 2}},
@@ -34,6 +36,8 @@ def front_views(run: Run) -> list[Plot]:
     ]
     ways = "; ".join(f"{'lower' if sign > 0 else 'higher'} {name}" for name, sign in run.signs.items())
     caption = f"Better is: {ways}. Click a design to see it. Drag to zoom, double-click to go back."
+    if run.history.is_noisy:
+        caption += f" {_OF_NOISE}"
     if max(map(len, kinds.values())) > most:
         caption += f" At most {most:,} of each kind are drawn, evenly spaced."
     usual = np.all([output.ordinary for output in run.objectives], axis=0)
@@ -48,7 +52,7 @@ def front_views(run: Run) -> list[Plot]:
 
 
 def hypervolume_views(run: Run) -> list[Plot]:
-    if not len(run.front):
+    if not len(run.front) or run.history.is_noisy:
         return []
     x = [*run.ids[list(run.added_volumes)].tolist(), int(run.ids[-1])]
     y = rounded(np.cumsum([*run.added_volumes.values(), 0]))
@@ -65,9 +69,10 @@ def hypervolume_views(run: Run) -> list[Plot]:
 def _kinds(run: Run) -> dict[str, np.ndarray]:
     """In the order of drawing. The page's script moves the ring of `shown`."""
     drawable = np.isfinite(run.minimised).all(axis=1)
+    feasible = np.flatnonzero(drawable & run.feasible)
     return {
         "infeasible": np.flatnonzero(drawable & ~run.feasible),
-        "dominated": np.setdiff1d(np.flatnonzero(drawable & run.feasible), run.front),
+        **({"single result": feasible} if run.history.is_noisy else {"dominated": np.setdiff1d(feasible, run.front)}),
         "front": run.front,
         "best compromise": run.by_rank[: min(len(run.front), 1)],
         "shown": run.ranked[:1],
@@ -75,10 +80,15 @@ def _kinds(run: Run) -> dict[str, np.ndarray]:
 
 
 def _trace(run: Run, name: str, rows: np.ndarray, pair: tuple[int, int], is_first: bool) -> Json:
-    x, y = (rounded(run.objectives[at].values[rows]) for at in pair)
+    means, errors = run.front_estimates
+    is_single = name in ("infeasible", "single result")
+    x, y = (rounded((run.objectives[at].values if is_single else means[:, at])[rows]) for at in pair)
     trace = markers(name, x, y, _STYLES[name], xaxis=f"x{_number(pair[0])}", yaxis=f"y{_number(pair[1] - 1)}")
     if name == "shown":
         return trace | {"showlegend": False, "hoverinfo": "skip", "meta": pair}
+    for key, at in zip(("error_x", "error_y"), pair, strict=True):
+        if name == "front" and errors[rows, at].any():
+            trace[key] = {"array": rounded(errors[rows, at], 3), "color": charts.BLUE, "thickness": 1, "width": 0}
     trace |= {"customdata": run.ids[rows].tolist(), "hovertemplate": _HOVER}
     return trace | {"legendgroup": name, "showlegend": is_first}
 
@@ -93,15 +103,17 @@ def _axes(run: Run, rows: np.ndarray) -> Json:
             across.label,
             domain=[start, min(start + width, 1)],
             anchor=f"y{_number(side - 1)}",
-            **_scale(across.values[rows]),
+            **_scale(run, at, rows),
         )
         axes[f"yaxis{_number(at)}"] = charts.axis(
-            up.label, domain=[max(1 - start - width, 0), 1 - start], anchor="x", **_scale(up.values[rows])
+            up.label, domain=[max(1 - start - width, 0), 1 - start], anchor="x", **_scale(run, at + 1, rows)
         )
     return axes
 
 
-def _scale(values: np.ndarray) -> Json:
+def _scale(run: Run, objective: int, rows: np.ndarray) -> Json:
+    means, errors = (table[rows, objective] for table in run.front_estimates)
+    values = np.r_[run.objectives[objective].values[rows], means - errors, means + errors]
     return value_scale(finite) if len(finite := values[np.isfinite(values)]) else {}
 
 

@@ -20,10 +20,10 @@ from msamt_dist.errors import InputError, RunError
 from msamt_dist.report.charts import counted, number
 from msamt_dist.report.sections import sections
 from msamt_dist.runs.choice import Choice
-from msamt_dist.runs.findings import convergence_sentence
+from msamt_dist.runs.findings import convergence_sentence, stand_in_warning
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
-from msamt_dist.runs.noise import estimate_sentences, with_error
+from msamt_dist.runs.noise import estimate_sentences, feasibility, with_error
 from msamt_dist.runs.status import status_of
 from msamt_dist.runs.summary import duration
 
@@ -77,6 +77,8 @@ def _render(folder: RunFolder, history: History, state: str, reloads: bool, choi
         chosen=choice and choice.sentence(history),
         estimated=estimate and with_error(run.sign * estimate.value, estimate).replace("+/-", "±"),
         how_estimated=estimate and estimate_sentences(estimate).replace("+/-", "±"),
+        feasibility=run.best and feasibility(run.best, estimate).lower(),
+        stand_ins=stand_in_warning(history).removeprefix("Warning: "),
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC",
         best_digits=7 + shared_digits(run.objective.values),
         best_is_outlier=not all(output.ordinary[leaders].all() for output in run.objectives),

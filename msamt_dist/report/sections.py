@@ -16,7 +16,7 @@ from msamt_dist.analysis.training import FEWEST_SAMPLES
 from msamt_dist.formulation.standings import COMPROMISE_RULE
 from msamt_dist.report import curves, design, source_charts
 from msamt_dist.report.cases import case_table
-from msamt_dist.report.charts import Json, Plot
+from msamt_dist.report.charts import Json, Plot, rounded
 from msamt_dist.report.convergence import convergence
 from msamt_dist.report.evaluations import evaluation_table
 from msamt_dist.report.failures import causes
@@ -30,6 +30,7 @@ from msamt_dist.report.truss import structure
 from msamt_dist.runs.comparison import beside_initial
 from msamt_dist.runs.findings import alternatives
 from msamt_dist.runs.folder import RunFolder
+from msamt_dist.runs.noise import plus_minus
 from msamt_dist.runs.status import labelled, unit_of
 from msamt_dist.runs.summary import differences_text
 from msamt_dist.study.fit import compared
@@ -116,7 +117,17 @@ def _fit(run: Run) -> list[ReportSection]:
 def _front(run: Run) -> ReportSection:
     growth = [] if run.history.start.table else hypervolume_views(run)
     charts = {"front": front_views(run), "hypervolume": growth, "structure": structure(run)}
-    front = {"ids": run.ids[run.front].tolist(), "compromise": int(run.ids[run.by_rank[0]]) if len(run.front) else None}
+    front: Json = {
+        "ids": run.ids[run.front].tolist(),
+        "compromise": int(run.ids[run.by_rank[0]]) if len(run.front) else None,
+    }
+    if run.history.is_noisy:
+        means, errors = (table[run.front] for table in run.front_estimates)
+        texts = [
+            [plus_minus(*pair).replace("+/-", "±") for pair in zip(*row, strict=True)]
+            for row in zip(means, errors, strict=True)
+        ]
+        front |= {"means": list(map(rounded, means)), "texts": texts}
     return ReportSection("front", charts=charts, data={"front": front})
 
 

@@ -1,8 +1,10 @@
 """A run's standings, as results. With noise, their outputs are estimated means."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 from msamt_dist.formulation.estimates import Draw, Estimate, design_key
@@ -72,6 +74,17 @@ class BestDesigns:
         """What the means of the best design rest on, or those of one on the front. None for a single result."""
         estimate, means = self._means.get(result.id if result else -1, (None, None))
         return estimate if means is result else None
+
+    def constraint_errors(self, result: Result) -> dict[str, list[float]]:
+        """The standard error of each entry of each noisy constraint, in the output's unit."""
+        if (estimate := self.estimate_of(result)) is None:
+            return {}
+        found, at = {}, estimate.objective_count
+        for name, constraint in self._constraints.items():
+            count, sizes = len(entries_of(result.outputs.get(name, []))), constraint.sides[0][2]
+            found[name] = [size * error for size, error in zip(cycle(sizes), estimate.errors[at : at + count])]
+            at += count * len(constraint.sides)
+        return {name: errors for name, errors in found.items() if 0 < max(errors, default=0) < math.inf}
 
     def draw(self, result: Result) -> Draw:
         assert result.value is not None and result.violation is not None

@@ -7,6 +7,7 @@ from typing import Any
 
 from msamt_dist.formulation.estimates import CHECK, CONFIRMATION, SURVEY, Estimate, design_key
 from msamt_dist.formulation.ranking import violation
+from msamt_dist.runs.best_designs import BestDesigns
 from msamt_dist.runs.gains import Gains
 from msamt_dist.runs.records import Result
 from msamt_dist.study.case_outputs import entries_of
@@ -47,24 +48,38 @@ class NoisyGains(Gains):
         return is_gain
 
 
-def estimate_fields(estimate: Estimate | None) -> dict[str, Any]:
+def estimate_fields(designs: BestDesigns, result: Result | None) -> dict[str, Any]:
     """What a noisy run's best design, or one of its front, has beside the usual fields, as plain JSON."""
-    if estimate is None:
+    if result is None or (estimate := designs.estimate_of(result)) is None:
         return {}
     errors = [error if math.isfinite(error) else None for error in estimate.errors[: estimate.objective_count]]
     return {
         "error": errors if estimate.objective_count > 1 else errors[0],
         "chance_feasible": estimate.chance_feasible if math.isfinite(estimate.error) else None,
+        "constraint_errors": {
+            name: own if isinstance(result.outputs[name], list) else own[0]
+            for name, own in designs.constraint_errors(result).items()
+        },
         "estimate": {"basis": estimate.basis, "confirmed": estimate.confirmed, "evaluations": list(estimate.ids)},
     }
 
 
 def with_error(value: float, estimate: Estimate | None, objective: int = 0, digits: int = 8) -> str:
+    return plus_minus(value, estimate.errors[objective] if estimate else 0, digits)
+
+
+def plus_minus(value: float, error: float, digits: int = 6) -> str:
     """With the digits that the error leaves meaning."""
-    if estimate is None or not 0 < (error := estimate.errors[objective]) < math.inf:
+    if not 0 < error < math.inf:
         return f"{value:.{digits}g}"
     digits = 2 + math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error))
     return f"{float(f'{value:.{max(digits, 1)}g}'):.15g} +/- {float(f'{error:.2g}'):g}"
+
+
+def feasibility(result: Result, estimate: Estimate | None) -> str:
+    if not result.feasible:
+        return "NOT feasible"
+    return "feasible" if estimate is None or estimate.is_shown_feasible else "not shown to be feasible"
 
 
 def estimate_sentences(estimate: Estimate) -> str:
@@ -80,11 +95,15 @@ def estimate_sentences(estimate: Estimate) -> str:
         "model": f"The value joins the search's model with {results} of this design",
         "selection": f"The value rests on the {results} for which the design was chosen, so it may be lucky",
     }[estimate.basis or "repeats"]
+    if estimate.objective_count > 1:
+        how = how.replace("The value", "Each value of the best compromise")
     text = f"{how}; +/- is its standard error." + ("" if estimate.confirmed else " It is not confirmed.")
-    if any(estimate.errors[estimate.objective_count :]):
+    if any(estimate.errors[estimate.objective_count :]) or 0 < estimate.chance_feasible < 1:
         chance = estimate.chance_feasible
         shown = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
         text += f" The chance that the design is feasible on average is {shown}."
+        if estimate.feasible and not estimate.is_shown_feasible:
+            text += " Its repeats are too few, or too near a limit, to show that it is."
     return text
 
 

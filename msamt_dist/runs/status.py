@@ -98,7 +98,7 @@ def _design(history: History, result: Result) -> dict[str, Any]:
 def sureness_fields(history: History, result: Result) -> dict[str, Any]:
     """What a chosen design has beside the usual fields, with noise or with scatter."""
     if not history.has_scatter:
-        return estimate_fields(history.best_designs.estimate_of(result))
+        return estimate_fields(history.best_designs, result)
     from msamt_dist.runs.built_designs import scatter_fields
 
     return scatter_fields(history.best_designs, result)

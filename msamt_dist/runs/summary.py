@@ -15,7 +15,7 @@ from msamt_dist.runs.deciding_cases import deciding_remarks
 from msamt_dist.runs.findings import Difference, alternatives, can_be_checked, convergence_sentence, stand_in_warning
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
-from msamt_dist.runs.noise import estimate_sentences, with_error
+from msamt_dist.runs.noise import estimate_sentences, feasibility, plus_minus, with_error
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import end_message, labelled, objective_of, objective_value, queue_of, unit_of, units_of
 from msamt_dist.study.case_outputs import set_by_cases, shown_outputs
@@ -112,7 +112,11 @@ def _design(
     outputs, deciding = shown_outputs(history.start.study, best.outputs), deciding_remarks(history.start, best)
     # Limits that are listed entry by entry belong to the whole vector.
     values = {name: (best.outputs if len(limits_of(limits)) > 1 else outputs).get(name) for name, limits in constraints}
-    shown = {name: _constraint(values[name], limits, unit_of(history, name)) for name, limits in constraints}
+    noise = history.best_designs.constraint_errors(best)
+    shown = {
+        name: _constraint(values[name], limits, unit_of(history, name), noise.get(name, []))
+        for name, limits in constraints
+    }
     lines += [f"{remark[0].upper()}{remark[1:]} {name}." for name, remark in deciding.items() if name not in shown]
     shown = {name: f"{text}; {deciding[name]}" if name in deciding else text for name, text in shown.items()}
     lines += [f"Constraints{', at the nominal design' * history.has_scatter}:", *_table(shown)] if shown else []
@@ -214,7 +218,7 @@ def _verdict(history: History, result: Result) -> str:
     estimate = history.best_designs.estimate_of(result)
     shown = {name: with_error(sign * value, estimate, at) for at, ((name, sign), value) in values if value is not None}
     named = ", ".join(f"{name} = {text} {unit_of(history, name)}".rstrip() for name, text in shown.items())
-    return f"{named} ({'feasible' if result.feasible else 'NOT feasible'}, evaluation {result.id})".lstrip()
+    return f"{named} ({feasibility(result, estimate)}, evaluation {result.id})".lstrip()
 
 
 def _front(history: History) -> list[str]:
@@ -231,8 +235,9 @@ def _front(history: History) -> list[str]:
         rows.append([str(result.id), *(with_error(sign * value, estimate, at, 6) for at, (sign, value) in values)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     some = f" Here are {len(shown)} of them." if len(shown) < len(front) else ""
+    kind = "design(s) whose estimated means are feasible, and" if history.is_noisy else "feasible design(s)"
     return [
-        f"Front: {len(front):,} feasible design(s) that no other dominates{' in the mean' * history.is_noisy}.{some}",
+        f"Front: {len(front):,} {kind} that no other dominates.{some}",
         *("  " + "  ".join(map(str.rjust, row, widths)) for row in rows),
     ]
 
@@ -256,19 +261,21 @@ def _values(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _constraint(output: Any, constraint: Mapping[str, Any], unit: str) -> str:
+def _constraint(output: Any, constraint: Mapping[str, Any], unit: str, errors: list[float]) -> str:
+    """`errors` are those of a noisy one's entries."""
     values = output if isinstance(output, list) else [output]
     if output is None or not values:
         return "none"
     limits = limits_of(constraint)
     excesses = [entry.excess(value) for value, entry in zip(values, cycle(limits))]
-    unit = f" {unit}".rstrip()
-    verdict = f"{'BROKEN by' if max(excesses) > 0 else 'met, with a margin of'} {abs(max(excesses)):.3g}{unit}"
+    unit, at, met = f" {unit}".rstrip(), excesses.index(max(excesses)), "met on average" if errors else "met"
+    verdict = f"{'BROKEN by' if max(excesses) > 0 else f'{met}, with a margin of'} {abs(max(excesses)):.3g}{unit}"
+    error = errors[at] if len(errors) == len(values) else max(errors, default=0)
+    tightest = f"{plus_minus(values[at], error)}{unit}"
     if len(limits) > 1:
-        at = excesses.index(max(excesses))
-        return f"{values[at]:.6g}{unit} ({limits[at]}) at entry {at}, the tightest of {len(values)}: {verdict}"
-    least, most = min(values), max(values)
-    found = f"{least:.6g}{unit}" if len(values) == 1 else f"{least:.6g} to {most:.6g}{unit} over {len(values)} values"
+        return f"{tightest} ({limits[at]}) at entry {at}, the tightest of {len(values)}: {verdict}"
+    found = tightest if len(values) == 1 else f"{min(values):.6g} to {max(values):.6g}{unit} over {len(values)} values"
+    found += f", the tightest {tightest}" * (error > 0 and len(values) > 1)
     return f"{found} ({limits[0]}): {verdict}"
 
 

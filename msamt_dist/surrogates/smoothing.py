@@ -45,6 +45,11 @@ def smooth(
     return LocalModel(parts, groups, Warp.identity(count), level, values, noise)
 
 
+def smooth_together(kernel: Kernel, y: np.ndarray) -> Kriging:
+    """One model for all columns of y, which have one unit and lie around 0."""
+    return _fit(kernel, y, np.ones(y.shape[1]), robust=True)[0]
+
+
 def _fit(kernel: Kernel, y: np.ndarray, sizes: np.ndarray | None, robust: bool) -> tuple[Kriging, float]:
     """Also the noise's variance at the origin, over its weight."""
     kernel.offset, kernel.noise_shares = _OFFSET, np.ones(len(y))

@@ -13,14 +13,30 @@ function evaluationPanel(panel, { columns, margins }, front) {
     if (ids[row] === front.compromise) return "best compromise";
     if (front.ids.includes(ids[row])) return "on the front";
     if (outcomes[row] !== "feasible") return outcomes[row];
+    if (front.means) return "a single result";
     return objectives.some(({ cells }) => cells[row] === null) ? "lacks an objective" : "dominated";
+  }
+
+  const meansOf = (row) => front?.means?.[front.ids.indexOf(ids[row])];
+
+  function addGroup(title, entries) {
+    if (!entries.length) return;
+    const body = table.createTBody();
+    const heading = body.insertRow().appendChild(document.createElement("th"));
+    Object.assign(heading, { textContent: title, colSpan: 2 });
+    for (const [name, cell] of entries) {
+      const line = body.insertRow();
+      Object.assign(line.insertCell(), { textContent: name, title: name, className: "name" });
+      Object.assign(line.insertCell(), cell);
+    }
   }
 
   function ring(row) {
     const plot = document.querySelector("[data-chart=front] .js-plotly-plot");
     if (!plot) return;
     const rings = [...plot.data.keys()].filter((at) => plot.data[at].name === "shown");
-    const [x, y] = [0, 1].map((side) => rings.map((at) => [objectives[plot.data[at].meta[side]].cells[row] ?? null]));
+    const values = meansOf(row) ?? objectives.map(({ cells }) => cells[row] ?? null);
+    const [x, y] = [0, 1].map((side) => rings.map((at) => [values[plot.data[at].meta[side]]]));
     Plotly.restyle(plot, { x, y }, rings);
   }
 
@@ -35,19 +51,14 @@ function evaluationPanel(panel, { columns, margins }, front) {
     const row = ids.indexOf(number.valueAsNumber);
     tag.textContent = verdict(row);
     table.replaceChildren();
+    const texts = front?.texts?.[front.ids.indexOf(ids[row])];
+    if (texts) addGroup("Estimated means", objectives.map(({ name }, at) => [name, { textContent: texts[at], className: "n" }]));
     for (const title of row < 0 ? [] : ["Failure", "Objectives", "Margins", "Variables", "Other outputs"]) {
       const parts = title === "Margins" ? margins : columns.filter(({ group }) => group === title);
+      const plain = (cell) => ({ textContent: formatted(cell), className: title === "Failure" ? "message" : "n" });
       const shown = parts.filter(({ cells }) => cells[row] !== null);
-      if (!shown.length) continue;
-      const body = table.createTBody();
-      const heading = body.insertRow().appendChild(document.createElement("th"));
-      Object.assign(heading, { textContent: title, colSpan: 2 });
-      for (const { name, cells, limits } of shown) {
-        const line = body.insertRow();
-        Object.assign(line.insertCell(), { textContent: name, title: name, className: "name" });
-        const plain = { textContent: limits ? "" : formatted(cells[row]), className: title === "Failure" ? "message" : "n" };
-        Object.assign(line.insertCell(), limits ? margin(limits, ...cells[row]) : plain);
-      }
+      const entries = shown.map(({ name, cells, limits }) => [name, limits ? margin(limits, ...cells[row]) : plain(cells[row])]);
+      addGroup(texts && title === "Objectives" ? "This single result" : title, entries);
     }
     ring(row);
   }

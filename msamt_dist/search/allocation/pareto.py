@@ -116,10 +116,13 @@ class Pareto:
         return Claims(self.middle.leader is not None and self.middle.leader.status is Status.CONVERGED)
 
     def _trace(self, iteration: Iteration, is_final: bool) -> Region:
-        """The region whose survey has moved to the next design of the models' front."""
+        """The region whose survey has moved to the next design of the models' front.
+
+        Before the final trace, the ends have half of the turns: gaps lie between known designs, and ends beyond them.
+        """
         count, filling = len(self.ends), self.gap_region
         assert filling is not None and filling.survey is not None
-        if is_final != self.is_final_trace or (not is_final and len(self.traced) > 3 * count):
+        if is_final != self.is_final_trace or (not is_final and len(self.traced) >= 2 * count):
             self.traced, self.is_final_trace, filling.missed = [], is_final, []
         known = [(x, means) for x, means in self.traced if means is not None]
         known = [known[at] for at in non_dominated([means for _, means in known])] if known else []

@@ -1,0 +1,1 @@
+"""Audits of what a run says about its result, against the truth."""
