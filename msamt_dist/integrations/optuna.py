@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from msamt_dist.formulation.estimates import Draw, design_key
+from msamt_dist.formulation.estimates import Draw, Estimate, design_key
 from msamt_dist.formulation.standings import Standings
 from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
 from msamt_dist.search.arguments import checked_noisy, checked_objectives, whole_number
@@ -84,6 +84,13 @@ class MsamtSampler(BaseSampler):
 
         `id` is a trial's number, and `value` has the study's own sign.
         """
+        return next(iter(self._estimated(study, lambda standings: [standings.best] if standings.best else [])), None)
+
+    def front(self, study: Study) -> list[Best]:
+        """Of a noisy study with several objectives: the front of the means, in place of `study.best_trials`."""
+        return self._estimated(study, lambda standings: standings.front)
+
+    def _estimated(self, study: Study, pick: Callable[[Standings], list[Estimate]]) -> list[Best]:
         trials = {trial.number: trial for trial in study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])}
         names = sorted({name for trial in trials.values() for name in trial.constraints})
         signs, standings = (
@@ -94,10 +101,9 @@ class MsamtSampler(BaseSampler):
             values, g = np.multiply(signs, trial.values).tolist(), [trial.constraints.get(name, 0.0) for name in names]
             if np.isfinite([*values, *g]).all():
                 standings.add(Draw(number, values, g, design_key(trial.params), trial.system_attrs.get(_INFO, {})))
-        if (estimate := standings.best) is None:
-            return None
-        best = Best.estimated(estimate, dict(trials[estimate.ids[0]].params))
-        return replace(best, value=np.multiply(signs if len(signs) > 1 else signs[0], best.value).tolist())
+        found = [Best.estimated(estimate, dict(trials[estimate.ids[0]].params)) for estimate in pick(standings)]
+        sign = signs if len(signs) > 1 else signs[0]
+        return [replace(best, value=np.multiply(sign, best.value).tolist()) for best in found]
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         checked_objectives(len(study.directions), method=self._method.name)

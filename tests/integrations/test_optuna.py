@@ -167,6 +167,20 @@ def test_a_noisy_study_has_a_best_mean_that_a_new_sampler_can_read():
     assert sum((value - 0.3) ** 2 for value in best.x.values()) < 0.05 and study.best_value > 0.1
 
 
+def test_a_noisy_front_is_one_of_means_in_the_studys_own_signs():
+    def both(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return rng.gauss(x, 0.05), rng.gauss(x**0.5, 0.05)
+
+    rng, sampler = random.Random(1), MsamtSampler(max_evals=40, seed=1, noisy=True)
+    study = optuna.create_study(directions=["minimize", "maximize"], sampler=sampler)
+    study.optimize(both, n_trials=40)
+    front = MsamtSampler().front(study)
+    assert len(front) >= 5 and sampler.best(study).id in [design.id for design in front]
+    for design in front:
+        assert design.value == pytest.approx([design.x["x"], design.x["x"] ** 0.5], abs=0.2) and min(design.error) > 0
+
+
 def test_an_optuna_that_is_too_old_is_refused_at_the_import(monkeypatch):
     monkeypatch.setattr(optuna, "__version__", "4.9.0")
     monkeypatch.delitem(sys.modules, MsamtSampler.__module__)

@@ -137,3 +137,9 @@ def test_odd_fronts_have_a_report(make_run, tmp_path, outputs, count, text):
     folder = make_run(lambda x: outputs(x["a"]), count, points(count), **TWO)
     write_report(folder, *read_with_state(folder), tmp_path / "report.html")
     assert text in (tmp_path / "report.html").read_text()
+
+
+def test_values_that_stand_in_for_a_failure_get_their_warning(make_run, tmp_path):
+    folder = make_run(lambda x: simulate(x) | ({"mass": 1e10} if x["a"] > 0.85 else {}), 40, points(40), **TWO)
+    write_report(folder, *read_with_state(folder), tmp_path / "report.html")
+    assert "gave mass = 1e+10, far beyond all other results" in (tmp_path / "report.html").read_text()
