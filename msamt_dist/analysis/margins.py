@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from msamt_dist.analysis.run_table import Run, entries_of
-from msamt_dist.runs.deciding_cases import cases_of_entries
+from msamt_dist.runs.deciding_cases import entry_names
 from msamt_dist.study.limits import ACTIVE, Limits
 
 
@@ -49,7 +49,7 @@ def margins(run: Run) -> list[Margin]:
     """One for each entry of each constrained output, the tightest first."""
     best, found = run.best or run.results[run.ranked[0]], []
     errors = run.history.best_designs.constraint_errors(best)
-    origins = cases_of_entries(run.history.start, best)
+    in_cases = entry_names(run.history.start, best)
     for name, constraint in run.constraints.items():
         values = entries_of(best, name)
         entries = zip(values, constraint.entries(len(values)), _usual_sizes(run, name, len(values)), strict=False)
@@ -60,7 +60,7 @@ def margins(run: Run) -> list[Margin]:
             margin, share = nearest.margin, nearest.margin / min(nearest.size, width)
             state = "broken" if margin < 0 else "active" if share <= ACTIVE or is_equality else "met"
             touched = [side for side in sides if is_equality or side.margin <= ACTIVE * min(side.size, width)]
-            shown = _entry_name(name, index, origins.get(name) or [None] * len(values))
+            shown = in_cases.get(f"{name}[{index}]", name if len(values) == 1 else f"{name}[{index}]")
             error = errors[name][index] if name in errors else 0.0
             found.append(Margin(shown, name, float(value), limits, margin, share, state, touched, error))
     return sorted(found, key=lambda entry: (entry.state == "met", entry.share))
@@ -83,13 +83,6 @@ def tightest_entries(run: Run, name: str) -> list[tuple[int | None, float, float
         at = int(rooms.argmin())
         found.append((at if len(values) > 1 else None, float(values[at]), float(rooms[at])))
     return found
-
-
-def _entry_name(name: str, index: int, cases: list[str | None]) -> str:
-    """`cases` has the case of each entry, if it has one."""
-    case = cases[index]
-    shown = name if cases.count(case) == 1 else f"{name}[{cases[:index].count(case)}]"
-    return f"{shown} in {case}" if case and not name.startswith(f"{case}.") else shown
 
 
 def _sides(name: str, index: int, value: float, limits: Limits, usual: float) -> list[ConstraintSide]:

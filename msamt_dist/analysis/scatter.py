@@ -11,6 +11,7 @@ import numpy as np
 from msamt_dist.formulation.scatter.assessment import Assessment
 from msamt_dist.formulation.scatter.reliability import normal_draws
 from msamt_dist.runs.built_designs import BuiltDesigns
+from msamt_dist.runs.deciding_cases import entry_names
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
 from msamt_dist.study.case_outputs import entries_of
@@ -81,7 +82,8 @@ class Scattering:
     def table(self) -> dict[str, str]:
         """The outputs that the study names, as text."""
         named = [each for each in self.outputs if each.is_objective or each.fails is not None]
-        rows = {each.name: str(each) for each in named[:_MOST_SHOWN]}
+        in_cases = entry_names(self._history.start, self.best) if self.best else {}
+        rows = {in_cases.get(each.name, each.name): str(each) for each in named[:_MOST_SHOWN]}
         more = len(named) - len(rows)
         return rows | ({"...": f"{more:,} more fail less often; `msamt status --json` lists them"} if more else {})
 

@@ -1,6 +1,7 @@
 """Which case decides a design's objective, and each of its limits."""
 
 import math
+from collections import Counter
 from itertools import cycle
 from typing import Any
 
@@ -25,19 +26,39 @@ def deciding_remarks(start: Start, result: Result) -> dict[str, str]:
     for name, (case, *others) in _tightest_cases(start, result).items():
         if not name.startswith(f"{case}.") or others:
             more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
-            also = f" (also at or beyond the limit: {', '.join(others[:_MOST_NAMED])}{more})" if others else ""
-            remarks[name] = f"the case {case} decides{also}"
+            is_limit = name in start.study["constraints"]
+            how = "also at or beyond the limit" if is_limit else f"within {ACTIVE:.0%} of it"
+            also = f" ({how}: {', '.join(others[:_MOST_NAMED])}{more})" if others else ""
+            remarks[name] = f"the case {case} decides{also}" if is_limit else f"The case {case} decides {name}{also}."
     return remarks
 
 
-def _tightest_cases(start: Start, result: Result) -> dict[str, list[str]]:
-    """The one that decides, and then the others that reach the limit."""
+def entry_names(start: Start, result: Result) -> dict[str, str]:
+    """Of the objectives and the constraints: `stress[3]` is `stress[1] in hot`, and a worst case says whose it is."""
     found = {}
-    for name, cases in cases_of_entries(start, result, only_differing=True).items():
+    for name, cases in _cases_of_entries(start, result).items():
+        counts, seen = Counter(cases), Counter[str | None]()
+        for at, case in enumerate(cases):
+            if case and not name.startswith(f"{case}."):
+                found[f"{name}[{at}]"] = f"{name}{f'[{seen[case]}]' * (counts[case] > 1)} in {case}"
+            seen[case] += 1
+    return found
+
+
+def _tightest_cases(start: Start, result: Result) -> dict[str, list[str]]:
+    """The one that decides, and then the others that reach the limit, or come as near to the worst case."""
+    found = {}
+    for name, cases in _cases_of_entries(start, result, only_differing=True).items():
         if constraint := start.study["constraints"].get(name):
             entries = list(zip(entries_of(result.outputs[name]), cycle(limits_of(constraint)), cases, strict=False))
             first, *others = sorted(entries, key=lambda entry: -entry[1].excess(entry[0]))
             cases = [first[2], *(case for value, limits, case in others if _reaches(value, limits))]
+        elif cases[0] and isinstance(result.outputs[name], float):
+            own = {case: outputs.get(name) for case, outputs in _in_each_case(start, result, [name]).items()}
+            value = result.outputs[name]
+            cases += [
+                case for case, its in own.items() if isinstance(its, float) and math.isclose(its, value, rel_tol=ACTIVE)
+            ]
         if cases[0]:
             found[name] = list(dict.fromkeys(filter(None, cases)))
     return found
@@ -48,7 +69,7 @@ def _reaches(value: float, limits: Limits) -> bool:
     return limits.excess(value) >= -ACTIVE * min(abs(value), width)
 
 
-def cases_of_entries(start: Start, result: Result, only_differing: bool = False) -> dict[str, list[str | None]]:
+def _cases_of_entries(start: Start, result: Result, only_differing: bool = False) -> dict[str, list[str | None]]:
     """By objective and constraint, the case from which each entry comes. That of `max(stress)` is the worst."""
     if not (cases := start.study.get("cases")):
         return {}

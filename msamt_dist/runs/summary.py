@@ -117,7 +117,7 @@ def _design(
         name: _constraint(values[name], limits, unit_of(history, name), noise.get(name, []))
         for name, limits in constraints
     }
-    lines += [f"{remark[0].upper()}{remark[1:]} {name}." for name, remark in deciding.items() if name not in shown]
+    lines += [remark for name, remark in deciding.items() if name not in shown]
     shown = {name: f"{text}; {deciding[name]}" if name in deciding else text for name, text in shown.items()}
     lines += [f"Constraints{', at the nominal design' * history.has_scatter}:", *_table(shown)] if shown else []
     lines += scatter_lines

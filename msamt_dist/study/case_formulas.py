@@ -15,6 +15,8 @@ from typing import Any
 from msamt_dist.simulators.numbering import in_case
 from msamt_dist.space import Variable
 from msamt_dist.space.expressions import REDUCTIONS, Expression, calculate
+from msamt_dist.space.scatter import Scatter
+from msamt_dist.study.case_outputs import entries_of
 from msamt_dist.study.cases import Cases
 from msamt_dist.study.section import KeyFault
 
@@ -142,7 +144,11 @@ class CaseFormulas:
         case = owner or case
         if name in self._variables:
             constants = self._cases.constants[case]
-            return _literal(constants[name]) if name in constants else ast.Name(name, ast.Load())
+            return (
+                _value_in_case(name, self._variables[name], constants[name])
+                if name in constants
+                else ast.Name(name, ast.Load())
+            )
         if name in self._dependent or self._varies(name) or (owner and name not in self._written):
             self._wanted.append(name := in_case(case, name))
         return ast.Name(name, ast.Load())
@@ -192,6 +198,21 @@ def _with_parts(node: ast.expr, change: Callable[[ast.expr], ast.expr]) -> ast.e
 
 def _with_names(node: ast.expr, change: Callable[[str], ast.expr]) -> ast.expr:
     return change(node.id) if isinstance(node, ast.Name) else _with_parts(node, lambda part: _with_names(part, change))
+
+
+def _value_in_case(name: str, variable: Variable, value: Any) -> ast.expr:
+    """A constant that scatters is off by as much as the design's own, as in `Scatter.carried`."""
+    if not variable.scatters:
+        return _literal(value)
+    entries: list[ast.expr] = []
+    for at, (part, own) in enumerate(zip(variable.parts, entries_of(value), strict=True)):
+        built, usual = ast.Subscript(ast.Name(name, ast.Load()), ast.Constant(at), ast.Load()), part.only_value
+        if not Scatter.parse(part.scatter).is_share:
+            entries.append(ast.BinOp(ast.Constant(own), ast.Add(), ast.BinOp(built, ast.Sub(), ast.Constant(usual))))
+        else:
+            share = ast.BinOp(built, ast.Div(), ast.Constant(usual)) if usual else ast.Constant(1)
+            entries.append(ast.BinOp(ast.Constant(own), ast.Mult(), share))
+    return ast.List(entries, ast.Load())
 
 
 def _literal(value: Any) -> ast.expr:

@@ -1,7 +1,6 @@
 """A study, resolved: what the journal records and the driver runs."""
 
 import math
-import re
 from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -194,11 +193,6 @@ class Study(Section):
             refuse_with_scatter(noisy=self.noisy, is_fit=bool(self.objective.fit), method=self.method.name)
         except InputError as error:
             raise KeyFault(("variables", first, "scatter"), str(error)) from None
-        formulas = " ".join([*self.derived.values(), *self.goal_outputs])
-        for name in sorted(self.sampling.varied.intersection(re.findall(r"\w+", formulas))):
-            if self.variables[name].scatters:
-                message = f"a formula reads `{name}`, which both scatters and is set by cases; make it an output"
-                raise KeyFault(("variables", name, "scatter"), message)
         for key in ("target", "patience"):
             if getattr(self.budget, key) is not None:
                 message = f"`{key}` does not work with `scatter`, whose last evaluations check the yield; remove it"

@@ -59,8 +59,19 @@ def test_a_worst_case_is_found_to_many_digits_and_the_run_says_which_case_decide
     assert (status["evaluations"]["ok"], len(study.calls())) == (30, 90)
     assert best["outputs"]["miss"] == [best["outputs"][f"{case}.miss"] for case in TARGETS]
     assert best["outputs"]["total"] == best["variables"]["a"] + best["variables"]["b"]
-    assert status["deciding_cases"]["gaps"] == "right" and re.search(r"gaps .*met; the case right decides", printed)
-    assert f"The case {list(TARGETS)[np.argmax(best['outputs']['miss'])]} decides max(miss)." in printed
+    assert status["deciding_cases"]["gaps"] == "right" and "; the case right decides" in " ".join(printed.split())
+    assert (
+        f"The case {list(TARGETS)[np.argmax(best['outputs']['miss'])]} decides max(miss) (within 1% of it: " in printed
+    )
+
+    def chosen(where):
+        return [int(row["eval_id"]) for row in table(msamt_here("export", study.run, "--where", where).stdout)]
+
+    feasible = [result for result in RunFolder(study.run).read().in_order() if result.feasible]
+    near = [result.id for result in feasible if np.hypot(result.x["a"] - 0.7, result.x["b"] - 0.3) < 0.75]
+    assert 0 < len(near) < len(feasible)
+    assert chosen("right.size < 0.75") == chosen("norm([a, b] - right.to) < 0.75") == near
+    assert "did you mean `low.miss`" in msamt_here("export", study.run, "--where", "lo.miss < 1", status=2).stderr
 
     msamt_here("report", study.run)
     page = (study.run / "report.html").read_text()

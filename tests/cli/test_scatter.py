@@ -96,7 +96,6 @@ def test_minimize():
         ({"variables": NOMINAL | {"load": {"value": 1, "scatter": "-2%"}}}, "load.scatter.*negative"),
         ({"noisy": True}, "`scatter` and `noisy`"),
         ({"budget": {"patience": 5}}, "`patience` does not work with `scatter`"),
-        ({"cases": {"a": {}, "b": {"load": 5}}, "derived": {"share": "stress / load"}}, "a formula reads `load`"),
     ],
 )
 def test_a_study_is_refused_by_name(write, settings, message):

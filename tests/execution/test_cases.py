@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import least_squares
 
 from benchmarks.scaling import clock
+from msamt_dist.analysis.scatter import Scattering
 from msamt_dist.analysis.standard_errors import fit_errors
 from msamt_dist.execution.driver import FAILURES_IN_A_ROW, Driver
 from msamt_dist.execution.recorder import Recorder
@@ -167,6 +168,17 @@ def test_a_noisy_limit_holds_in_every_case(seed):
     assert best.feasible and best.value < 1.04 * LEAST / 2
     assert max(bar(best.x["x"], load)["stress"] for load in (1, 2)) < 2.015
     assert deciding_cases(history.start, best)["stress"] == f"c{np.argmax(best.outputs['stress'])}"
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_limit_holds_as_built_in_every_case_and_the_likeliest_to_fail_is_named(seed):
+    variables = {"x": {"low": 0.2, "high": 3, "size": 3}, "load": {"value": 1.0, "scatter": "5%"}}
+    goals = {"objective": {"minimize": "mass"}, "constraints": {"stress * load": {"max": 4}}, "reliability": 0.99}
+    history = search(seed, variables=variables, budget=50, **goals)
+    draws = np.random.default_rng(0).normal(2, 0.1, 200_000)
+    fails = np.mean(bar(history.best.x["x"], draws)["stress"] * draws > 4)
+    assert history.best.feasible and fails == pytest.approx(0.01, rel=0.25)
+    assert list(Scattering(history).table())[:2] == ["mass", "stress * load in c2"]
 
 
 def test_a_fit_to_two_cases_and_a_shared_output_has_scipys_standard_errors():

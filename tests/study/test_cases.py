@@ -73,6 +73,18 @@ def test_what_a_formula_means(load, formula, value):
             assert study.with_derived(X, OUTPUTS)[name] == pytest.approx(value)
 
 
+@pytest.mark.parametrize(("scatter", "hot"), [("5%", 4.4), (0.5, 5), ({"lognormal": "8%"}, 4.4), ({"uniform": 2}, 5)])
+def test_a_formula_reads_a_constant_that_scatters_as_the_simulator_gets_it(load, scatter, hot):
+    variables = {"wall": {"low": 1, "high": 8}, "load": {"value": 10.0, "scatter": scatter}}
+    variables["share"] = {"value": [0.25, 0.0], "scatter": 0.1}
+    cases = {"cold": {}, "hot": {"load": 4, "share": [1, 2]}}
+    study = load(variables=variables, cases=cases, derived={"seen": "[load, hot.share]"})
+    built = {"wall": 2.0, "load": 11.0, "share": [0.5, -0.5]}
+    inputs = [study.sampling.inputs(number, built) for number in (0, 1)]
+    given = [inputs[0]["load"], inputs[1]["load"], *inputs[1]["share"]]
+    assert study.with_derived(built, OUTPUTS)["seen"] == pytest.approx(given) == [11, hot, 1.25, 1.5]
+
+
 def test_an_objective_takes_an_output_that_all_cases_share_as_one_number(load):
     study = load(objective={"minimize": "cost"}, derived={"cost": "mass + max(sag) + (100 if sag * load > 11 else 0)"})
     assert study.score(study.with_derived(X, OUTPUTS | {"hot.mass": 5 + 1e-12}))[0] == 8
