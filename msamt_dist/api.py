@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from msamt_dist.errors import InputError
 from msamt_dist.execution.driver import Callback
+from msamt_dist.execution.revision import Consent
 from msamt_dist.execution.session import Interrupted, Options, resume_run, start_run
 from msamt_dist.result import final_result, intermediate_result
 from msamt_dist.runs.findings import stand_in_warning
@@ -162,11 +163,13 @@ def run_study(
     resume: bool = False,
     retry_failed: bool = False,
     accept_changes: bool = False,
+    same_results: bool = False,
     check: bool = False,
 ) -> OptimizeResult:
     """Run a study file as `msamt run` does, or with `resume`, as `msamt resume` does if `run_dir` holds a run.
 
     `run_dir` defaults to a new folder under `runs/`. `evaluations`, `workers` and `seed` replace the file's values.
+    After a change of the simulator, `accept_changes` makes the earlier results stale, and `same_results` keeps them.
     `callback`, the result and the errors are those of `minimize`; `fun` is the objective in the study's own sign.
     """
     settings = {"evaluations": evaluations, "workers": workers, "seed": seed}
@@ -175,7 +178,8 @@ def run_study(
     resuming = resume and _holds_run(folder)
     written = load_study(study, local=address is None, resuming=resuming)
     if folder is not None and resuming:
-        again = partial(resume_run, folder, options, written, retry_failed=retry_failed, accept_changes=accept_changes)
+        consent = Consent(accept_changes, same_results)
+        again = partial(resume_run, folder, options, written, retry_failed=retry_failed, consent=consent)
         return _conclude(again, folder)
     folder = folder or RunFolder.fresh(written.name)
     return _conclude(partial(start_run, written, folder, options), folder)

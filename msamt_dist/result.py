@@ -20,7 +20,7 @@ from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import end_message, objective_value, space_of, sureness_fields
 from msamt_dist.space import Rules, Space
 from msamt_dist.study.case_outputs import shown_outputs
-from msamt_dist.tables.export import estimate_columns, export_table
+from msamt_dist.tables.export import export_table, further_columns
 
 if TYPE_CHECKING:
     from msamt_dist.analysis.prediction import Predictor
@@ -30,7 +30,7 @@ class Evaluations(list[dict[str, Any]]):
     """Every finished evaluation, in order of id, as a dict."""
 
     def __init__(self, history: History) -> None:
-        super().__init__(_entry(history, result) for result in history.in_order())
+        super().__init__(_entry(history, result) for result in history.all_in_order())
         self._history = history
 
     def to_dataframe(self) -> Any:
@@ -40,7 +40,9 @@ class Evaluations(list[dict[str, Any]]):
         except ImportError:
             raise ImportError("to_dataframe needs pandas: pip install pandas") from None
         history, cases = self._history, self._history.start.study.get("cases", ())
-        header, rows = export_table(space_of(history), history.in_order(), more=estimate_columns(history), cases=cases)
+        header, rows = export_table(
+            space_of(history), history.all_in_order(), more=further_columns(history), cases=cases
+        )
         frame = pd.DataFrame(rows, columns=header)
         return frame.assign(eval_start=pd.to_datetime(frame["eval_start"], utc=True))
 
@@ -167,6 +169,7 @@ def _entry(history: History, result: Result) -> dict[str, Any]:
         "x": copy.deepcopy(result.x) if isinstance(result.x, dict) else np.array(result.x, dtype=float),
         "value": objective_value(history, result),
         "feasible": result.feasible,
+        "stale": result.stale,
         "outputs": copy.deepcopy(shown_outputs(history.start.study, result.outputs)),
         "source": result.source,
         "node": result.node,

@@ -108,14 +108,18 @@ class Response:
 class Run:
     """Row i of every column belongs to `results[i]`. Unless `as_built`, they are the nominal designs alone."""
 
-    def __init__(self, history: History, choice: Choice | None = None, as_built: bool = False) -> None:
+    def __init__(
+        self, history: History, choice: Choice | None = None, as_built: bool = False, with_aside: bool = False
+    ) -> None:
+        """Results that are set aside may lie outside the space, so they only serve a listing."""
         self.history, self.choice, self.shows_best = history, choice, shows_best(history, choice)
         self.best = history.best if choice is None else choice.design
         """The design that is shown: the run's best, unless the user chose another."""
         self.estimate = history.best_designs.estimate_of(self.best)
         self.study = history.start.study
         self.space = space_of(history)
-        self.results = [result for result in history.in_order() if as_built or not result.is_as_built]
+        results = history.all_in_order() if with_aside else history.in_order()
+        self.results = [result for result in results if as_built or not result.is_as_built]
         self.constraints = {name: Constraint.model_validate(spec) for name, spec in self.study["constraints"].items()}
         self.ids = np.array([result.id for result in self.results], dtype=int)
         self.ok = np.array([result.ok for result in self.results], dtype=bool)
@@ -169,7 +173,8 @@ class Run:
         return ", ".join(self.signs)
 
     def _ranking(self) -> tuple[np.ndarray, np.ndarray]:
-        ranked = np.array(sorted(np.flatnonzero(self.ok), key=lambda row: self.results[row].rank()), dtype=int)
+        rows = [row for row, result in enumerate(self.results) if result.ok and not result.aside]
+        ranked = np.array(sorted(rows, key=lambda row: self.results[row].rank()), dtype=int)
         if estimate := self.history.estimate:  # its rows come before luckier ones
             own = np.searchsorted(self.ids, estimate.ids)
             ranked = np.concatenate([own, ranked[~np.isin(ranked, own)]])
@@ -195,7 +200,7 @@ class Run:
 
     @cached_property
     def _contenders(self) -> np.ndarray:
-        return np.flatnonzero(self.feasible & np.isfinite(self.minimised).all(axis=1))
+        return np.flatnonzero(self.feasible & np.array([not result.aside for result in self.results], dtype=bool))
 
     @cached_property
     def added_volumes(self) -> dict[int, float]:
@@ -320,6 +325,8 @@ def shared_digits(values: np.ndarray) -> int:
 
 
 def outcome_of(result: Result) -> str:
+    if result.aside:
+        return "stale" if result.stale else result.aside
     return "feasible" if result.feasible else "infeasible" if result.ok else "failed"
 
 

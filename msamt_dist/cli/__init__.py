@@ -13,7 +13,7 @@ from msamt_dist.cli.exploring import influence, predict
 from msamt_dist.cli.init import init
 from msamt_dist.cli.reading import export, schema, status
 from msamt_dist.cli.report import report
-from msamt_dist.cli.running import evaluate, resume, run, scatter, stop
+from msamt_dist.cli.running import add, evaluate, resume, run, scatter, stop
 from msamt_dist.errors import InputError, RunError
 
 app = typer.Typer(
@@ -21,7 +21,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init, check, run, evaluate, scatter, resume, stop, status, export, report, influence, predict, schema):
+_RUNNING = (init, check, run, evaluate, scatter, resume, add, stop)
+for command in (*_RUNNING, status, export, report, influence, predict, schema):
     app.command()(command)
 app.command(context_settings=PASSES_OPTIONS_ON, rich_help_panel="Clusters")(submit)
 app.command(rich_help_panel="Clusters")(follow)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from msamt_dist.cli.reading import RunArgument
-from msamt_dist.cli.running import AcceptChanges, Evaluations, RetryFailed, Sample, Seed, Workers
+from msamt_dist.cli.running import AcceptChanges, Evaluations, RetryFailed, SameResults, Sample, Seed, Workers
 from msamt_dist.errors import InputError, RunError
 from msamt_dist.execution.submission.order import Order, names_a_study
 
@@ -44,6 +44,7 @@ def submit(
     sample: Sample = None,
     retry_failed: RetryFailed = False,
     accept_changes: AcceptChanges = False,
+    same_results: SameResults = False,
     follow: Annotated[bool, typer.Option("--follow", help="Show the Ray job's log until it ends.")] = False,
     dry_run: Annotated[bool, _for_slurm("Print the batch script, and submit nothing.", "--dry-run")] = False,
     nodes: Annotated[str | None, _for_slurm("How many nodes. Default: 1.", metavar="N")] = None,
@@ -90,6 +91,7 @@ def submit(
         seed=seed,
         retry_failed=retry_failed,
         accept_changes=accept_changes,
+        same_results=same_results,
     )
     if address is None:
         _submit_to_slurm(order, study, sbatch, resource or [], dry_run=dry_run)
@@ -155,6 +157,7 @@ def _submit_to_slurm(
     order: Order, study: "Study | None", options: list[str], offers: list[str], *, dry_run: bool
 ) -> None:
     from msamt_dist.execution.queue.scheduler import split_id
+    from msamt_dist.execution.revision import Consent
     from msamt_dist.execution.session import check_resume
     from msamt_dist.execution.submission.batch_script import batch_script, overriding_variables, submit_script
     from msamt_dist.runs.folder import RunFolder
@@ -162,7 +165,9 @@ def _submit_to_slurm(
     folder = RunFolder(order.folder)
     resuming = study is None or folder.journal.exists()
     if study is None or resuming:  # a mistake shows now, not after hours in the queue
-        study = check_resume(folder, study, {"evaluations": order.evaluations}, accept_changes=order.accept_changes)
+        study = check_resume(
+            folder, study, {"evaluations": order.evaluations}, Consent(order.accept_changes, order.same_results)
+        )
     for note in [*study.warnings, *order.notes(resuming=resuming)]:
         _show(note)
     order = replace(order, folder=str(folder.path))

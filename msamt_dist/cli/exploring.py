@@ -84,12 +84,11 @@ def predict(
 
     from msamt_dist.analysis.prediction import Predictor
     from msamt_dist.analysis.run_table import Run
-    from msamt_dist.execution.changes import journaled_study
     from msamt_dist.sheets.formulas import guard_text
     from msamt_dist.tables.designs import read_points
     from msamt_dist.tables.export import csv_cell
 
-    designs = [row.x for row in read_points(points, journaled_study(history.start), with_outputs=False)]
+    designs = [row.x for row in read_points(points, history.start.parsed_study(), with_outputs=False)]
     predictor = Predictor(run := Run(history))
     found = predictor.predict(designs)
     names = [name + end for table, _ in found.bands for name in table.columns for end in ("", "_low", "_high")]

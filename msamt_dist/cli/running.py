@@ -1,4 +1,4 @@
-"""`msamt run`, `evaluate`, `scatter`, `resume` and `stop`."""
+"""`msamt run`, `evaluate`, `scatter`, `resume`, `add` and `stop`."""
 
 import sys
 import time
@@ -32,7 +32,12 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. D
 RetryFailed = Annotated[
     bool, typer.Option("--retry-failed", help="Run failed designs again, at no cost to the budget.")
 ]
-AcceptChanges = Annotated[bool, typer.Option("--accept-changes", help="Go on although the simulator has changed.")]
+AcceptChanges = Annotated[
+    bool, typer.Option("--accept-changes", help="Go on with a changed simulator. Earlier results become stale.")
+]
+SameResults = Annotated[
+    bool, typer.Option("--same-results", help="Go on after a change that leaves every result as it was.")
+]
 Until = Annotated[
     float | None,
     typer.Option(metavar="T", help="For batch scripts: end by this time, in seconds since the epoch, with status 75."),
@@ -124,11 +129,13 @@ def resume(
     address: Address = None,
     retry_failed: RetryFailed = False,
     accept_changes: AcceptChanges = False,
+    same_results: SameResults = False,
     study: Annotated[Path | None, typer.Option(metavar="FILE", help="The study file, if it has moved.")] = None,
     until: Until = None,
     check: Annotated[bool, typer.Option("--check", help="Only check the best design, with a few simulations.")] = False,
 ) -> None:
     """Go on with a run that was stopped, killed or finished."""
+    from msamt_dist.execution.revision import Consent
     from msamt_dist.execution.session import Options, resume_run
     from msamt_dist.runs.folder import RunFolder
     from msamt_dist.study.load import load_study
@@ -138,7 +145,21 @@ def resume(
         {"evaluations": evaluations, "workers": workers}, address, progress=True, until=until, check=check
     )
     written = None if study is None else load_study(study, local=address is None, resuming=True)
-    _conclude(folder, resume_run(folder, options, written, retry_failed=retry_failed, accept_changes=accept_changes))
+    consent = Consent(accept_changes, same_results)
+    _conclude(folder, resume_run(folder, options, written, retry_failed=retry_failed, consent=consent))
+
+
+def add(
+    directory: RunArgument,
+    points: Annotated[Path, typer.Argument(metavar="POINTS.csv", help="A row for each design.")],
+) -> None:
+    """Put your own designs first in line: in a live run, or for its next resume."""
+    from msamt_dist.execution.added_designs import request_designs
+    from msamt_dist.runs.folder import RunFolder
+    from msamt_dist.runs.summary import printable
+
+    for note in request_designs(RunFolder(directory), points):
+        print(printable(note), file=sys.stderr)
 
 
 def stop(

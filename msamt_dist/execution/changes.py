@@ -1,17 +1,14 @@
 """Which study a resumed run goes on with: what may change since the last driver, and what may not."""
 
-import math
-import time
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel
 
 from msamt_dist.errors import InputError
-from msamt_dist.runs.history import History
-from msamt_dist.runs.records import IMPORTED, Amendment, Result, Start, as_objective
+from msamt_dist.runs.records import Start
+from msamt_dist.space import Variable
 from msamt_dist.space.tolerances import Tolerances
-from msamt_dist.study.fit import MISFIT
 from msamt_dist.study.schema import Study
 
 Settings = Mapping[str, int | None]
@@ -29,50 +26,53 @@ def with_settings(study: Study, settings: Settings) -> Study:
     return study.changed(budget=budget, workers=settings.get("workers"), seed=settings.get("seed"))
 
 
-def journaled_study(start: Start) -> Study:
-    try:
-        return Study.model_validate(start.study)
-    except ValidationError:  # another release's method has other options; the trials still serve
-        return Study.model_validate(start.study | {"method": start.study["method"]["name"]})
-
-
 def carried_over(written: Study, last: Start) -> Study:
     """What the command line set, and the seed that was drawn, hold until the file's own value is edited."""
-    in_force, now = settings_of(journaled_study(last)), settings_of(written)
+    in_force, now = settings_of(last.parsed_study()), settings_of(written)
     untouched = [name for name in now if now[name] == last.as_written.get(name) or (name, now[name]) == ("seed", None)]
     return with_settings(written, {name: in_force[name] for name in untouched})
 
 
 def refuse_another_problem(before: Study, now: Study, folder_name: str) -> None:
+    """One in which the earlier designs have no meaning."""
     _refuse_less_scatter(before, now, folder_name)
-    before, now = before.without_scatter(), now.without_scatter()
+    where = now.source or "The problem"
+    if list(before.cases) != list(now.cases):
+        raise InputError(f"{where}: the cases changed since {folder_name} began. Undo the change, or start a new run.")
+    for name in before.variables | now.variables:
+        if fault := _fault(before.variables.get(name), now.variables.get(name), is_array=now.space().is_array):
+            raise InputError(f"{where}: the variables changed ({name:.200}) since {folder_name} began: {fault}.")
+
+
+def _fault(old: Variable | None, new: Variable | None, *, is_array: bool) -> str:
+    start_anew = "undo the change, or start a new run"
+    if old is None or new is None:
+        if is_array:
+            return f"their number differs; {start_anew}"
+        if new is not None and new.value is None and new.was is None:
+            return "it is new; give the value that the earlier designs had as its `was`"
+        return "it is gone; to hold it fixed, make it a constant" * (old is not None and old.value is None)
+    if old.size != new.size:
+        return f"its `size` differs; {start_anew}"
+    had_words, has_words = (any(isinstance(level, str) for level in one.levels or ()) for one in (old, new))
+    return f"it no longer takes words; {start_anew}" * (had_words and not has_words)
+
+
+def has_other_inputs(before: Study, now: Study) -> bool:
+    """Whether a constant has come or gone, without a `was` that says what the earlier designs had."""
+    added = [variable for name, variable in now.variables.items() if name not in before.variables]
+    return any(variable.was is None for variable in added) or not before.variables.keys() <= now.variables.keys()
+
+
+def has_other_variables(before: Study, now: Study) -> bool:
     old, new = (
-        {name: variable.model_dump(exclude={"unit", "was"}) for name, variable in study.variables.items()}
+        [
+            (name, variable.model_dump(exclude={"unit", "was", "initial", "scatter"}))
+            for name, variable in study.variables.items()
+        ]
         for study in (before, now)
     )
-    if list(old.items()) != list(new.items()):
-        names = [name for name in {**old, **new} if old.get(name) != new.get(name)]
-        what = f"variables changed ({', '.join(names) or 'their order':.200})"
-    elif list(before.cases.items()) != list(now.cases.items()):
-        what = "cases changed"
-    elif remeasured := _remeasured(before, now):
-        what = f"measured data changed ({', '.join(remeasured):.200})"
-    elif not _keeps_objectives(before, now):
-        what = "objective changed"
-    elif list(before.constraints.items()) != list(now.constraints.items()):
-        what = "constraints changed"
-    elif any(
-        before.formulas.named.get(name) != now.formulas.named.get(name)
-        for name in now.formulas.reads(before.goal_outputs)
-    ):
-        what = "derived outputs changed"
-    else:
-        return
-    raise InputError(
-        f"{now.source or 'The problem'}: the {what} since {folder_name} began, so that run cannot go on. Undo the "
-        f"change, or start a new run that learns from it: `msamt export {folder_name} > earlier.csv`, and "
-        "`warm_start: earlier.csv`."
-    )
+    return old != new
 
 
 def _refuse_less_scatter(before: Study, now: Study, folder_name: str) -> None:
@@ -85,58 +85,20 @@ def _refuse_less_scatter(before: Study, now: Study, folder_name: str) -> None:
         )
 
 
-def _keeps_objectives(before: Study, now: Study) -> bool:
-    """More may join them."""
+def has_other_goal(before: Study, now: Study) -> bool:
+    """Whether a result's score may differ. More objectives may join the others without that."""
+    before, now = before.without_scatter(), now.without_scatter()
     old, new = before.objective, now.objective
-    return bool(old.fit) == bool(new.fit) and old.loss == new.loss and old.signs.items() <= new.signs.items()
-
-
-def recalculated(before: Study, now: Study, history: History, folder_name: str) -> list[Amendment]:
-    """What gives earlier evaluations the derived outputs in force. Raises InputError if none has an added objective."""
-    formulas = now.formulas
-    redefined = formulas.readers(
-        name for name, text in before.formulas.named.items() if formulas.named.get(name) != text
+    read = set(now.formulas.reads(now.goal_outputs))
+    return (
+        bool(old.fit) != bool(new.fit)
+        or old.loss != new.loss
+        or bool(old.signs) != bool(new.signs)
+        or not old.signs.items() <= new.signs.items()
+        or bool(_remeasured(before, now))
+        or list(before.constraints.items()) != list(now.constraints.items())
+        or any(text != now.formulas.named.get(name) for name, text in before.formulas.named.items() if name in read)
     )
-    settled = set(formulas.reads(before.goal_outputs))  # the scores rest on them, so a change has been refused
-    amended: dict[int, dict[str, Any]] = {}
-    for result in history.in_order():
-        kept = {name: value for name, value in result.outputs.items() if name not in redefined}
-        outputs, failures = formulas.added_to(result.x, kept, settled) if result.outputs else ({}, {})
-        # An imported row may have a derived output without its sources, and keeps it under the same formula.
-        if result.source == IMPORTED and (given := failures.keys() & kept.keys()):
-            outputs, _ = formulas.added_to(result.x, kept, settled | given)
-        names = [name for name in outputs | result.outputs if outputs.get(name) != result.outputs.get(name)]
-        if names:
-            amended[result.id] = {name: outputs.get(name) for name in names}
-    results = [result for result in history.in_order() if result.ok]
-    for name in [name for name in now.objective.signs if results and name not in before.objective.signs]:
-        values = [(result.outputs | amended.get(result.id, {})).get(name) for result in results]
-        if all(as_objective(value) is None for value in values):
-            raise InputError(
-                f"{now.source or 'The problem'}: no evaluation of {folder_name} has one number for the new objective "
-                f"`{name}`, so they cannot be compared. Undo the change, or start a new run."
-            )
-    return [Amendment(time=time.time(), outputs=amended)] if amended else []
-
-
-def describe_amendment(amendment: Amendment) -> str:
-    names = ", ".join(dict.fromkeys(name for outputs in amendment.outputs.values() for name in outputs))
-    return f"Updated {names:.200} in {len(amendment.outputs):,} earlier evaluation(s), by the formulas in force."
-
-
-def describe_outdated_misfits(study: Study, history: History) -> list[str]:
-    """Release 0.2.0 compared other points at a curve's jump, and beyond its end."""
-
-    def is_outdated(result: Result) -> bool:
-        outputs, failures = study.calculated(result.x, result.outputs, given=result.outputs)
-        return MISFIT in failures or not math.isclose(outputs[MISFIT], result.outputs[MISFIT], rel_tol=1e-6)
-
-    has_curves = any(series.along for series in (study.objective.fit or {}).values())
-    count = sum(is_outdated(result) for result in history.in_order() if has_curves and result.ok)
-    return [
-        f"The misfit of {count:,} earlier evaluation(s) compared the wrong points of a curve, so the best design may "
-        "be wrong. Start a new run with this one's export as its `warm_start`, which compares them afresh."
-    ] * bool(count)
 
 
 def _remeasured(before: Study, now: Study) -> list[str]:
@@ -147,7 +109,9 @@ def _remeasured(before: Study, now: Study) -> list[str]:
 
 def describe_changes(before: Study, now: Study) -> list[str]:
     old, new = _flat(before), _flat(now)
-    return [f"{key} is now {new.get(key)} (was {old.get(key)})." for key in new | old if old.get(key) != new.get(key)]
+    keys = [key for key in new | old if old.get(key) != new.get(key)]
+    notes = [f"{key} is now {new.get(key)!s:.300} (was {old.get(key)!s:.300})." for key in keys]
+    return notes + [f"The measured data of {name} have changed." for name in _remeasured(before, now)]
 
 
 def _flat(study: Study) -> dict[str, Any]:
@@ -155,6 +119,24 @@ def _flat(study: Study) -> dict[str, Any]:
     flat = {key: plain[key] for key in ("workers", "schedule", "batch", "method", "seed", "rules", "noisy")}
     flat |= {"reliability": study.reliability} | {f"{name}.scatter": v.scatter for name, v in study.variables.items()}
     flat["objective"] = str(study.objective)
+    flat["objective.loss"] = study.objective.loss
+    flat["warm_start"] = study.warm_start and study.warm_start.file
+    for section in ("variables", "constraints"):
+        flat |= {f"{section}.{name}": _as_written(entry) for name, entry in getattr(study, section).items()}
+    flat |= {f"cases.{name}": _text(constants or {}) for name, constants in study.cases.items()}
     flat |= {f"derived.{name}": text for name, text in study.derived.items()}
     flat |= {f"budget.{key}": value for key, value in plain["budget"].items()}
     return flat | {f"simulator.{key}": plain["simulator"][key] for key in _FREE_SIMULATOR_KEYS}
+
+
+def _as_written(entry: BaseModel) -> str:
+    keys = entry.model_dump(exclude_defaults=True, exclude={"scatter"})
+    return _text(keys["value"] if list(keys) == ["value"] else keys)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_text(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+from msamt_dist.execution.first_in_line import FirstInLine
 from msamt_dist.execution.output_watch import OutputWatch, add_notes
 from msamt_dist.execution.pool import Event, Finished, Lost, Notice, Pool, QueuedPool, Withdrawn
 from msamt_dist.execution.recorder import Recorder
@@ -116,11 +117,13 @@ class Driver:
         view: View,
         callback: Callback | None = None,
         until: float | None = None,
+        first_in_line: FirstInLine | None = None,
     ) -> None:
         """`until` is the end of the wall time, on the pool's clock."""
         self._study, self._recorder, self._source, self._pool = study, recorder, source, pool
         self._switch, self._view, self._callback = switch, view, callback
         self._history = recorder.history
+        self._first_in_line = first_in_line or FirstInLine(study, recorder, None, view)
         self._jobs = pool if isinstance(pool, QueuedPool) else None
         self._cases, self._numbering = study.sampling, study.sampling.numbering
         adopted = self._jobs.held if self._jobs else []
@@ -139,6 +142,7 @@ class Driver:
         self._wall_time = WallTime(until, self._history)
         self._watch = OutputWatch(study)
         self._notes: dict[int, Notes] = {}
+        self._put_first()
 
     def run(self) -> Ending:
         self._finish([])  # the last driver may have been killed between a design's last case and its result
@@ -152,7 +156,7 @@ class Driver:
             self._announce(stop)
             self._take_points()
             self._ending = self._ending or self._reason_to_end(stop)
-            ending = self._ending or out_of_patience(self._study, self._history)
+            ending = self._ending or self._unless_waiting(out_of_patience(self._study, self._history))
             if ending is None and self._may_start():
                 self._submit()
                 self._request_points()
@@ -202,11 +206,14 @@ class Driver:
         return Ending("failed", "No evaluation could finish within the wall time. Ask for more, and resume.")
 
     def _reason_to_end(self, stop: Stop) -> Ending | None:
-        if ending := goal_reached(self._study, self._history, self._seconds()):
+        if ending := self._unless_waiting(goal_reached(self._study, self._history, self._seconds())):
             return ending
         if self._source.exhausted and not self._history.pending:
             return Ending("finished", why_no_more(Rules(self._study.rules, self._study.space())))
         return self._interrupted() if stop else None
+
+    def _unless_waiting(self, ending: Ending | None) -> Ending | None:
+        return None if ending is None or self._first_in_line.is_waiting() else ending
 
     def _announce(self, stop: Stop) -> None:
         if stop == Stop.AFTER_RUNNING and self._running and not self._announced:
@@ -223,6 +230,15 @@ class Driver:
             self._recorder.write([Points(time=self._pool.now(), points=points)])
             self._queue.extend(self._unsimulated(point.id for point in points))
             self._record_findings()
+        # During a request, the next ids are the search's.
+        if self._ending is None and not self._source.busy and (points := self._first_in_line.take(self._pool.now())):
+            self._queue.extend(self._unsimulated(point.id for point in points))
+            self._put_first()
+
+    def _put_first(self) -> None:
+        """Designs that have begun keep their places: they hold a part of the budget."""
+        first = {point.id for point in self._history.urgent} | self._begun.keys()
+        self._queue = deque(sorted(self._queue, key=lambda number: self._numbering.design(number) not in first))
 
     def _record_findings(self) -> None:
         findings = self._source.findings(self._history, self._pool.now())
@@ -253,6 +269,8 @@ class Driver:
         history, source, pool = self._history, self._source, self._pool
         if source.busy or source.exhausted:
             return
+        if goal_reached(self._study, history, self._seconds()) or out_of_patience(self._study, history):
+            return  # only those that are first in line keep the run going
         if self._study.schedule == "sync":
             wanted = 0 if history.pending else source.batch_size
         elif self._durations:
@@ -289,6 +307,7 @@ class Driver:
             for warning in self._watch.warnings(result, self._notes.pop(result.id, Notes())):
                 self._view.notify(warning)
             self._source.tell(result)
+            self._first_in_line.note(result, self._pool.now())
             if not result.ok:
                 self._withdraw(self._numbering.numbers(result.id))
             place = self._begun.pop(result.id) if result.id in self._begun else next(self._places)

@@ -26,6 +26,7 @@ def further_points(study: Study, history: History, settings: Settings) -> tuple[
     if not history.is_sample or (total := settings.get("evaluations")) is None:
         return [], []
     earlier = [point.x for point in [*history.in_order(), *history.pending.values()]]
+    total -= len(history.recorded) - len(history.results)  # those that are set aside
     return _sample(study, total, earlier, history.next_id) if total > len(earlier) else ([], [])
 
 

@@ -78,16 +78,16 @@ class Searcher:
         self.latency = 0.0
         self.exhausted = False
         self._optimizer, self._folder, self._threaded = optimizer, folder, threaded
-        self._untold = history.in_order()
+        self._history, self._basis = history, history.basis
+        self._untold: list[Result] = []
         self._request: tuple[int, Future[list[Point]]] | None = None
-        known = sorted([*self._untold, *history.pending.values()], key=lambda point: point.id)
-        self._trials = {point.id: optimizer.adopt(point.id, point.x, point.info) for point in known}
-        self._pass_on(self._take_untold())
+        self._trials = optimizer.take_over(history)
         self._snapshot = None
         if folder is not None:
             with writing_to(folder):
                 self._snapshot = Snapshot(folder.snapshot, history.next_id, sync=study.schedule == "sync")
-            optimizer.recall(self._snapshot.memory)
+            if isinstance(memory := self._snapshot.memory, dict) and memory.get("basis", 0) == self._basis:
+                optimizer.recall(memory)
 
     @property
     def busy(self) -> bool:
@@ -99,8 +99,8 @@ class Searcher:
     def request(self, count: int, when_ready: Callable[[], None]) -> None:
         answer: Future[list[Point]] = Future()
         answer.add_done_callback(lambda _: when_ready())
+        job = count, self._catch_up(), answer
         self._request = count, answer
-        job = count, self._take_untold(), answer
         if self._threaded:
             # A daemon, so that a run which is told to stop now need not sit out a long ask.
             threading.Thread(target=self._answer, args=job, name="msamt-search", daemon=True).start()
@@ -117,9 +117,10 @@ class Searcher:
 
     def findings(self, history: History, now: float) -> Findings | None:
         is_asking = self._request is not None and not self._request[1].done()
-        if is_asking or isinstance(self._study.method, PaperSettings) or self._study.has_scatter:
+        is_outdated = self.busy and history.basis != self._basis  # its points have no place in the history yet
+        if is_asking or is_outdated or isinstance(self._study.method, PaperSettings) or self._study.has_scatter:
             return None
-        self._pass_on(self._take_untold())
+        self._pass_on(self._catch_up())
         found, best = self._optimizer.claims(), history.best
         is_used_up = self.exhausted and len(history.results) >= self._optimizer.size
         converged = found.converged or is_used_up
@@ -138,7 +139,15 @@ class Searcher:
         if self._snapshot is not None:
             self._snapshot.close()
 
-    def _take_untold(self) -> list[Result]:
+    def _catch_up(self) -> list[Result]:
+        """Take in what others have put into the history. Returns the results that are still to be told."""
+        history = self._history
+        if history.basis != self._basis:
+            self._optimizer, self._basis, self._untold = self._optimizer.anew(), history.basis, []
+            self._trials = self._optimizer.take_over(history)
+        for point in [*self._untold, *history.urgent]:
+            if point.id not in self._trials:
+                self._trials[point.id] = self._optimizer.adopt(point.id, point.x, point.info)
         results, self._untold = self._untold, []
         return results
 
@@ -154,7 +163,7 @@ class Searcher:
             self._trials.update((trial.id, trial) for trial in trials)
             if trials and self._snapshot is not None:
                 with writing_to(self._folder):
-                    self._snapshot.save(trials[-1].id + 1, self._optimizer.memory())
+                    self._snapshot.save(trials[-1].id + 1, self._optimizer.memory() | {"basis": self._basis})
             # It rises at once and falls slowly: a late point idles a worker, an early one is only a little stale.
             seconds = self._clock() - began
             self.latency = max(seconds, (seconds + 3 * self.latency) / 4)

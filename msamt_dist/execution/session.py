@@ -15,9 +15,11 @@ from msamt_dist import __version__
 from msamt_dist.errors import InputError, RunError
 from msamt_dist.execution import assessed_design, changes, given_designs
 from msamt_dist.execution.driver import Callback, Driver, Ending, goal_reached, out_of_patience
+from msamt_dist.execution.first_in_line import FirstInLine
 from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.pool import InProcessPool, Pool
 from msamt_dist.execution.recorder import Recorder, writing_to
+from msamt_dist.execution.revision import Consent, Revision, with_imports
 from msamt_dist.execution.searcher import NoSearch, PointSource, Searcher
 from msamt_dist.execution.stopping import StopSwitch
 from msamt_dist.execution.study_optimizer import StudyOptimizer
@@ -29,7 +31,7 @@ from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.lines import write_lines
 from msamt_dist.runs.lock import Lock
-from msamt_dist.runs.records import IMPORTED, Drop, End, Fact, Points, Retry, Start, format_for
+from msamt_dist.runs.records import End, Fact, Points, Result, Start, format_for
 from msamt_dist.runs.spool import stages
 from msamt_dist.runs.summary import RESULTS_GO_TO, one_line
 from msamt_dist.search.descent.check import check_cost
@@ -96,7 +98,9 @@ def _begin(
     session: "_Session", folder: RunFolder | None, written: Study, given: Sequence[Fact], notes: Sequence[str]
 ) -> History:
     try_queue_options(written)
-    start = session.start_record(changes.settings_of(written))
+    start, remarks = with_imports(
+        session.start_record(changes.settings_of(written)), [fact for fact in given if isinstance(fact, Result)]
+    )
     history = History(start)
     for fact in given:
         history.apply(fact)
@@ -109,7 +113,7 @@ def _begin(
                 write_lines(folder.start_copy, [start.model_dump()])
                 # In one step, so that no kill leaves a run with half of its warm start or table.
                 write_lines(folder.journal, (fact.model_dump(exclude_none=True) for fact in [start, *given]))
-        return session.drive(history, [], [*written.warnings, *notes])
+        return session.drive(history, [], [*written.warnings, *notes, *remarks])
 
 
 def resume_run(
@@ -118,7 +122,7 @@ def resume_run(
     written: Study | None = None,
     *,
     retry_failed: bool = False,
-    accept_changes: bool = False,
+    consent: Consent | None = None,
 ) -> History:
     """Go on with `written`, by default the run's study file as it is now."""
     folder.require_run()
@@ -126,42 +130,31 @@ def resume_run(
         with writing_to(folder):
             stack.enter_context(_holding(folder))
         history = folder.read()
-        last, before = history.start, changes.journaled_study(history.start)
-        notes = list(filter(None, [folder.damage_report(history)]))
+        last, notes = history.start, list(filter(None, [folder.damage_report(history)]))
         study, written = _study_to_resume(folder, history, written, options)
         if written is None:
-            notes.append(f"{before.source} is gone; going on with the study in the journal.")
+            notes.append(f"{study.source} is gone; going on with the study in the journal.")
 
         further, remarks = given_designs.further_points(study, history, options.settings)
         notes += remarks
         if further:
             study = given_designs.without_search(study, history.spent + len(history.pending) + len(further))
-        rules = Rules(study.rules, study.space())
-        first, check_until = [x for x in last.first if last.assesses or not rules.broken(x)], None
+        check_until = None
         if options.check:
             check_until = _end_of_check(study, history, folder)
             study = study.changed(budget={"evaluations": max(study.max_evals, check_until)})
         check_from = history.next_id if options.check else -1
+        revision = Revision(history, study, folder.name, consent or Consent())
         session = _Session(
-            study, folder, options, first, is_table=last.table, check_from=check_from, assesses=last.assesses
+            study, folder, options, revision.first, is_table=last.table, check_from=check_from, assesses=last.assesses
         )
         start = session.start_record(changes.settings_of(written) if written else last.as_written)
         start.check_until = check_until
-        if not (accept_changes or options.fun):
-            _refuse_another_simulator(folder, history, study, start.fingerprint)
-
-        amendments = changes.recalculated(before, study, history, folder.name)
-        notes += map(changes.describe_amendment, amendments)
-        notes += changes.describe_outdated_misfits(study, history)
-        facts: list[Fact] = [*amendments, start, *(Points(time=start.time, points=[point]) for point in further)]
-        failed = [result for result in history.in_order() if not result.ok and result.source != IMPORTED]
-        again = [result.id for result in failed if retry_failed and not rules.broken(result.nominal)]
-        if again:
-            facts.append(Retry(time=start.time, ids=again))
-            notes.append(f"Running {len(again):,} failed design(s) again.")
-        if broken := [point.id for point in history.pending.values() if rules.broken(point.nominal)]:
-            facts.append(Drop(time=start.time, ids=broken))
-        return session.drive(history, facts, [*notes, *changes.describe_changes(before, study)])
+        if options.fun:  # a function is not compared
+            start.fingerprint = last.fingerprint
+        facts, remarks = revision.facts(start, retry_failed=retry_failed)
+        facts += [Points(time=start.time, points=[point]) for point in further]
+        return session.drive(history, facts, [*notes, *remarks])
 
 
 def _end_of_check(study: Study, history: History, folder: RunFolder) -> int:
@@ -172,17 +165,14 @@ def _end_of_check(study: Study, history: History, folder: RunFolder) -> int:
     return history.spent + len(history.pending) + 3 * check_cost(study.space(), study.batch or study.workers or 1)
 
 
-def check_resume(
-    folder: RunFolder, written: Study | None, settings: changes.Settings, *, accept_changes: bool
-) -> Study:
+def check_resume(folder: RunFolder, written: Study | None, settings: changes.Settings, consent: Consent) -> Study:
     """The study that a resume on a cluster would run, or the error that it would give. Changes nothing."""
     history = folder.read()
     if folder.is_live():
         raise InputError(f"{folder.name} is in use by a running driver. Wait for it, or end it with `msamt stop`.")
     study, _ = _study_to_resume(folder, history, written, Options(settings, address="auto"))
-    changes.recalculated(changes.journaled_study(history.start), study, history, folder.name)
-    if not accept_changes:
-        _refuse_another_simulator(folder, history, study, pack_simulator(study).fingerprint)
+    start = history.start.model_copy(update={"fingerprint": pack_simulator(study).fingerprint, "check_until": None})
+    Revision(history, study, folder.name, consent).facts(start, retry_failed=False)
     return study
 
 
@@ -191,7 +181,7 @@ def _study_to_resume(
 ) -> tuple[Study, Study | None]:
     """The study in force, and the study as its file has it now, if there still is one."""
     last = history.start
-    before = changes.journaled_study(last)
+    before = last.parsed_study()
     if before.simulator.callable and options.fun is None:
         raise InputError(f"{folder.name} was written by `minimize`: call it again with resume=True.")
     if written is None and before.source and Path(before.source).exists():
@@ -208,14 +198,6 @@ def _study_to_resume(
     if last.assesses:
         study = assessed_design.without_search(study, options.settings.get("evaluations") or last.budget)
     return study, written
-
-
-def _refuse_another_simulator(folder: RunFolder, history: History, study: Study, fingerprint: str) -> None:
-    if fingerprint != history.start.fingerprint and history.spent:
-        raise InputError(
-            f"The simulator of {study.source} changed since {folder.name} last ran, so new results may not compare "
-            "with the old ones. If they do, resume with --accept-changes; if not, start a new run."
-        )
 
 
 class _Session:
@@ -280,8 +262,10 @@ class _Session:
     def _loop(self, recorder: Recorder, view: View, stack: ExitStack) -> Ending:
         study, folder, history = self._study, self._folder, recorder.history
         has_jobs = folder is not None and study.simulator.queue is not None and stages(folder.spool)
+        first_in_line = FirstInLine(study, recorder, folder, view)
+        first_in_line.take(time.time())
         ending = goal_reached(study, history, history.seconds) or out_of_patience(study, history)
-        if ending and not has_jobs:
+        if ending and not has_jobs and not first_in_line.is_waiting():
             return ending
         if folder is not None:
             _forget_files_of_pending(folder, history)
@@ -300,7 +284,9 @@ class _Session:
                 )
         pool = self._open_pool(stack, history, most_designs * cases)
         options = self._options
-        return Driver(study, recorder, searcher, pool, self._switch, view, options.callback, options.until).run()
+        return Driver(
+            study, recorder, searcher, pool, self._switch, view, options.callback, options.until, first_in_line
+        ).run()
 
     def _open_source(self, stack: ExitStack, history: History) -> PointSource:
         if self._is_table:

@@ -24,6 +24,7 @@ def read_warm_start(study: Study) -> tuple[list[Result], list[Any], list[str]]:
     for row in rows:
         lines[len(results)] = row.line
         shared: dict[str, Any] = {"id": len(results), "x": row.x, "info": {"source": IMPORTED}, "time": time.time()}
+        shared["aside"] = "simulator" * row.stale
         if row.failed:
             results.append(Result(**shared, status="failed", error=f"failed, according to {file}:{row.line}"))
             continue
@@ -37,14 +38,14 @@ def read_warm_start(study: Study) -> tuple[list[Result], list[Any], list[str]]:
             results.append(Result(**shared, status="failed", outputs=row.outputs, error=uncalculated[-1]))
             continue
         try:
-            value, constraints = study.score(outputs, like=like)
+            value, constraints = study.score(outputs, like=None if row.stale else like)
         except Failure as failure:
             raise InputError(f"{file}:{row.line}: {failure}") from None
-        like = like or outputs
+        like = like or (None if row.stale else outputs)
         results.append(Result(**shared, status="ok", outputs=outputs, value=value, violation=violation(constraints)))
     if uncalculated:
         notes.append(f"{len(uncalculated):,} row(s) count as failed. The first is {uncalculated[0]}")
-    if not study.noisy and (pair := repeats_differ(results, study.goal_outputs)):
+    if not study.noisy and (pair := repeats_differ([one for one in results if not one.stale], study.goal_outputs)):
         one, other = (lines[result.id] for result in pair)
         notes.append(
             f"Lines {one} and {other} of {file} hold one design with different results. If the simulator's results "

@@ -60,9 +60,11 @@ def open_workers(
         point = history.pending.get(numbering.design(number))
         if point is None or numbering.case(number) in history.case_results.of_design.get(point.id, {}):
             return False
-        # A run with results goes on with a changed simulator only if the user says that the two compare.
-        compares = assignment.fingerprint == bundle.fingerprint or history.spent > 0
-        return json.dumps(study.sampling.inputs(number, point.x)) == json.dumps(assignment.x) and compares
+        inputs = study.sampling.inputs(number, point.x)
+        if isinstance(inputs, dict):  # a job that is older than a variable has the value that it `was`
+            inputs = {name: inputs.get(name) for name in assignment.x}
+        compares = assignment.fingerprint in (bundle.fingerprint, *history.start.same_as)
+        return json.dumps(inputs) == json.dumps(assignment.x) and compares
 
     assert folder is not None
     return closing(_open_queue(study, bundle, folder.spool, most_workers, is_wanted))

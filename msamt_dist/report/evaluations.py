@@ -20,6 +20,8 @@ _MOST_CONSTRAINTS = 50
 
 
 def evaluation_table(run: Run) -> Json:
+    if len(run.history.recorded) > len(run.history.results):
+        run = Run(run.history, run.choice, any(result.is_as_built for result in run.results), with_aside=True)
     names = dict.fromkeys([*run.constraints, *(name for result in run.results for name in result.outputs)])
     others = [name for name in names if name not in run.signs]
     outputs = [*run.objectives, *(output for name in others[:_MOST_OUTPUTS] for output in run.extremes(name))]

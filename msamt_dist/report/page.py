@@ -20,7 +20,7 @@ from msamt_dist.errors import InputError, RunError
 from msamt_dist.report.charts import counted, number
 from msamt_dist.report.sections import sections
 from msamt_dist.runs.choice import Choice
-from msamt_dist.runs.findings import convergence_sentence, stand_in_warning
+from msamt_dist.runs.findings import convergence_sentence, exclusion_sentences, stand_in_warning
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_sentences, feasibility, with_error
@@ -73,6 +73,7 @@ def _render(folder: RunFolder, history: History, state: str, reloads: bool, choi
         sections=markup,
         reloads=reloads,
         status=status_of(history, state, choice),
+        exclusions=exclusion_sentences(history),
         verdict=convergence_sentence(history) if run.shows_best else None,
         chosen=choice and choice.sentence(history),
         estimated=estimate and with_error(run.sign * estimate.value, estimate).replace("+/-", "±"),

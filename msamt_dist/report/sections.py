@@ -52,12 +52,14 @@ class ReportSection:
 
 
 def sections(run: Run, folder: RunFolder) -> list[ReportSection]:
-    if not run.results:
+    if not run.history.recorded:
         return []
     whole = Run(run.history, as_built=True) if run.history.has_scatter else run
     failures = ReportSection("failures", {"causes": causes(whole), "folder": folder})
     has_front = run.history.has_several_objectives and run.best is not None
     evaluations = ReportSection("evaluations", {"with_panel": not has_front}, data={"table": evaluation_table(run)})
+    if not run.results:
+        return [evaluations]
     opening, influence = [], []
     if len(run.ranked) and (run.history.is_sample or not run.signs):
         opening = _screening(run)

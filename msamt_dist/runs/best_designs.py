@@ -29,21 +29,23 @@ class BestDesigns:
         self._standings = Standings(self._is_noisy)
         self._results: dict[int, Result] = {}
         self._unranked: list[Result] = []
-        self._incomplete: list[Result] = []  # they are older than one of the objectives
         self._means: dict[int, tuple[Estimate, Result]] = {}
         for result in results:
             self.add(result)
 
     def add(self, result: Result) -> None:
-        """Also sets the result's `objectives`, since those of the study may have grown since it was recorded."""
+        self.read_objectives(result)
+        if result.ok and result.value is not None and not result.broken_rules:
+            self._results[result.id] = result
+            self._unranked.append(result)
+
+    def read_objectives(self, result: Result) -> None:
+        """Set the result's `objectives`, which the journal holds only among its outputs."""
+        result.objectives = None
         if len(self._signs) > 1:
             found = ((sign, as_objective(result.outputs.get(name))) for name, sign in self._signs.items())
             values = tuple(sign * number for sign, number in found if number is not None)
             result.objectives = values if result.ok and len(values) == len(self._signs) else ()
-            result.value = values[0] if result.objectives else result.value
-        if result.ok and result.value is not None and not result.broken_rules:
-            self._results[result.id] = result
-            (self._incomplete if result.objectives == () else self._unranked).append(result)
 
     @property
     def standings(self) -> Standings:
@@ -56,7 +58,7 @@ class BestDesigns:
     @property
     def best(self) -> Result | None:
         best = self.standings.best
-        return self._as_result(best) if best else min(self._incomplete, key=Result.rank, default=None)
+        return self._as_result(best) if best else None
 
     @property
     def front(self) -> list[Result]:

@@ -1,11 +1,19 @@
 """The search's latest findings, as far as they still hold under the results and the rules that came after them."""
 
+from collections import Counter
+from textwrap import shorten
 from typing import Any, NamedTuple
 
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import IMPORTED, Result, as_objective
 
 _LEAST_SHARE = 0.02  # of a variable's range, for two designs to differ in it
+_SET_ASIDE = {
+    "simulator": "result(s) are stale: they come from another simulator, and cannot be the best.",
+    "constants": "result(s) are stale: they had other constants, and cannot be the best.",
+    "outside": "design(s) have values that the variables no longer take, and cannot be the best.",
+    "incomplete": "result(s) lack an output that an objective or a constraint needs, and cannot be the best.",
+}
 
 
 class Difference(NamedTuple):
@@ -75,6 +83,18 @@ def convergence_sentence(history: History) -> str | None:
         else "has not converged, or is not checked"
     )
     return f"{subject} {state}. The last gain that matters came with {which}."
+
+
+def exclusion_sentences(history: History) -> list[str]:
+    """Which results cannot be the best, and whether the best was only imported."""
+    counts = Counter(result.aside for result in history.recorded.values())
+    found = [f"{counts[reason]:,} {text}" for reason, text in _SET_ASIDE.items() if counts[reason]]
+    if broken := [result.broken_rules[0] for result in history.results.values() if result.broken_rules]:
+        rule = shorten(broken[0], 200, placeholder="...")
+        found.append(f"{len(broken):,} design(s) break a rule, such as {rule!r}, and cannot be the best.")
+    if (best := history.best) and best.source == IMPORTED and not (history.is_noisy or history.has_scatter):
+        found.append("The best design was imported, and this run has not simulated it.")
+    return found
 
 
 def stand_in_warning(history: History) -> str:

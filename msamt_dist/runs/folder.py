@@ -10,6 +10,7 @@ from pathlib import Path
 
 from msamt_dist.errors import InputError
 from msamt_dist.runs.history import History
+from msamt_dist.runs.inbox import Inbox
 from msamt_dist.runs.lines import Record, read_lines
 from msamt_dist.runs.lock import is_locked
 from msamt_dist.runs.records import FACT_TYPES, FORMAT, Fact, Start, parse_fact
@@ -32,6 +33,7 @@ class RunFolder:
         self.lock = self.path / "driver.lock"
         self.evaluations = self.path / "evaluations"
         self.spool = self.path / "queue-jobs"
+        self.inbox = Inbox(self.path / "added")
         self._requests = {Stop.NOW: self.path / "stop-now.request", Stop.AFTER_RUNNING: self.path / "stop.request"}
 
     @classmethod

@@ -37,6 +37,9 @@ class Gains:
             self.fruitless += 1
             self.failed += not result.ok
 
+    def renew_patience(self) -> None:
+        self.fruitless = self.failed = 0
+
     def matters(self, old: Result, new: Result) -> bool:
         """Whether one successful result is enough of a gain on another. The first feasible design always is."""
         assert old.value is not None and old.violation is not None
@@ -50,8 +53,6 @@ class Gains:
         return old.value - new.value > least_gain(old.value, self._values, self._tolerance, self._target)
 
     def _is_gain(self, result: Result) -> bool:
-        if self.last is not None and result.objectives == ():
-            return False
         if not (result.objectives and result.feasible):
             return self.last is None or self.matters(self.last, result)
         if is_gain := extends(self._front, result.objectives, self._tolerance):

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable
 
-from msamt_dist.formulation.estimates import Estimate
+from msamt_dist.formulation.estimates import Estimate, design_key
 from msamt_dist.runs.best_designs import BestDesigns
 from msamt_dist.runs.case_results import CaseResults
 from msamt_dist.runs.gains import Gains
 from msamt_dist.runs.noise import NoisyGains
 from msamt_dist.runs.records import (
+    ADDED,
     IMPORTED,
     SAMPLE,
+    STALE,
+    VERIFICATION,
     Amendment,
     CaseResult,
     Drop,
@@ -22,6 +25,7 @@ from msamt_dist.runs.records import (
     Retry,
     Start,
 )
+from msamt_dist.runs.restating import rescore, restate
 from msamt_dist.study.scatter import scattering
 from msamt_dist.study.signs import objectives_of
 
@@ -35,12 +39,23 @@ class History:
         """The search's latest. Later facts may have outdated them, so read them through `runs.findings`."""
         self._gains: Gains | None = None
         self.pending: dict[int, Point] = {}
+        self._urgent: set[int] = set()
+        self._recorded: dict[int, Result] = {}
         self._results: dict[int, Result] = {}
         self.case_results = CaseResults(start)
+        self._reasons = _reasons(start)
+        self.verifications: list[Result] = []
+        """The simulations of imported designs."""
+        self._verifications_ended = 0
+        self.revised_at = 0
+        """The first id since the problem last changed."""
         self.retried: set[int] = set()
         self._best_designs = _best_designs_of(start)
         self._unchecked: list[Result] = []
         """Not yet checked against the rules. What the search proposed under the rules in force keeps them."""
+        self._unscored: list[Result] = []
+        """Their value and violation are those of an earlier goal."""
+        self._is_sorted = True
         self.last_failure: Result | None = None
         self.next_id = 0
         self.ok = self.failed = self.imported = 0
@@ -54,8 +69,26 @@ class History:
 
     @property
     def results(self) -> dict[int, Result]:
-        self._check_rules()
+        """Those that hold for the study in force. Whatever is said about a design rests on these alone."""
+        self._sort_out()
         return self._results
+
+    @property
+    def recorded(self) -> dict[int, Result]:
+        """Every result, also those that are set `aside`."""
+        self._sort_out()
+        return self._recorded
+
+    @property
+    def basis(self) -> int:
+        """It changes whenever results are set aside or change their meaning, so that the search must start anew."""
+        return self.start.revision + self._verifications_ended
+
+    @property
+    def urgent(self) -> list[Point]:
+        """The pending points that are first in line: the user's own, and imported ones to verify."""
+        self._urgent = {number for number in self._urgent if number in self.pending}
+        return [self.pending[number] for number in sorted(self._urgent)]
 
     @property
     def best(self) -> Result | None:
@@ -72,7 +105,7 @@ class History:
 
     @property
     def best_designs(self) -> BestDesigns:
-        self._check_rules()
+        self._sort_out()
         return self._best_designs
 
     @property
@@ -95,12 +128,12 @@ class History:
     @property
     def is_sample(self) -> bool:
         """Whether it evaluates space-filling designs, of which a resume can add more."""
-        points = [*self._results.values(), *self.pending.values()] if self.start.table else []
+        points = [*self._recorded.values(), *self.pending.values()] if self.start.table else []
         return any(point.source == SAMPLE for point in points)
 
     @property
     def has_scatter(self) -> bool:
-        return type(self._best_designs) is not BestDesigns
+        return type(self.best_designs) is not BestDesigns
 
     @property
     def has_several_objectives(self) -> bool:
@@ -109,11 +142,13 @@ class History:
     @property
     def gains(self) -> Gains:
         """In the order of arrival; in a sync run by id, as nothing there may depend on the order of arrival."""
-        self._check_rules()
+        self._sort_out()
         if self._gains is None:
             self._gains = (NoisyGains if self.is_noisy else Gains)(self.start.study)
             for result in self.in_order() if self._is_sync() else self._results.values():
                 self._gains.add(result)
+                if result.id < self.revised_at:
+                    self._gains.renew_patience()
         return self._gains
 
     @property
@@ -134,10 +169,13 @@ class History:
     @property
     def simulations(self) -> list[Result] | list[CaseResult]:
         """What the workers ran, in the order of arrival."""
-        return self.case_results.all or list(self._results.values())
+        return self.case_results.all or list(self._recorded.values())
 
     def in_order(self) -> list[Result]:
         return [result for _, result in sorted(self.results.items())]
+
+    def all_in_order(self) -> list[Result]:
+        return [result for _, result in sorted(self.recorded.items())]
 
     def _is_sync(self) -> bool:
         return self.start.study.get("schedule") == "sync"
@@ -151,27 +189,22 @@ class History:
                 self._add_to_shift(fact)
             case Points():
                 for point in fact.points:
-                    if point.id not in self._results:
-                        self.pending[point.id] = point
+                    if point.id not in self._recorded:
+                        self._await(point)
                     self.next_id = max(self.next_id, point.id + 1)
             case Start():
-                self.earlier_seconds = self.seconds
-                if fact.study.get("rules") != self.start.study.get("rules"):
-                    self._unchecked = list(self._results.values())
-                self.findings, self._gains = self.findings and self.findings.under(self.start, fact), None
-                self.start, self.end, self._latest_time = fact, None, fact.time
-                self._renew_best_designs()
+                self._go_on_under(fact)
             case Amendment():
-                for number in fact.outputs.keys() & self._results.keys():
-                    outputs = self._results[number].outputs | fact.outputs[number]
-                    self._results[number].outputs = {name: raw for name, raw in outputs.items() if raw is not None}
-                self._renew_best_designs()
+                for number in fact.outputs.keys() & self._recorded.keys():
+                    outputs = self._recorded[number].outputs | fact.outputs[number]
+                    self._recorded[number].outputs = {name: raw for name, raw in outputs.items() if raw is not None}
+                self._is_sorted = False
             case Findings():
                 self.findings = fact
             case Retry():
                 for result in filter(None, map(self._withdraw_failure, fact.ids)):
                     self.retried.add(result.id)
-                    self.pending[result.id] = Point(id=result.id, x=result.x, info=result.info)
+                    self._await(Point(id=result.id, x=result.x, info=result.info))
             case Drop():
                 for number in fact.ids:
                     self.pending.pop(number, None)
@@ -179,18 +212,46 @@ class History:
                 self.end = fact
         self._latest_time = max(self._latest_time, fact.time)
 
+    def _await(self, point: Point) -> None:
+        self.pending[point.id] = point
+        if point.source in (ADDED, VERIFICATION):
+            self._urgent.add(point.id)
+
+    def _go_on_under(self, start: Start) -> None:
+        self.earlier_seconds = self.seconds
+        self.findings = self.findings and self.findings.under(self.start, start)
+        before, self.start, self.end, self._latest_time = self.start, start, None, start.time
+        self._reasons, self._is_sorted = _reasons(start), False
+        if is_revised := start.revision != before.revision:
+            self.revised_at = self.next_id
+        self.next_id = max(self.next_id, max(self._reasons, default=-1) + 1)  # a line of an import may be damaged
+        if is_revised or start.study.get("rules") != before.study.get("rules"):
+            self._unchecked = list(self._recorded.values())
+        if is_revised or list(objectives_of(start.study).items()) != list(objectives_of(before.study).items()):
+            self._unscored = [result for result in self._recorded.values() if result.ok]
+        if (old := before.study["variables"]) != (new := start.study["variables"]):
+            for point in [*self._recorded.values(), *self.pending.values()]:
+                restate(point, old, new, follows_constants=self._reasons.get(point.id) not in STALE)
+
     def _finish(self, result: Result) -> None:
         self._withdraw_failure(result.id)  # its retry line may be the damaged one
-        if result.id in self._results:
+        if result.id in self._recorded:
             return
-        self._best_designs.add(result)
         self.pending.pop(result.id, None)
-        self._results[result.id] = result
+        self._recorded[result.id] = result
         self.next_id = max(self.next_id, result.id + 1)
         self._count(result, +1)
         if result.source == IMPORTED and self.start.study.get("rules"):
             self._unchecked.append(result)
-        if self._gains is None or self._is_sync():
+        if result.source == VERIFICATION:
+            self.verifications.append(result)
+            self._verifications_ended += 1
+        if result.source == VERIFICATION or result.id in self._reasons:
+            self._is_sorted = False
+        if self._is_sorted:
+            self._results[result.id] = result
+            self._best_designs.add(result)
+        if self._gains is None or self._is_sync() or not self._is_sorted:
             self._gains = None
         else:
             self._gains.add(result)
@@ -205,10 +266,29 @@ class History:
             self._shifts[shift] = first, result.start + result.seconds
             self._busy_seconds += result.seconds
 
-    def _check_rules(self) -> None:
+    def _sort_out(self) -> None:
         """All at once and only when asked, since one by one it would take longer than reading the journal."""
-        if not self._unchecked:
+        if self._is_sorted and not self._unchecked:
             return
+        if self._unchecked:
+            self._check_rules()
+        if self._unscored:
+            rescore(self._unscored, self.start)
+        self._unchecked, self._unscored, self._is_sorted = [], [], True
+        verified = {design_key(result.x) for result in self.verifications if result.id not in self._reasons}
+        for result in self._recorded.values():
+            aside = self._reasons.get(result.id) or "incomplete" * (result.ok and result.violation is None)
+            if verified and not aside and result.source == IMPORTED and design_key(result.x) in verified:
+                aside = "verified"
+            if aside != result.aside:
+                result.aside = aside
+        self._results = {number: result for number, result in self._recorded.items() if not result.aside}
+        self._best_designs, self._gains = _best_designs_of(self.start, self._results.values()), None
+        for result in self._recorded.values():
+            if result.aside:
+                self._best_designs.read_objectives(result)
+
+    def _check_rules(self) -> None:
         from msamt_dist.space import Rules  # `status` starts faster without numpy
 
         broken = Rules(self.start.study["rules"], self.start.space()).broken_by(
@@ -217,17 +297,16 @@ class History:
         for result, texts in zip(self._unchecked, broken, strict=True):
             if texts or result.broken_rules:
                 result.broken_rules = tuple(texts)
-        self._unchecked = []
-        self._renew_best_designs()
-
-    def _renew_best_designs(self) -> None:
-        self._best_designs, self._gains = _best_designs_of(self.start, self._results.values()), None
 
     def _withdraw_failure(self, number: int) -> Result | None:
-        result = self._results.get(number)
+        result = self._recorded.get(number)
         if result is None or result.ok:
             return None
-        del self._results[number]
+        del self._recorded[number]
+        self._results.pop(number, None)
+        if result.source == VERIFICATION:
+            self.verifications.remove(result)
+            self._is_sorted = False
         self._gains = None
         self._count(result, -1)
         if result is self.last_failure:
@@ -249,3 +328,8 @@ def _best_designs_of(start: Start, results: Iterable[Result] = ()) -> BestDesign
     from msamt_dist.runs.built_designs import BuiltDesigns  # `status` starts faster without numpy
 
     return BuiltDesigns(start, results)
+
+
+def _reasons(start: Start) -> dict[int, str]:
+    """By id. Of two reasons, the later holds."""
+    return {number: aside.reason for aside in start.aside for number in aside.ids}

@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from msamt_dist.formulation.ranking import rank_key
 from msamt_dist.study.scatter import scattering
@@ -16,10 +16,15 @@ from msamt_dist.study.signs import objectives_of
 
 if TYPE_CHECKING:
     from msamt_dist.space import Space
+    from msamt_dist.study.schema import Study
 
 FORMAT = 3
 IMPORTED = "imported"
 SAMPLE = "sample"
+ADDED = "added"
+VERIFICATION = "verification"
+STALE = ("simulator", "constants")
+"""The reasons for setting a result aside that make it stale."""
 
 
 def format_for(study: Mapping[str, Any]) -> int:
@@ -36,8 +41,15 @@ def format_for(study: Mapping[str, Any]) -> int:
     return 1 + bool(len(objectives_of(study)) > 1 or study["objective"].get("fit")) + bool(study.get("noisy"))
 
 
+class Aside(BaseModel):
+    """Results of another simulator or of other constants, or of designs outside the variables' values."""
+
+    reason: Literal["simulator", "constants", "outside"]
+    ids: list[int]
+
+
 class Start(BaseModel):
-    """A driver took the folder: `run` or a `resume`."""
+    """A driver took the folder: `run` or a `resume`. It also writes one when it revises what holds."""
 
     type: Literal["start"] = "start"
     format: int = 1
@@ -53,11 +65,28 @@ class Start(BaseModel):
     """Points that the user wants evaluated before any other."""
     table: bool = False
     """The run evaluates the points that it began with, and searches for no others."""
-    assesses: bool = Field(False, exclude_if=lambda given: not given)
-    """The run simulates its first design as built, and searches for no other."""
-
     check_until: int | None = None
     """This driver only checks the best design, and ends at the latest with this many evaluations spent."""
+    assesses: bool = Field(False, exclude_if=lambda given: not given)
+    """The run simulates its first design as built, and searches for no other."""
+    revision: int = 0
+    """How often the problem has changed: the variables, the goal, or which results hold for it."""
+    aside: list[Aside] = []
+    """All the results that do not hold from here on. They inform the search, and are never the best."""
+    same_as: list[str] = []
+    """The fingerprints of earlier simulators that give the same results, as the user has said."""
+
+    def revised(self, aside: list[Aside], time: float) -> "Start":
+        """For a changed problem, whose best design a reader of format 2 would get wrong."""
+        return self.model_copy(update={"format": 3, "time": time, "revision": self.revision + 1, "aside": aside})
+
+    def parsed_study(self) -> "Study":
+        from msamt_dist.study.schema import Study  # `status` starts faster without it
+
+        try:
+            return Study.model_validate(self.study)
+        except ValidationError:  # another release's method has other options; the trials still serve
+            return Study.model_validate(self.study | {"method": self.study["method"]["name"]})
 
     def space(self) -> "Space":
         from msamt_dist.space import Space  # `status` starts faster without numpy
@@ -112,6 +141,9 @@ class Result(Point):
     """Seconds that its job spent in a batch system's queue before `start`."""
     broken_rules: tuple[str, ...] = Field((), exclude=True)
     """Those in force that its design breaks. Rules may change, so History works this out and no journal holds it."""
+    aside: str = Field("", exclude=True)
+    """Why it does not hold for the study in force: an `Aside`'s reason, "incomplete" if it lacks an output of the goal,
+    or "verified" if it was imported and then simulated. History works this out too."""
     objectives: tuple[float, ...] | None = Field(None, exclude=True)
     """With several objectives, each as it is minimised; empty if it lacks one. History reads them from `outputs`."""
 
@@ -120,15 +152,19 @@ class Result(Point):
         return self.status == "ok"
 
     @property
+    def stale(self) -> bool:
+        return self.aside in STALE
+
+    @property
     def feasible(self) -> bool:
-        return self.ok and self.violation == 0 and not self.broken_rules
+        return self.ok and self.violation == 0 and not self.broken_rules and self.aside in ("", "verified")
 
     def rank(self) -> tuple[float, ...]:
         """Smaller is better, and the earlier of two equals. Only an ok result has a rank."""
         if self.violation is None:
             raise ValueError(f"evaluation {self.id} has no value")
         value = math.inf if self.value is None else self.value
-        return bool(self.broken_rules), self.objectives == (), *rank_key(value, [self.violation]), self.id
+        return bool(self.broken_rules), *rank_key(value, [self.violation]), self.id
 
 
 def as_objective(output: Any) -> float | None:
@@ -168,7 +204,7 @@ class Retry(BaseModel):
 
 
 class Drop(BaseModel):
-    """These pending points will never be evaluated: they break a rule that was added later."""
+    """These pending points will never be evaluated: a later study does not allow them."""
 
     type: Literal["drop"] = "drop"
     time: float
@@ -212,7 +248,8 @@ class Findings(BaseModel):
         """What is left of them after a resume. Other options, or a rule less, may leave more to gain."""
         old, new = before.study, now.study
         if (
-            old["method"]["name"] != new["method"]["name"]
+            before.revision != now.revision
+            or old["method"]["name"] != new["method"]["name"]
             or objectives_of(old) != objectives_of(new)
             or scattering(new)
         ):

@@ -150,6 +150,8 @@ def status_of(history: History, state: str, choice: Choice | None = None) -> dic
             for result, differences in others
         ],
         "breaking_rules": sum(bool(result.broken_rules) for result in history.results.values()),
+        "stale": sum(result.stale for result in history.recorded.values()),
+        "outside": sum(result.aside == "outside" for result in history.recorded.values()),
         "cases": history.start.study.get("cases", {}),
         "deciding_cases": deciding_cases(history.start, best) if best else {},
         "units": units_of(history),

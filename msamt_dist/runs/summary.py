@@ -12,7 +12,14 @@ from msamt_dist.formulation.standings import COMPROMISE_RULE
 from msamt_dist.runs.choice import Choice
 from msamt_dist.runs.comparison import beside_initial
 from msamt_dist.runs.deciding_cases import deciding_remarks
-from msamt_dist.runs.findings import Difference, alternatives, can_be_checked, convergence_sentence, stand_in_warning
+from msamt_dist.runs.findings import (
+    Difference,
+    alternatives,
+    can_be_checked,
+    convergence_sentence,
+    exclusion_sentences,
+    stand_in_warning,
+)
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noise import estimate_sentences, feasibility, plus_minus, with_error
@@ -56,10 +63,9 @@ def summary(
     if choice is None and (sentence := convergence_sentence(history)):
         lines.append(sentence)
     lines += textwrap.wrap(stand_in_warning(history), _WIDTH)
-    if broken := [result.broken_rules[0] for result in history.results.values() if result.broken_rules]:
-        lines.append(
-            f"{len(broken):,} design(s) break a rule, such as {one_line(broken[0])!r}, and cannot be the best."
-        )
+    lines += exclusion_sentences(history)
+    if added := sum(map(len, folder.inbox.requests().values())):
+        lines.append(f"{added:,} added design(s) wait for {'the driver' if state == 'running' else 'a resume'}.")
     if failure := history.last_failure:
         lines.append(f"Last failure (evaluation {failure.id}): {one_line(failure.error)}")
         if folder.log(failure.id).exists():
@@ -84,14 +90,14 @@ def _heading(history: History, best: Result | None, choice: Choice | None) -> li
     if choice is not None:
         lines = textwrap.wrap(choice.sentence(history), _WIDTH)
         if best is not None:
-            lines.append(f"{choice.title}: {_verdict(history, best)}")
+            lines.append(f"{choice.title}: {verdict_on(history, best)}")
         elif choice.matching:
             lines.append(one_line(f"Evaluations: {', '.join(str(result.id) for result in choice.matching)}"))
         return ["", *lines]
     if best is None:
         return []
     if history.has_several_objectives and history.front:
-        return ["", *_front(history), "", f"Best compromise: {_verdict(history, best)}", f"It is {COMPROMISE_RULE}."]
+        return ["", *_front(history), "", f"Best compromise: {verdict_on(history, best)}", f"It is {COMPROMISE_RULE}."]
     return ["", f"{'Design' if history.start.assesses else 'Best design'}: {best_line(history)}"]
 
 
@@ -158,7 +164,7 @@ def best_line(history: History) -> str:
     if (best := history.best) is None:
         return "none yet"
     front = f"; {len(history.front):,} on the front" if history.has_several_objectives and history.front else ""
-    return _verdict(history, best) + front
+    return verdict_on(history, best) + front
 
 
 def duration(seconds: float) -> str:
@@ -211,7 +217,7 @@ def differences_text(differences: list[Difference], most: int = _MOST_DIFFERENCE
     return ", ".join(parts) + (f", and {len(differences) - most} more" if len(differences) > most else "")
 
 
-def _verdict(history: History, result: Result) -> str:
+def verdict_on(history: History, result: Result) -> str:
     values = enumerate(
         zip(objectives_of(history.start.study).items(), result.objectives or [result.value], strict=False)
     )
@@ -281,7 +287,7 @@ def _constraint(output: Any, constraint: Mapping[str, Any], unit: str, errors: l
 
 def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str, str]:
     name = shlex.quote(folder.name)
-    commands = {f"msamt report {name}": "shows the run as a web page"} if history.results else {}
+    commands = {f"msamt report {name}": "shows the run as a web page"} if history.recorded else {}
     if history.is_sample and history.ok:
         commands[f"msamt influence {name}"] = "shows which variables matter"
     if state == "running":

@@ -13,6 +13,7 @@ from msamt_dist.search.descent.frame import Hyperparameters
 from msamt_dist.search.descent.moves import Shares
 from msamt_dist.search.descent.region import Status
 from msamt_dist.search.diverged import diverged_as_failed
+from msamt_dist.search.guidance import Guidance
 from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.method import Claims, Proposal, SearchProblem
 from msamt_dist.search.sampling.once import Sampling
@@ -33,12 +34,13 @@ class AdaptiveMethod:
         self._problem, self._tuning = problem, Tuning(settings.tolerance, frozenset(settings.without))
         self._tuning = sampling.tuned(self._tuning, problem.budget)
         self._sampling, self._allocation, self._shares = sampling, allocation, Shares()
+        self._guidance = Guidance()
 
     @property
     def memory(self) -> dict[str, Any]:
         parts = {"sampling": self._sampling, "allocation": self._allocation, "shares": self._shares}
         kept = {name: _as_json(type(part)).dump_python(part, mode="json") for name, part in parts.items()}
-        return kept | {"aims": self._aims}
+        return kept | {"aims": self._aims, "guidance": vars(self._guidance).copy()}
 
     @memory.setter
     def memory(self, kept: dict[str, Any]) -> None:
@@ -46,6 +48,7 @@ class AdaptiveMethod:
         self._sampling, self._allocation, self._shares = (
             _as_json(type(part)).validate_python(kept.get(name, {})) for name, part in parts.items()
         )
+        self._guidance = Guidance(**kept.get("guidance", {}))
         if kept.get("aims", self._aims) != self._aims:
             for region in self._allocation.regions:
                 region.check = None
@@ -68,6 +71,8 @@ class AdaptiveMethod:
                 before, iteration = iteration, self._iteration(simulations, rng, count)
                 self._reopen_if_revalued(before, iteration)
             allocation.review(iteration)
+            if type(self._sampling) is Sampling and self._guidance.ends(iteration, allocation):
+                return self.propose(count, simulations, rng)
             return self._take_turn(iteration, min(count, _MOST_AT_ONCE))
         except Exception:
             for region in allocation.regions:  # or what the models have learned could make them fail for ever
@@ -95,7 +100,8 @@ class AdaptiveMethod:
 
     def _iteration(self, simulations: OutputTable, rng: np.random.Generator, count: int) -> Iteration:
         table = self._sampling.table(diverged_as_failed(simulations), self._tuning)
-        return Iteration(self._problem, self._tuning, table, rng, count + len(simulations.pending))
+        iteration = Iteration(self._problem, self._tuning, table, rng, count + len(simulations.pending))
+        return self._guidance.applied_to(iteration) if type(self._sampling) is Sampling else iteration
 
     def _take_turn(self, iteration: Iteration, count: int) -> list[Proposal]:
         """The sampling's, G-MFEA's, a region's, or else exploring."""

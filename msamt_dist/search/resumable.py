@@ -2,15 +2,31 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from msamt_dist.errors import InputError
+from msamt_dist.formulation.estimates import design_key
 from msamt_dist.formulation.goals import Goal
+from msamt_dist.search.archive import Archive
+from msamt_dist.search.diverged import diverged_as_failed
 from msamt_dist.search.method import Claims
 from msamt_dist.search.optimizer import Optimizer, Trial
 from msamt_dist.search.space_filling import design, extended_design, stand_ins
+from msamt_dist.search.table import OutputTable
+from msamt_dist.space.outside import nearest_design, place_of
+
+_REACH = 1.0  # beyond the cube, from where a result still tells about it
+
+
+class EarlierResult(NamedTuple):
+    id: int
+    x: Any
+    outputs: np.ndarray | None
+    value: float
+    constraints: list[float]
 
 
 class ResumableOptimizer(Optimizer):
@@ -32,6 +48,7 @@ class ResumableOptimizer(Optimizer):
         self._given_goal, self._may_end_early, self._check_from = goal, may_end_early, check_from
         self._assesses = assesses
         super().__init__(*arguments, **options)
+        self._earlier: dict[str, Any] = {}
 
     @property
     def starts(self) -> list[Any]:
@@ -51,6 +68,29 @@ class ResumableOptimizer(Optimizer):
         """Register a point from an earlier run as pending, without searching."""
         return self._adopt(trial_id, x, info)
 
+    def pass_over(self, designs: Sequence[Any], next_id: int) -> None:
+        """Register the points of an earlier run that are no trials of this one: no start repeats them."""
+        self._archive.next_id, known = max(self._archive.next_id, next_id), set(map(design_key, designs))
+        self._unasked_starts = [x for x in self._unasked_starts if design_key(x) not in known]
+
+    def inform(self, results: Sequence[EarlierResult], goal: Goal | None, *, stale: bool) -> None:
+        """Let the models learn from results that were passed over: stale ones, or those outside the space."""
+        archive = Archive(self._space.dim, goal or self._goal)
+        for number, x, outputs, _, constraints in results:
+            point = place_of(self._space, x, any_constants=stale)
+            if point is None or outputs is None or (abs(point - 0.5) > 0.5 + _REACH).any():
+                continue
+            if archive.output_count in (None, len(outputs)) and archive.constraint_count in (None, len(constraints)):
+                archive.open(number, x, point, {})
+                archive.close(number, outputs, constraints)
+        if len(table := diverged_as_failed(archive.table())):
+            self._earlier["stale" if stale else "outside"] = table
+
+    def start_near(self, designs: Sequence[Any]) -> None:
+        """Ask first for the nearest designs that exist and keep the rules, unless they have been asked for."""
+        nearest = [nearest_design(self._space, x) for x in designs]
+        self._unasked_starts += [x for x in reversed(nearest) if not self._problem.rules.broken(x)]
+
     def memory(self) -> dict[str, Any]:
         """What the search keeps beside the trials, as plain JSON. Only `ask` changes it."""
         return self._memory()
@@ -61,6 +101,9 @@ class ResumableOptimizer(Optimizer):
 
     def claims(self) -> Claims:
         return self._claims()
+
+    def _table(self) -> OutputTable:
+        return replace(super()._table(), **self._earlier)
 
     def _warn(self, message: str) -> None:
         (self.on_warning or super()._warn)(message)

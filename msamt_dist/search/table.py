@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class OutputTable:
     noise: Noise = Noise()
     singles: "OutputTable | None" = None  # the simulations, if the rows are their means
     ledger: "Ledger | None" = None  # with scatter: the values that each simulation was given
+    outside: "OutputTable | None" = None  # results of designs that the variables no longer allow
+    stale: "OutputTable | None" = None  # results of another simulator
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -88,6 +90,12 @@ class OutputTable:
 
     def only(self, rows: np.ndarray) -> "OutputTable":
         return replace(self, **{name: getattr(self, name)[rows] for name in _BY_ROW})
+
+    def joined(self, guides: "OutputTable") -> "OutputTable":
+        """With more rows, which inform the models and are never the best."""
+        guides = replace(guides, breaks_rules=np.ones(len(guides), bool))
+        both: dict[str, Any] = {name: np.concatenate([getattr(self, name), getattr(guides, name)]) for name in _BY_ROW}
+        return replace(self, **both).only(np.argsort(both["ids"]))
 
     def under(self, goal: Goal) -> "OutputTable":
         """The same samples, valued and ranked by another goal."""
@@ -132,7 +140,7 @@ class OutputTable:
 
     def is_new(self, point: np.ndarray, chosen: Sequence[np.ndarray] = (), by: float = 1e-14) -> bool:
         """Whether the point differs from all that are visited or `chosen`: by default, by more than rounding."""
-        for points in (self.x, self.failed, self.pending, np.reshape(chosen, (-1, len(point)))):
+        for points in (self.x[~self.breaks_rules], self.failed, self.pending, np.reshape(chosen, (-1, len(point)))):
             alike = points[abs(points[:, 0] - point[0]) < by]
             if (abs(alike - point).max(axis=1) < by).any():
                 return False

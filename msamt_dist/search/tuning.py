@@ -124,6 +124,13 @@ class Tuning:
     most_leader_workers: PerVariable = PerVariable(2, -4)  # that still hasten its descent
     worker_share: float = 0.3  # of all workers, if that is more
 
+    # Stale results, while they guide the first descent.
+    guided_results: PerVariable = PerVariable(1, 5)  # fresh ones, after which they have no more say
+    guided_radius: float = 0.04  # its first trust radius, and the stride of its opening if it needs one
+    guide_spacing: float = 1e-3  # nearer than this, their differences are those of the other simulator's last digits
+    displacing: float = 0.15  # of its distance from the best design: a fresh result this near takes one's place
+    most_guides: int = 400
+
     # Surveys: clouds of samples under a smoothing model.
     survey_spreads: Pair = (0.13, 0.06)  # at the start, and at the end of one for a rugged objective
     ripple_radii: Pair = (0.025, 0.08)  # trust radii between which ruggedness is judged

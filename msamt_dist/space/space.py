@@ -81,6 +81,12 @@ class Space:
                 ]
                 column += count
         self._all_blocks = [block for blocks in self._blocks.values() for block in blocks]
+        free = iter(self.axes)
+        self.axis_of_column = [
+            next(free) if block.scale.width else None
+            for block in self._all_blocks
+            for _ in range(block.columns.start, block.columns.stop)
+        ]
         self._discrete = [block for block in self._all_blocks if block.scale.size and block.scale.width]
         scales = [axis.scale for axis in self.axes for _ in range(axis.scale.width)]
         self.continuous = np.array([scale.size is None for scale in scales], bool)

@@ -20,6 +20,7 @@ from msamt_dist.tables.matching import Matching, Place, indices, spelling
 
 # The value of such a trial, if it has one, is only an intermediate one.
 _UNFINISHED = {"pruned", "running", "waiting"}
+_TRUE = {"true", "1", "yes", "wahr", "vrai", "verdadero"}  # as spreadsheets save it again
 
 
 class TableRow(NamedTuple):
@@ -27,6 +28,7 @@ class TableRow(NamedTuple):
     x: Any
     outputs: Outputs | None  # None: still to be evaluated, unless it failed
     failed: bool = False
+    stale: bool = False  # as the export that it comes from says
 
 
 def read_points(path: str | os.PathLike[str], study: Study, *, with_outputs: bool = True) -> list[TableRow]:
@@ -37,12 +39,14 @@ def read_points(path: str | os.PathLike[str], study: Study, *, with_outputs: boo
 def read_warm_start_table(study: Study) -> tuple[list[TableRow], list[str], list[str]]:
     """The rows of the study's `warm_start`, what the user should know about them, and what was taken of the file."""
     assert study.warm_start is not None
-    table = _Table(locate(study.folder, study.warm_start.file), study, study.warm_start)
+    table = _Table(locate(study.folder, study.warm_start.file), study, study.warm_start, takes_outside=True)
     return table.read(), [f"{study.warm_start.file}: {note}" for note in table.notes], table.account
 
 
 class _Table:
-    def __init__(self, path: Path, study: Study, warm_start: WarmStart | None) -> None:
+    def __init__(self, path: Path, study: Study, warm_start: WarmStart | None, takes_outside: bool = False) -> None:
+        """With `takes_outside`, a row that has a result may hold values which the variables cannot take."""
+        self._takes_outside = takes_outside
         self._space, self._rules = study.space(), Rules(study.rules, study.space())
         self._columns = Matching(path, study, warm_start)
         self._sheet, self.notes = self._columns.sheet, self._columns.notes
@@ -93,18 +97,21 @@ class _Table:
         return state in _UNFINISHED
 
     def _row(self, line: int, cells: list[str]) -> TableRow:
+        texts = {index: cells[index].lower() for index in self._results}
+        status = "" if self._columns.status is None else cells[self._columns.status].lower()
+        failed = status in FAILURES or self._state(cells) == "fail" or not FAILURES.isdisjoint(texts.values())
+        is_known = failed or not all(text in BLANKS for text in texts.values())
         x = self._space.unflatten(
             [
-                self._columns.absent[name] if index is None else self._input(variable, cells[index], line, name)
+                self._columns.absent[name]
+                if index is None
+                else self._input(variable, cells[index], line, name, is_known)
                 for name, variable, index in self._inputs
             ]
         )
-        texts = {index: cells[index].lower() for index in self._results}
-        status = "" if self._columns.status is None else cells[self._columns.status].lower()
-        if status in FAILURES or self._state(cells) == "fail" or not FAILURES.isdisjoint(texts.values()):
-            return TableRow(line, x, None, failed=True)
-        if all(text in BLANKS for text in texts.values()):
-            return TableRow(line, x, None)
+        stale = self._columns.stale is not None and cells[self._columns.stale].lower() in _TRUE
+        if failed or not is_known:
+            return TableRow(line, x, None, failed, stale)
         outputs: Outputs = {}
         for name, place in self._columns.needed.items():
             entries = indices(place) if name in self._limited else self._entries(place, cells)
@@ -119,7 +126,7 @@ class _Table:
                 except InputError:
                     if not isinstance(place, list):
                         outputs[name] = unguard_text(cells[place])
-        return TableRow(line, x, outputs)
+        return TableRow(line, x, outputs, stale=stale)
 
     @staticmethod
     def _entries(place: Place, cells: list[str]) -> list[int]:
@@ -138,7 +145,7 @@ class _Table:
                 return [read_number(entry) for entry in text[1:-1].replace(", ", " ").split()]
         return self._numbers.read(text, line, self._titles[place])
 
-    def _input(self, variable: Variable, text: str, line: int, column: str) -> Any:
+    def _input(self, variable: Variable, text: str, line: int, column: str, is_known: bool) -> Any:
         levels = variable.levels
         if levels is not None and not variable.is_numeric_catalogue:
             for same in (str, name_key):
@@ -156,6 +163,9 @@ class _Table:
         try:
             return variable.checked(value)
         except ValueError as error:
+            is_of_its_kind = not isinstance(value, str) or any(isinstance(level, str) for level in levels or ())
+            if self._takes_outside and is_known and is_of_its_kind and text.lower() not in BLANKS | FAILURES:
+                return value
             reading = f"{text!r} was read as a decimal, and " if isinstance(value, float) and "," in text else ""
             raise self._sheet.error(
                 line, f"{reading}{error}; change the row or the study's variables", column

@@ -20,26 +20,32 @@ Columns = Mapping[str, Mapping[int, Any]]  # by title, then by the evaluation's 
 
 
 def export_csv(history: History, stream: TextIO, only_front: bool = False, where: str | None = None) -> None:
-    rows, cases = history.in_order(), history.start.study.get("cases", ())
+    rows, cases = history.all_in_order(), history.start.study.get("cases", ())
     chosen = history.front if only_front else rows
     write_export(
         stream,
         space_of(history),
         chosen if where is None else meeting(history, where, chosen),
         like=rows,
-        more=estimate_columns(history),
+        more=further_columns(history),
         cases=cases,
     )
 
 
-def estimate_columns(history: History) -> Columns | None:
+def further_columns(history: History) -> Columns:
+    """Those that only some runs have."""
+    stale = {number: result.stale for number, result in history.recorded.items()}
+    return {**_estimate_columns(history), **({"eval_stale": stale} if any(stale.values()) else {})}
+
+
+def _estimate_columns(history: History) -> Columns:
     """With noise, no single row shows a design's mean. So those that an estimate rests on hold it."""
     if history.has_scatter:
         return _scatter_columns(history)
     if not history.is_noisy:
-        return None
+        return {}
     names, best = list(objectives_of(history.start.study)), history.estimate
-    columns: dict[str, dict[int, Any]] = {"eval_best": {at: bool(best and at in best.ids) for at in history.results}}
+    columns: dict[str, dict[int, Any]] = {"eval_best": {at: bool(best and at in best.ids) for at in history.recorded}}
     suffixes = [f"_{name}" for name in names] if len(names) > 1 else [""]
     columns |= {f"eval_estimate{kind}{suffix}": {} for suffix in suffixes for kind in ("", "_error")}
     for result in [history.best, *history.front]:
@@ -54,7 +60,11 @@ def estimate_columns(history: History) -> Columns | None:
 
 def _scatter_columns(history: History) -> Columns:
     """The variables' own columns hold what was simulated. These hold the nominal design, and what is known of it."""
-    space, results, chosen = space_of(history), history.in_order(), list(filter(None, [history.best, *history.front]))
+    space, results, chosen = (
+        space_of(history),
+        history.all_in_order(),
+        list(filter(None, [history.best, *history.front])),
+    )
     columns: dict[str, dict[int, Any]] = {"eval_design": {one.id: one.info.get("design", one.id) for one in results}}
     nominal = {one.id: space.flatten(one.nominal) for one in results}
     for at, (name, entry) in enumerate(zip(space.columns, space.entries, strict=True)):

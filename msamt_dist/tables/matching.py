@@ -69,6 +69,7 @@ class Matching:
         is_optuna = any(re.match("(?i)params_|param ", title) for title in self._titles)
         self.optuna_state = self._column("state") if is_optuna else None
         self.status = self._column("eval_status") if warm_start else None
+        self.stale = self._column("eval_stale") if warm_start else None
         found = self._needed_places() if warm_start else {}
         self.needed = {name: place for name, place in found.items() if place is not None}
         """The outputs from which a row is scored."""

@@ -160,8 +160,10 @@ def test_cases_cannot_change_on_resume_but_an_output_that_they_share_can_become_
     result = run_study(study.path, study.run, resume=True, evaluations=5)
     assert all(entry["value"][1] == entry["x"]["a"] + entry["x"]["b"] for entry in result.history)
     study.write(derived={"size": "sum(gaps)"})
-    assert "derived outputs changed" in msamt_here("resume", study.run, status=2).stderr
-    study.write(derived={"size": "norm(gaps)"}, cases={"left": {}, "right": {}, "low": {}})
+    assert "Updated size, low.size in 5" in msamt_here("resume", study.run).stderr
+    study.write(cases={"left": {}, "right": {}, "low": {}})
+    assert "5 earlier result(s) are now stale" in msamt_here("resume", study.run).stderr
+    study.write(cases={"left": {}, "low": {}})
     assert "cases changed" in msamt_here("resume", study.run, status=2).stderr
 
 

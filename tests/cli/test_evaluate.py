@@ -34,7 +34,7 @@ def test_a_table_is_evaluated_row_by_row_resumed_and_learnt_from(bowl, msamt_her
     bowl.write(budget={"evaluations": 2})
     searched = run_study(bowl.path, bowl.home / "search")
     assert (searched.nfev, searched.fun) == (2, 0)
-    assert not {(call["x"]["a"], call["x"]["b"]) for call in bowl.calls()[6:]} & set(designs)
+    assert {(call["x"]["a"], call["x"]["b"]) for call in bowl.calls()[6:]} & set(designs) == {(0.3, -0.4)}, "the best"
 
 
 def test_a_sample_fills_the_space_and_a_wall_time_that_has_passed_loses_none_of_it(bowl, msamt_here):

@@ -198,13 +198,12 @@ def test_a_study_fits_curves_of_changing_length_on_workers_and_resumes_until_its
     assert "times what the sigmas allow" in list(fit_errors(RunFolder(run).read()).findings())[-1]
 
     np.savetxt(tmp_path / "test.csv", np.c_[T, measured + 0.5], delimiter=",", header="t,h", comments="")
-    with pytest.raises(InputError, match=r"measured data changed \(height\)"):
-        run_study(path, run, evaluations=40, resume=True)
-
-    # The way on that the message shows: the old curves are compared with the new data.
+    # The old curves are compared with the new data, by a resume as by a warm start.
     with open(tmp_path / "earlier.csv", "w", newline="") as table:
         export_csv(RunFolder(run).read(), table)
     path.write_text(yaml.safe_dump(study | {"warm_start": "earlier.csv"}))
     again = run_study(path, tmp_path / "again", evaluations=10)
     best = np.linalg.lstsq(jacobian, np.append((measured + 0.5) / 0.01, 1.01 / 0.005))[0]
     assert list(again.x.values()) == pytest.approx(best, abs=0.01)
+    path.write_text(yaml.safe_dump(study))
+    assert list(run_study(path, run, evaluations=40, resume=True).x.values()) == pytest.approx(best, abs=0.01)

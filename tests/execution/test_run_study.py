@@ -81,10 +81,9 @@ def test_what_may_change_on_resume(bowl):
     journal = (bowl.run / "journal.jsonl").read_bytes()
     original = dict(bowl.settings)
     for change, named in [
-        ({"variables": original["variables"] | {"b": {"low": -2, "high": 1}}}, r"variables changed \(b\)"),
-        ({"variables": dict(reversed(original["variables"].items()))}, "their order"),
-        ({"objective": {"maximize": "cost"}}, "objective changed"),
-        ({"constraints": {"total": {"max": 1}}}, "constraints changed"),
+        ({"variables": original["variables"] | {"c": {"low": -2, "high": 1}}}, r"variables changed \(c\).*`was`"),
+        ({"variables": {"a": original["variables"]["a"]}}, "make it a constant"),
+        ({"variables": original["variables"] | {"b": {"low": -1, "high": 1, "size": 2}}}, "`size` differs"),
     ]:
         bowl.settings = dict(original)
         bowl.write(**change)
@@ -122,7 +121,7 @@ def test_a_simulator_that_does_not_import_is_mended_and_resumed_at_no_cost(bowl)
 def test_warm_start_rows_cost_no_budget_and_an_export_is_one(bowl):
     table = bowl.path.with_name("earlier.csv")
     table.write_text("a,b,cost\n0.3,-0.4,-7\n0.5,0.5,0.85\n0.125,0.25,\n")
-    bowl.write(warm_start="earlier.csv", workers=1, budget={"evaluations": 3})
+    bowl.write(warm_start={"file": "earlier.csv", "verify": False}, workers=1, budget={"evaluations": 3})
     result = run_study(bowl.path, bowl.run)
     assert (result.nfev, result.fun) == (3, -7)
     assert [entry["source"] == "imported" for entry in result.history] == [True, True, False, False, False]
@@ -159,7 +158,8 @@ def test_kept_folders_of_a_maximised_constrained_study(bowl, keep):
 def test_after_a_resume_every_row_has_the_derived_outputs_in_force(bowl, shared_ray, capsys):
     bowl.path.with_name("earlier.csv").write_text("a,b,cost,price,half\n0.5,0.5,0.85,2,0.5\n")
     derived = {"price": "2 * total", "taxed": "price + 1", "half": "total / 2", "gone": "a", "root": "abs(a)"}
-    bowl.write(derived=derived, constraints={"half": {"max": 5}}, warm_start="earlier.csv", workers=1)
+    bowl.write(derived=derived, constraints={"half": {"max": 5}}, workers=1)
+    bowl.write(warm_start={"file": "earlier.csv", "verify": False})
     run_study(bowl.path, bowl.run, evaluations=3)
     del derived["gone"]
     bowl.write(derived=derived | {"price": "100 * total", "root": "sqrt(-1 - a * a)", "new": "half + cost"})

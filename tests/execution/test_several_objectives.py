@@ -102,13 +102,9 @@ def test_a_finished_run_goes_on_with_a_second_objective_that_it_recorded(bowl, s
     bowl.write(method="adaptive", workers=1)
     first = run_study(bowl.path, bowl.run)
     journal = RunFolder(bowl.run).journal.read_bytes()
-    for objective, message in [
-        ({"minimize": ["cost", "mass"]}, "the simulator has no output `mass`"),
-        ({"maximize": ["cost", "total"]}, "objective changed"),
-    ]:
-        bowl.write(objective=objective)
-        with pytest.raises(InputError, match=message):
-            run_study(bowl.path, bowl.run, resume=True)
+    bowl.write(objective={"minimize": ["cost", "mass"]})
+    with pytest.raises(InputError, match="the simulator has no output `mass`"):
+        run_study(bowl.path, bowl.run, resume=True)
     assert RunFolder(bowl.run).journal.read_bytes() == journal
 
     bowl.write(derived={"twice": "2 * total"}, objective={"maximize": second, "minimize": "cost"})

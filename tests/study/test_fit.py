@@ -9,7 +9,8 @@ import yaml
 
 from msamt_dist.cli.check_fit import describe_comparison, describe_data
 from msamt_dist.errors import InputError
-from msamt_dist.execution.changes import describe_outdated_misfits, refuse_another_problem
+from msamt_dist.execution.amendments import describe_outdated_misfits
+from msamt_dist.execution.changes import describe_changes, has_other_goal
 from msamt_dist.execution.submission import parcel
 from msamt_dist.execution.submission.order import Order
 from msamt_dist.runs.folder import RunFolder
@@ -192,10 +193,12 @@ def test_what_cannot_be_fitted_is_refused_before_the_run(load, table, series, me
 
 def test_a_resume_notices_other_numbers_but_not_another_form_of_the_table(load):
     before = load()
-    refuse_another_problem(before, load("Saved again\n" + CLEAN.replace(",", ";")), "run")
+    assert not has_other_goal(before, load("Saved again\n" + CLEAN.replace(",", ";")))
     for old, new in (("3.5", "3.6"), ("0.25", "0.3"), ("1.5,", "1.4,"), ("1,,", "1,2,")):
-        with pytest.raises(InputError, match=r"the measured data changed \(force\)"):
-            refuse_another_problem(before, load(CLEAN.replace(old, new)), "run")
+        now = load(CLEAN.replace(old, new))
+        assert has_other_goal(before, now) and describe_changes(before, now) == [
+            "The measured data of force have changed."
+        ]
 
 
 def test_a_resume_says_if_earlier_misfits_compared_other_points(load):
@@ -207,10 +210,10 @@ def test_a_resume_says_if_earlier_misfits_compared_other_points(load):
         history.apply(Result(id=number, x={"k": 1}, info={}, time=0, status="ok", **facts))
 
     add(0, LINE, MISFIT_OF_LINE)
-    assert describe_outdated_misfits(study, history) == []
+    assert describe_outdated_misfits(study, history.in_order()) == []
     add(1, LINE, 1)
     add(2, LINE | {"travel": [1, 3]}, 1)
-    assert "misfit of 2 earlier evaluation(s)" in describe_outdated_misfits(study, history)[0]
+    assert "misfit of 2 earlier evaluation(s)" in describe_outdated_misfits(study, history.in_order())[0]
 
 
 def test_the_data_travel_with_a_submitted_study(load, tmp_path):

@@ -7,7 +7,7 @@ import yaml
 
 from msamt_dist.cli.check_fit import describe_comparison, describe_data
 from msamt_dist.errors import InputError
-from msamt_dist.execution.changes import refuse_another_problem
+from msamt_dist.execution.changes import describe_changes, has_other_goal
 from msamt_dist.runs.records import format_for
 from msamt_dist.study.load import load_study
 from msamt_dist.study.schema import Study
@@ -124,8 +124,9 @@ def test_a_prior_is_one_more_residual_and_a_loss_applies_to_each(load):
     assert (misfit(plain), misfit(robust)) == pytest.approx((squares.sum(), np.log1p(squares).sum()))
     assert misfit(Study.model_validate(robust.model_dump(mode="json"))) == misfit(robust)
     assert "k adds 1.60944 to the misfit" in describe_comparison(robust.objective.fit, LINE, X, "cauchy")
-    with pytest.raises(InputError, match="objective changed"):
-        refuse_another_problem(plain, robust, "run")
+    assert has_other_goal(plain, robust) and describe_changes(plain, robust) == [
+        "objective.loss is now cauchy (was None)."
+    ]
 
 
 def test_only_a_fit_that_an_older_release_would_misread_has_format_3(load):

@@ -21,6 +21,7 @@ class Order:
     seed: int | None = None
     retry_failed: bool = False
     accept_changes: bool = False
+    same_results: bool = False
 
     def __post_init__(self) -> None:
         if not self.folder or not self.folder.isprintable():
@@ -41,6 +42,7 @@ class Order:
         if resuming or self.study is None:
             words = ["resume", as_argument(self.folder)]
             words += ["--retry-failed"] * self.retry_failed + ["--accept-changes"] * self.accept_changes
+            words += ["--same-results"] * self.same_results
             options["--study"] = self.study
         else:
             words = ["evaluate" if self.is_table else "run", self.study, *filter(None, [self.points])]

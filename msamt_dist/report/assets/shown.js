@@ -13,8 +13,7 @@ function evaluationPanel(panel, { columns, margins }, front) {
     if (ids[row] === front.compromise) return "best compromise";
     if (front.ids.includes(ids[row])) return "on the front";
     if (outcomes[row] !== "feasible") return outcomes[row];
-    if (front.means) return "a single result";
-    return objectives.some(({ cells }) => cells[row] === null) ? "lacks an objective" : "dominated";
+    return front.means ? "a single result" : "dominated";
   }
 
   const meansOf = (row) => front?.means?.[front.ids.indexOf(ids[row])];
