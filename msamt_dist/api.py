@@ -144,6 +144,7 @@ def least_squares(
     Returns:
         What `minimize` returns, where `fun` is the sum of squares or of losses. Also `residuals` at `x`, and
         `errors`: each variable's standard error, shaped like `x`, and infinite where the data do not determine it.
+        `covariance` and `intervals` say more of them, and `outliers` lists the residuals that lie far out.
     """
     if not callable(fun):
         raise InputError(f"fun must be a function, found {fun!r:.80}")

@@ -114,11 +114,14 @@ def final_result(history: History, folder: RunFolder | None, state: str | None =
     if history.has_scatter:
         scattering = Scattering(history)
         verdict, best["scatter"] = " ".join(scattering.sentences()) or verdict, scattering.as_json()
+    fit = _fit_fields(history)
+    if far := fit.pop("far_out", None):
+        verdict = f"{verdict or ''} {far}".strip()
     return RunResult(
         **best,
         success=finished and is_met,
         message=f"{message} {verdict}" if finished and verdict else message,
-        **_fit_fields(history),
+        **fit,
         front=[_entry(history, result) for result in history.front],
         converged=since is not None,
         checked=is_checked(history),
@@ -142,7 +145,7 @@ def _fit_fields(history: History) -> dict[str, Any]:
             name: [] for name in ("undetermined", "on_bound", "correlated", "outliers", "covariance_of")
         }
         return unknown | lists | {"output_errors": {}, "errors_checked": False}
-    return found.as_fields()
+    return found.as_fields() | {"far_out": " ".join(found.outlier_sentences())}
 
 
 def _best_so_far(history: History) -> dict[str, Any]:

@@ -151,9 +151,12 @@ class FitErrors:
             "correlated": [list(pair) for pair in self.correlated],
         }
 
+    def outlier_sentences(self) -> Iterator[str]:
+        return outlier_sentences(self.outliers, self.fit, self.residuals, self.loss)
+
     def findings(self) -> Iterator[str]:
         """In sentences, with what the errors assume."""
-        yield from outlier_sentences(self.outliers, self.fit, self.residuals, self.loss)
+        yield from self.outlier_sentences()
         if self.undetermined:
             yield f"The data do not determine {_listed(self.undetermined)}: other values fit as well."
         if self.on_bound:

@@ -76,7 +76,7 @@ def outlier_sentences(outliers: Sequence[Outlier], fit: Fit, misses: np.ndarray,
         place = one.output if series.is_prior and len(series.values) == 1 and not one.entry else one.place
         yield f"{place}: {f'{one.output} has ' if one.row else ''}{values}{size}."
     if len(outliers) > _MOST_NAMED:
-        yield f"`msamt status --json` lists the other {len(outliers) - _MOST_NAMED:,}."
+        yield f"The other {len(outliers) - _MOST_NAMED:,} are under `outliers`, in the result and in `status --json`."
     if loss:
         yield f"The loss {loss} limits the pull of such points on the fit."
         return

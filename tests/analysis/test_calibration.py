@@ -115,6 +115,7 @@ def test_a_code_for_no_reading_is_named_and_a_loss_withstands_it(loss, tmp_path)
     found = fit_errors(RunFolder(tmp_path).read())
     said = " ".join(found.findings())
     assert "1 of the 25 points lies far out: residuals[5]: " in said and ("100% of the misfit" in said) == (not loss)
+    assert "far out: residuals[5]" in result.message
     json.dumps(found.as_json(), allow_nan=False)
     if loss:
         errors = clean[1].diagonal() ** 0.5

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import quad, trapezoid
-from scipy.optimize import brentq, curve_fit
+from scipy.optimize import brentq, curve_fit, least_squares
 from scipy.special import wrightomega
 
 from msamt_dist import Optimizer, run_study
@@ -22,6 +22,7 @@ SOLVERS = {
     "calculix": ("ccx", "calculix-ccx"),
     "corners": ("ngspice", "ngspice"),
     "diode": ("ngspice", "ngspice"),
+    "diode_temperatures": ("ngspice", "ngspice"),
     "ngspice": ("ngspice", "ngspice"),
     "openfoam": ("simpleFoam", "openfoam"),
 }
@@ -110,6 +111,42 @@ def test_the_diode_fit_recovers_its_parameters_with_the_errors_of_shockleys_equa
     assert (abs(found - known) < 2 * errors).all() and (abs(found - best) < 0.2 * errors).all()
     np.testing.assert_allclose(errors, np.sqrt(covariance.diagonal()), rtol=0.1)
     assert [pair[:2] for pair in result.correlated] == [["saturation", "emission"]]
+
+
+def test_the_diode_at_three_temperatures_predicts_a_fourth_as_scipy_does_on_spices_equations(shared_ray, tmp_path):
+    known = np.array([2.5e-9, 1.75, 0.6, 1.11, 3])
+
+    def junction(shares, celsius):
+        saturation, emission, resistance, gap, exponent = shares * known
+        warming, thermal = (celsius + 273.15) / 300.15, emission * 8.617333e-5 * (celsius + 273.15)
+        saturation *= warming ** (exponent / emission) * np.exp((warming - 1) * gap / thermal)
+        return saturation, thermal, resistance
+
+    def misses(shares):
+        saturation, thermal, resistance = junction(shares, celsius)
+        omega = wrightomega(np.log(saturation * resistance / thermal) + (voltage + saturation * resistance) / thermal)
+        current = 1000 * (thermal / resistance * omega - saturation)
+        return np.append((current / measured - 1) / 0.01, (3 * shares[-1] - 3) / 0.3)
+
+    def drop(shares):
+        saturation, thermal, resistance = junction(shares, 125)
+        return thermal * np.log1p(0.01 / saturation) + 0.01 * resistance
+
+    folder = WORKERS / "diode_temperatures"
+    celsius, voltage, measured = np.loadtxt(folder / "measured.csv", delimiter=",", skiprows=2).T
+    best = least_squares(misses, np.ones(5), "3-point", loss="soft_l1", xtol=1e-12, ftol=1e-12)
+    covariance = np.linalg.inv(best.jac.T @ best.jac)
+    slopes = np.array([drop(best.x + step) - drop(best.x - step) for step in 1e-6 * np.eye(5)]) / 2e-6
+    errors, drop_error = np.sqrt(covariance.diagonal()), np.sqrt(slopes @ covariance @ slopes)
+    with example("diode_temperatures"):
+        result = run_study(folder / "study.yaml", tmp_path / "run", workers=1, evaluations=36)
+
+    found = np.array(list(result.x.values())[:5]) / known
+    assert result.errors_checked and (abs(found - best.x) < 0.2 * errors).all() and (abs(found - 1) < 2 * errors).all()
+    assert (abs(result.covariance[:5, :5] / np.outer(known, known) - covariance) < 0.1 * np.outer(errors, errors)).all()
+    assert result.output_errors["engine.drop"] == pytest.approx(drop_error, rel=0.1)
+    assert result.outputs["engine.drop"] == pytest.approx(drop(np.ones(5)), abs=2 * drop_error)
+    assert [(one["file"], one["row"]) for one in result.outliers] == [("measured.csv", 25)]
 
 
 def test_the_openfoam_duct_loses_the_pressure_of_a_straight_channel():
