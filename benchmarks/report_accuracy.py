@@ -1,6 +1,7 @@
 """How often the report's estimates hold the truth: `python -m benchmarks.report_accuracy PART [SEED ...]`.
 
-held-out, tuning  ranges of influence and bands of prediction, after Latin hypercubes and after real searches
+held-out, tuning  ranges of influence, after Latin hypercubes and after real searches
+bands             bands of prediction after the same, on the held-out functions
 predictions       the emulator's error beside that of scikit-learn's Gaussian process, on the held-out functions
 studies           slices, shares and gains after real searches, with constraints and rules
 """
@@ -22,6 +23,7 @@ from benchmarks.constrained_problems import CLASSICAL, Constrained
 from benchmarks.report_functions import HELD_OUT, TUNING, Function
 from msamt_dist.analysis.influence import influences
 from msamt_dist.analysis.margins import margins
+from msamt_dist.analysis.prediction import Predictor
 from msamt_dist.analysis.run_table import Run
 from msamt_dist.analysis.shadow_prices import RELAXED_BY, shadow_prices
 from tests.analysis import known_functions as known
@@ -61,7 +63,7 @@ def unseen(function: Function) -> tuple[np.ndarray, np.ndarray]:
 
 def judged(function: Function, run: Run, first: np.ndarray, total: np.ndarray) -> dict[str, np.ndarray]:
     """For each column of the table, the cases whose mean it shows. A range gets no allowance beyond rounding."""
-    [found], (points, values) = influences(run), unseen(function)
+    [found] = influences(run)
     varied = np.array([run.free_columns.index(column) for column in found.columns])
     indices, is_idle = found.indices, varied >= len(function.used)
     held = known.holds(indices.shares, total[varied] / total.sum(), 1e-9)
@@ -73,7 +75,6 @@ def judged(function: Function, run: Run, first: np.ndarray, total: np.ndarray) -
         "first": known.holds(indices.first, first[varied], 1e-9)[~is_idle],
         "width": widths[~is_idle],
         "idle width": widths[is_idle],
-        "band": known.holds(found.model.band(points), values, 0),
     }
 
 
@@ -91,6 +92,21 @@ def ranges(functions: dict[str, Function], seeds: list[int]) -> None:
             print(f"{name:16}" + "".join(f"{np.mean(cases):12.1%}" for cases in row.values()))
         for column in ("width", "idle width"):
             print(f"median {column} of {len(table['all'][column])}: {np.median(table['all'][column]):.1%}", flush=True)
+
+
+def bands(seeds: list[int]) -> None:
+    """The share of random designs whose band holds the truth, and the share that is marked as far."""
+    print(f"{'':16}{'hypercube':>12}{'far':>12}{'search':>12}{'far':>12}")
+    table = []
+    for name, function in HELD_OUT.items():
+        (points, values), rows = unseen(function), []
+        for seed in seeds:
+            for run in (sampled(function, how, seed) for how in ("hypercube", "search")):
+                found = Predictor(run).predict(list(map(run.space.decode, points)))
+                rows += [known.holds(found.bands[0][1], values[:, None], 0).mean(), found.far.mean()]
+        table.append(np.reshape(rows, (-1, 4)).mean(axis=0))
+        print(f"{name:16}" + "".join(f"{share:12.1%}" for share in table[-1]), flush=True)
+    print(f"{'all':16}" + "".join(f"{share:12.1%}" for share in np.mean(table, axis=0)))
 
 
 def predictions(seeds: list[int]) -> None:
@@ -144,6 +160,7 @@ def main() -> None:
     parts = {
         "held-out": partial(ranges, HELD_OUT),
         "tuning": partial(ranges, TUNING),
+        "bands": bands,
         "predictions": predictions,
         "studies": studies,
     }

@@ -23,7 +23,7 @@ from msamt_dist.surrogates.geometry import squared_distances
 _DRAWS = 128
 _PROCESSES, _MANY_SAMPLES = 8, 300  # beyond so many samples, half as many processes save time
 _REACH = 3.0  # half of a 95% band, in the model's own deviations, which take its form to be the right one
-_GROWTH = 0.5  # drawn functions are widened by this power of the typical remoteness
+_GROWTH = 0.5  # errors are widened by this power of the remoteness
 _HEADROOM = 3.0  # how far a logarithm may pass that of the largest sample
 _PLAUSIBLE = 0.1  # how far a form's log-likelihood per sample may lie below the best
 _LEAST_RATIO = 2.0  # over a narrower range, a logarithm is too near a straight line to be another model
@@ -123,12 +123,9 @@ class Emulator:
         """The estimate at each sample, when that is left out."""
         return self._forms[0].held_out()
 
-    def band(self, points: np.ndarray) -> Band:
-        """The estimate at each point, and a band that should hold 95% of the true values.
-
-        The band grows in proportion to the remoteness, as the error of a wrong slope does.
-        """
-        widening = self.remoteness(points)
+    def band(self, points: np.ndarray, growth: float = _GROWTH) -> Band:
+        """The estimate at each point, and a band that should hold 95% of the true values."""
+        widening = self.remoteness(points) ** growth
         bands = np.array([form.band(points, widening) for form in self._forms])
         return Band(bands[0, 0], bands.min(axis=(0, 1)), bands.max(axis=(0, 1)))
 

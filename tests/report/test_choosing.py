@@ -95,6 +95,18 @@ def test_of_a_front_the_best_in_the_first_objective_is_chosen(tmp_path, msamt_he
     assert len(status["front"]) == sum(one.outputs["sag"] <= 12 for one in folder.read().front)
 
 
+def test_a_sample_without_an_objective_has_designs_to_choose_but_no_best(tmp_path, msamt_here):  # noqa: F811
+    settings = {"variables": {"a": {"low": 0, "high": 1}}, "objective_is_optional": True, "sample": True}
+    folder = write_run(
+        tmp_path / "run", lambda x: {"y": 2 * x["a"]}, 3, [{"a": a} for a in (0.1, 0.5, 0.9)], **settings
+    )
+    assert "Evaluations: 1, 2\n" in msamt_here("status", folder.path, "--where", "y >= 1").stdout
+    assert re.search(r"y +1.8\n", msamt_here("status", folder.path, "--id", 2).stdout)
+    for options, has_design in ((["--id", 2], True), (["--where", "y >= 1"], False)):
+        msamt_here("report", folder.path, *options)
+        assert ('<dd id="best">' in (folder.path / "report.html").read_text(encoding="utf-8")) == has_design
+
+
 def test_a_bad_choice_is_named(folder, msamt_here):  # noqa: F811
     failed = folder.read().last_failure.id
     for options, named in [
