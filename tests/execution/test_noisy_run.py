@@ -176,3 +176,40 @@ def interrupt_at(count):
             raise KeyboardInterrupt
 
     return callback
+
+
+def test_a_fits_errors_hold_the_simulators_noise_where_the_data_are_exact():
+    times = np.linspace(-1, 1, 10)
+
+    def misses(x):
+        return own_rng().normal(x[0] - 0.6 + (x[1] - 0.4) * times, 0.1)
+
+    found = [least_squares(misses, [(0, 1)] * 2, 60, seed, noisy=True) for seed in range(5)]
+    errors = np.array([result.errors for result in found])
+    assert 0.3 < np.sqrt(np.mean(((np.array([result.x for result in found]) - [0.6, 0.4]) / errors) ** 2)) < 1.8
+    assert (errors < 0.05).all() and np.diag(found[0].covariance) == pytest.approx(errors[0] ** 2)
+
+
+def test_a_rare_failure_is_ruled_out_only_by_enough_repeats():
+    """In 40 evaluations, no design can be shown to fail less than once in 100."""
+
+    def simulate(x):
+        rng = own_rng()
+        return rng.normal(x[0], 0.02), [float(rng.random() < 0.8 * (1 - x[0]) ** 2) - 0.01]
+
+    for seed in range(3):
+        result = minimize(simulate, [(0, 1)], 40, seed, noisy=True)
+        assert result.chance_feasible < 0.5 and result.estimate["evaluations"][-1] == 39
+        assert "too few" in result.message or not result.feasible
+
+
+def test_a_derived_output_is_the_mean_of_each_results_own(shared_ray, bowl):
+    bowl.model(
+        "import random; rng = random.Random(os.environ['MSAMT_EVAL_SEED']); "
+        "return {'stress': [rng.gauss(value**2, 0.2) for value in v.values()]}"
+    )
+    goals = {"derived": {"peak": "max(stress)"}, "objective": {"minimize": "peak"}, "constraints": {}}
+    bowl.write(**goals, noisy=True, method="adaptive", budget={"evaluations": 40})
+    result = run_study(bowl.path, bowl.run)
+    own = [result.history[number]["outputs"]["stress"] for number in result.estimate["evaluations"]]
+    assert result.fun == pytest.approx(np.max(own, axis=1).mean()) and result.error > 0
