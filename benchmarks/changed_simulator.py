@@ -1,15 +1,16 @@
 """python -m benchmarks.changed_simulator [AT_ONCE ...]
 
 The simulations until a design is within 0.1% of a changed simulator's optimum: in a fresh run, and in one that has
-the stale results of a finished run. The optimum is the best design of all these runs.
+the stale results of a finished run. The optimum is SLSQP's, from the old best design.
 """
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from statistics import geometric_mean
 
 import numpy as np
-from scipy.optimize import rosen
+from scipy.optimize import minimize, rosen
 
 from benchmarks.constrained_problems import CLASSICAL, Constrained, Result, truss
 from msamt_dist.search.resumable import EarlierResult, ResumableOptimizer
@@ -48,10 +49,11 @@ CHANGES = {  # the problem, its change, and the budget of each run
 }
 
 
-def search(simulate, bounds, budget, seed, at_once, stale=()) -> list[EarlierResult]:
+def search(simulate, bounds, budget, seed, at_once, good_enough, stale=()) -> list[EarlierResult]:
+    """Until a design is good enough, or if none can be, until the best has converged."""
     optimizer, results = ResumableOptimizer(bounds, budget, seed), []
     if stale:
-        optimizer.pass_over([result.x for result in stale], len(stale))
+        optimizer.pass_over([result.x for result in stale], len(stale), 0)
         optimizer.inform(stale, None, stale=True)
         optimizer.start_near([min(stale, key=feasible_value).x])
     while len(results) < budget:
@@ -59,6 +61,8 @@ def search(simulate, bounds, budget, seed, at_once, stale=()) -> list[EarlierRes
             value, g = simulate(trial.x)
             optimizer.tell(trial, value, g)
             results.append(EarlierResult(trial.id, trial.x.tolist(), np.array([value]), value, list(g)))
+        if optimizer.converged if good_enough is None else min(map(feasible_value, results)) <= good_enough:
+            break
     return results
 
 
@@ -66,25 +70,35 @@ def feasible_value(result: EarlierResult) -> float:
     return result.value if max(result.constraints, default=0) <= 0 else np.inf
 
 
-def needed(results: list[EarlierResult], optimum: float) -> int:
-    """A run that never gets there counts with its budget."""
-    is_near = np.array(list(map(feasible_value, results))) <= optimum + WITHIN * abs(optimum)
-    return int(is_near.argmax()) + 1 if is_near.any() else len(results)
+def optimum_near(start: EarlierResult, simulate: Simulator, bounds) -> float:
+    (low, high), size = np.transpose(bounds), abs(start.value)
+    limits = {"type": "ineq", "fun": lambda u: -np.array([-1, *simulate(low + u * (high - low))[1]])}
+    found = minimize(
+        lambda u: simulate(low + u * (high - low))[0] / size,
+        (start.x - low) / (high - low),
+        method="SLSQP",
+        bounds=[(0, 1)] * len(low),
+        constraints=limits,
+        tol=1e-7,
+    )
+    assert found.success, found.message
+    return found.fun * size
 
 
 def compare(at_once: int) -> None:
     print(f"| problem | change | fresh, {at_once} at once | with stale results |\n|---|---|---|---|")
     ratios = []
     for name, (old, change, budget) in CHANGES.items():
-        earlier = [search(old.function, old.bounds, budget, seed + 100, at_once) for seed in SEEDS]
-        fresh = [search(change(old), old.bounds, budget, seed, at_once) for seed in SEEDS]
-        guided = [
-            search(change(old), old.bounds, budget, *each) for each in zip(SEEDS, [at_once] * 3, earlier, strict=True)
-        ]
-        optimum = min(feasible_value(result) for results in fresh + guided for result in results)
-        means = [geometric_mean(needed(results, optimum) for results in runs) for runs in (fresh, guided)]
-        ratios.append(means[1] / means[0])
-        print(f"| {name} | {change.__name__.replace('_', ' ')} | {means[0]:.0f} | {means[1]:.0f} |", flush=True)
+        earlier = {seed: search(old.function, old.bounds, budget, seed + 100, at_once, None) for seed in SEEDS}
+        best = min((result for results in earlier.values() for result in results), key=feasible_value)
+        optimum = optimum_near(best, change(old), old.bounds)
+        run = partial(
+            search, change(old), old.bounds, budget, at_once=at_once, good_enough=optimum + WITHIN * abs(optimum)
+        )
+        fresh = geometric_mean(len(run(seed)) for seed in SEEDS)
+        guided = geometric_mean(len(run(seed, stale=earlier[seed])) for seed in SEEDS)
+        ratios.append(guided / fresh)
+        print(f"| {name} | {change.__name__.replace('_', ' ')} | {fresh:.0f} | {guided:.0f} |", flush=True)
     print(f"Geometric mean of the ratios: {geometric_mean(ratios):.2f}")
 
 

@@ -10,7 +10,9 @@ from msamt_dist.analysis.run_table import Run
 # What each source is, in the order in which they are listed. Regions and unknown sources follow.
 _MEANINGS = {
     "imported": "earlier results",
-    "start": "designs that you gave",
+    "start": "designs that you gave, or that were best before the study changed",
+    "added": "designs that you added",
+    "verification": "an imported design, simulated to see whether its table holds",
     "initial design": "the opening, before any model",
     "local step": "a Kriging step near the best",
     "survey": "a cloud that follows a rugged or noisy trend",

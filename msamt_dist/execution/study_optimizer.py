@@ -8,7 +8,7 @@ from msamt_dist.analysis.run_table import spread
 from msamt_dist.formulation.estimates import design_key
 from msamt_dist.runs.best_designs import BestDesigns
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import Point, Result
+from msamt_dist.runs.records import IMPORTED, Point, Result
 from msamt_dist.search.optimizer import Trial
 from msamt_dist.search.resumable import EarlierResult, ResumableOptimizer
 from msamt_dist.study.modelled_outputs import ModelledOutputs
@@ -54,7 +54,8 @@ class StudyOptimizer(ResumableOptimizer):
         for result in history.in_order():
             self.tell_result(trials.pop(result.id), result)
         aside = [result for result in history.all_in_order() if result.aside]
-        self.pass_over([result.x for result in aside], history.next_id if aside else 0)
+        spent = sum(result.source != IMPORTED for result in aside)
+        self.pass_over([result.x for result in aside], history.next_id if aside else 0, spent)
         scored = [result for result in aside if result.ok and result.value is not None and not result.is_as_built]
         outside = [result for result in scored if result.aside == "outside"]
         generations = self._generations(history, [result for result in scored if result.stale])

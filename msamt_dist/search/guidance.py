@@ -33,10 +33,8 @@ class Guidance:
             return iteration
         if _fit_together(table, table.stale):
             iteration = replace(iteration, table=iteration.table.joined(_shifted(table.stale, table, tuning)))
-        near = tuning.guided_radius
-        return replace(
-            iteration, tuning=replace(tuning, first_radius=near, probe=near, without=tuning.without | _AFTER_GUIDANCE)
-        )
+        near = dict.fromkeys(("first_radius", "probe", "region_probe"), tuning.guided_radius)
+        return replace(iteration, tuning=replace(tuning, without=tuning.without | _AFTER_GUIDANCE, **near))  # type: ignore[arg-type]
 
     def ends(self, iteration: Iteration, allocation: Allocation) -> bool:
         """Whether the stale results leave now. A descent that has ended on them goes on without them."""

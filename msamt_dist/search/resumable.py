@@ -49,6 +49,7 @@ class ResumableOptimizer(Optimizer):
         self._assesses = assesses
         super().__init__(*arguments, **options)
         self._earlier: dict[str, Any] = {}
+        self._spent_aside = 0
 
     @property
     def starts(self) -> list[Any]:
@@ -68,8 +69,12 @@ class ResumableOptimizer(Optimizer):
         """Register a point from an earlier run as pending, without searching."""
         return self._adopt(trial_id, x, info)
 
-    def pass_over(self, designs: Sequence[Any], next_id: int) -> None:
-        """Register the points of an earlier run that are no trials of this one: no start repeats them."""
+    def pass_over(self, designs: Sequence[Any], next_id: int, spent: int) -> None:
+        """Register the points of an earlier run that are no trials of this one: no start repeats them.
+
+        They have `spent` that much of the budget.
+        """
+        self._spent_aside = spent
         self._archive.next_id, known = max(self._archive.next_id, next_id), set(map(design_key, designs))
         self._unasked_starts = [x for x in self._unasked_starts if design_key(x) not in known]
 
@@ -103,7 +108,8 @@ class ResumableOptimizer(Optimizer):
         return self._claims()
 
     def _table(self) -> OutputTable:
-        return replace(super()._table(), **self._earlier)
+        table = super()._table()
+        return replace(table, asked=table.asked + self._spent_aside, **self._earlier)
 
     def _warn(self, message: str) -> None:
         (self.on_warning or super()._warn)(message)

@@ -240,6 +240,20 @@ def test_added_designs_are_evaluated_although_the_budget_is_used(plate, capsys):
     assert plate.go(None).nfev == 22
 
 
+def test_a_stale_front_leads_to_the_new_one(plate, capsys):
+    plate.study["objective"] = {"minimize": ["cost", "stress"]}
+    plate.go(32)
+    plate.variables["load"] = 4.4
+    front = plate.go(50).front
+    assert len(front) > 5 and all(entry["id"] >= 32 and entry["x"]["load"] == 4.4 for entry in front)
+    assert "model of the search failed" not in capsys.readouterr().err
+
+
+def test_stale_results_have_spent_their_budget_so_a_noisy_run_still_confirms_its_design(plate):
+    plate.variables["load"], plate.study["noisy"] = 4.4, True
+    assert plate.go(40).history[-1]["source"] == "confirmation"
+
+
 def test_wider_bounds_renew_the_patience_of_minimize(tmp_path):
     def bowl(x):
         return 1 + ((x - 2) ** 2).sum()
