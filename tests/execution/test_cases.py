@@ -194,4 +194,4 @@ def test_a_fit_to_two_cases_and_a_shared_output_has_scipys_standard_errors():
     known = least_squares(residuals, history.best.x["x"])
     assert history.best.x["x"] == pytest.approx(known.x, abs=1e-3) and known.cost < 1e-12
     errors = np.sqrt(np.linalg.inv(known.jac.T @ known.jac).diagonal())
-    assert fit_errors(history).shaped_like_x()["x"] == pytest.approx(errors, rel=0.1)
+    assert fit_errors(history).as_fields()["errors"]["x"] == pytest.approx(errors, rel=0.1)
