@@ -90,6 +90,6 @@ def test_a_fit_shows_the_mean_curve_of_its_repeats(tmp_path, open_report):
     result = least_squares(misses, [(0, 1)] * 2, 60, seed=1, noisy=True, run_dir=tmp_path / "run")
     page = open_report(RunFolder(tmp_path / "run"))
     assert float(page.inner_text("#series td:nth-child(3)")) == pytest.approx(result.fun, rel=1e-3)
-    errors = page.locator("#errors td:nth-child(3)").all_inner_texts()
+    errors = page.locator("#errors td:last-child").all_inner_texts()
     assert list(map(float, errors)) == pytest.approx(result.errors, rel=0.01)
     assert "simulator's noise" in page.inner_text("#fit")
