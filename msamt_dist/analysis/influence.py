@@ -75,7 +75,7 @@ def influences(run: Run, outputs: list[Response] | None = None) -> list[Influenc
     """By default, of the objectives and the first constrained outputs. None for one that is flat or has few samples."""
     if len(run.ranked) < FEWEST_SAMPLES or not run.free_columns:
         return []
-    candidates = training_rows(run, in_detail=run.history.start.table)
+    candidates = training_rows(run, as_many_as_fit=run.history.start.table)
     points_for = cache(lambda varied: saltelli_points(run, list(varied), _design_count(len(varied))))
     path_of, found = cache(lambda at: _path(run, at)), []
     for output in [*run.objectives, *run.limited_outputs][:_MOST_OUTPUTS] if outputs is None else outputs:

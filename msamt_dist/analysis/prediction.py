@@ -71,7 +71,7 @@ class Predictor:
     """Raises InputError if the run has too few results."""
 
     def __init__(self, run: Run) -> None:
-        self._run, candidates = run, training_rows(run, in_detail=True)
+        self._run, candidates = run, training_rows(run, as_many_as_fit=True)
         if candidates.tuned < FEWEST_SAMPLES:
             raise InputError(
                 f"A prediction needs {FEWEST_SAMPLES} successful evaluations that lie apart, and this run has "

@@ -26,14 +26,18 @@ class TrainingRows:
         return TrainingRows(self.rows[usable[self.rows]], int(usable[self.rows[: self.tuned]].sum()))
 
 
-def training_rows(run: Run, in_detail: bool) -> TrainingRows:
-    """With `in_detail`, more rows follow the tuned ones. They sharpen a model where the evaluations crowd."""
+def training_rows(run: Run, as_many_as_fit: bool) -> TrainingRows:
+    """The tuned rows are followed by those between them, which sharpen a model where the evaluations crowd.
+
+    Unless `as_many_as_fit`, they only fill up to the number that could have been tuned, to keep a report quick.
+    """
     rows = run.ranked[spread(len(run.ranked), _MOST_CANDIDATES)]
     if not len(rows):
         return TrainingRows(rows, 0)
     points = run.points[rows]
-    apart = spaced_out(points, _SPACING, most=int(np.clip(3 * points.shape[1], 250, 800)))
-    return TrainingRows(rows[spaced_out(points, _FINE_SPACING, _MOST_SAMPLES) if in_detail else apart], len(apart))
+    most = int(np.clip(3 * points.shape[1], 250, 800))
+    taken = spaced_out(points, _FINE_SPACING, _MOST_SAMPLES if as_many_as_fit else most)
+    return TrainingRows(rows[taken], len(spaced_out(points[taken], _SPACING, most)))
 
 
 @dataclass(frozen=True)
