@@ -68,6 +68,8 @@ def _leaders(history: History) -> list[Result]:
 
 
 def _numbered(history: History, number: int) -> Result:
+    if number in history.recorded and number not in history.results:
+        raise InputError(f"--id: evaluation {number} does not count for the study in force. `msamt export` has it.")
     if (result := history.results.get(number)) is None:
         known = f"its ids end at {history.next_id - 1}" if history.next_id else "it has none"
         state = "has not finished" if number in history.pending else f"is not in this run; {known}"
