@@ -83,7 +83,8 @@ class Scattering:
         """The outputs that the study names, as text."""
         named = [each for each in self.outputs if each.is_objective or each.fails is not None]
         in_cases = entry_names(self._history.start, self.best) if self.best else {}
-        rows = {in_cases.get(each.name, each.name): str(each) for each in named[:_MOST_SHOWN]}
+        likely = sum(each.is_objective or (each.fails or 0) >= _LEAST_SHOWN for each in named)
+        rows = {in_cases.get(each.name, each.name): str(each) for each in named[: min(max(likely, 5), _MOST_SHOWN)]}
         more = len(named) - len(rows)
         return rows | ({"...": f"{more:,} more fail less often; `msamt status --json` lists them"} if more else {})
 
@@ -98,21 +99,19 @@ class Scattering:
         return [*self._yield(found), *self._doubts(found), *self._verdict(found), *self._cost(found)]
 
     def _yield(self, found: Assessment) -> Iterator[str]:
-        if found.demands or found.crashes:
+        if found.demands or found.failed:
             least, most = found.failing_range
-            yield (
-                f"Yield: {yield_text(found.failing)} of the parts meet every limit; "
-                f"the likely range is {yield_text(most)} to {yield_text(least)}."
-            )
+            span = f"; the likely range is {yield_text(most)} to {yield_text(least)}" if most >= _LEAST_SHOWN else ""
+            yield f"Yield: {yield_text(found.failing)} of the parts meet every limit{span}."
         samples, own = len(found.samples) + 1, sum(each.design == found.design for each in found.samples)
         yield f"These figures come from a model of {samples:,} simulations, {own:,} of them of this design as built."
 
     def _doubts(self, found: Assessment) -> Iterator[str]:
-        if found.crashes:
-            ids = ", ".join(str(each.id) for each in found.crashes[:5]) + ", ..." * (len(found.crashes) > 5)
+        if found.failed:
+            ids = ", ".join(str(each.id) for each in found.failed[:5]) + ", ..." * (len(found.failed) > 5)
             yield (
-                f"{len(found.crashes):,} simulation(s) as built failed (evaluation {ids}). All parts beyond them count "
-                f"as failing, which is {percent(found.crash_chances[0])} of the parts."
+                f"{len(found.failed):,} simulation(s) as built failed (evaluation {ids}). All parts beyond them count "
+                f"as failing, which is {percent(found.crashes.chances[0])} of the parts."
             )
         if not found.is_checked:
             yield "The yield is NOT checked: the budget left too few simulations where the design is likeliest to fail."
@@ -122,7 +121,7 @@ class Scattering:
             yield "The yield is checked by simulations where the design is likeliest to fail."
 
     def _verdict(self, found: Assessment) -> Iterator[str]:
-        if found.is_demanded.any() and (found.quantiles[found.is_demanded] > 0).any():
+        if found.is_demanded.any() and (found.excesses[found.is_demanded] > 0).any():
             is_search = not self._history.start.assesses
             yield (
                 "No design was found that reaches the reliability; this one came nearest."

@@ -79,5 +79,5 @@ def scatter_fields(designs: BestDesigns, result: Result) -> dict[str, object]:
         "chance_feasible_range": [1 - float(most), 1 - float(least)],
         "error": errors if len(errors) > 1 else errors[0],
         "yield_checked": found.is_checked and not found.is_poor,
-        "failed_as_built": [each.id for each in found.crashes],
+        "failed_as_built": [each.id for each in found.failed],
     }

@@ -170,6 +170,7 @@ class Tuning:
     scatter_share: float = 0.35  # of the budget, that other basins leave to the best design
     scatter_check_share: float = 0.35  # of the evaluations from then on, at most, until the last checks
     scatter_closing_share: float = 0.25  # of the budget, at most, for those
+    scatter_nominal_share: float = 0.035  # of the budget, at most, for finding the nominal optimum late
     scatter_closing_rounds: int = 2
     scatter_tolerance: float = 1e-4
     scatter_margin: float = 0.03  # that steps add to the index that is wanted

@@ -14,6 +14,7 @@ from msamt_dist.space.space import Space
 from msamt_dist.space.variable import Variable
 
 _TINY = 1e-300
+_NONE = 1e-3  # a deviation that is only a model's rounding, and must not take an input past its bound
 
 
 class Tolerances:
@@ -38,9 +39,9 @@ class Tolerances:
 
     def point(self, x: Any, deviations: np.ndarray) -> Any:
         """The design `x` as built."""
-        flat, values = self._space.flatten(x), self.built(self.row(x), deviations).tolist()
-        for at, value, deviation in zip(self._columns, values, deviations, strict=False):
-            flat[at] = value if deviation or len(self._log) else flat[at]
+        flat, values = self._space.flatten(x), self.built(self.row(x), deviations * (abs(deviations) > _NONE)).tolist()
+        for at, value in zip(self._columns, values, strict=False):
+            flat[at] = value
         return self._space.unflatten(flat)
 
     def spreads(self, rows: np.ndarray) -> np.ndarray:

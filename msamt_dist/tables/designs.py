@@ -61,14 +61,19 @@ class _Table:
     def read(self) -> list[TableRow]:
         rows: list[TableRow] = []
         used, unfinished = [index for index in self._columns.inputs if index is not None] + self._results, 0
+        (own, design), as_built = self._columns.own_and_design, 0
         for line, cells in self._sheet.rows():
-            if self._is_unfinished(cells):
+            if own is not None and design is not None and cells[design] not in ("", cells[own]):
+                as_built += 1
+            elif self._is_unfinished(cells):
                 unfinished += 1
             elif any(cells[index] for index in used):
                 rows.append(self._row(line, cells))
         self._numbers.settle()
         if not rows:
             raise self._sheet.error(self._sheet.header_line, "there are no rows below this header")
+        if as_built:
+            self.notes.append(f"{as_built:,} row(s) of designs as built are left out.")
         if unfinished:
             self.notes.append(f"{unfinished:,} trial(s) that Optuna pruned or did not finish are left out.")
         self._check_rules(rows)

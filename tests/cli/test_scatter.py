@@ -3,6 +3,9 @@
 import csv
 import io
 import json
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -11,6 +14,7 @@ from scipy import stats
 
 from msamt_dist import InputError, minimize
 from msamt_dist.study.load import load_study
+from msamt_dist.tables.designs import read_points
 
 MODEL = """
 def evaluate(v):
@@ -61,6 +65,8 @@ def test_the_way_from_a_nominal_run_to_a_reliable_design(shared_ray, msamt_here,
     built = [row for row in rows if row["eval_design"] != row["eval_id"]]
     assert len(rows) == 34 and any(row["load"] != row["eval_nominal_load"] for row in built)
     assert all(row["eval_nominal_area"] == rows[int(row["eval_design"])]["area"] for row in built)
+    (tmp_path / "earlier.csv").write_text(msamt_here("export", "run").stdout)
+    assert len(read_points("earlier.csv", load_study("study.yaml"))) == len(rows) - len(built)
     for folder in ("run", "yield"):
         msamt_here("report", folder, "--out", f"{folder}.html")
         assert "of the parts meet every limit" in (tmp_path / f"{folder}.html").read_text()
@@ -85,6 +91,30 @@ def test_minimize():
     assert result.success and result.x == {"area": pytest.approx(3.977, rel=0.01), "load": 300}
     assert 1 - result.chance_feasible == pytest.approx(fails(result.x["area"]), rel=0.1)
     assert result.fun == pytest.approx(result.x["area"]) and "Yield: 99.9" in result.message
+
+
+KILLED = """
+import os, sys
+from msamt_dist import minimize
+
+def rod(v):
+    if v["load"] != 300 and len(sys.argv) > 2 and len(open(sys.argv[1] + "/journal.jsonl").readlines()) > 20:
+        os.kill(os.getpid(), 9)
+    return v["area"], [v["load"] / v["area"] - 100]
+
+found = minimize(rod, {variables}, 24, 1, run_dir=sys.argv[1], reliability=0.99, schedule="sync", batch=2, resume=True)
+print(found.chance_feasible, found.x, [entry["x"] for entry in found.history])
+"""
+
+
+@pytest.mark.slow
+def test_a_killed_run_goes_on_with_the_same_simulations(tmp_path):
+    def run(*arguments):
+        program = [sys.executable, "-c", KILLED.format(variables=SCATTERING), *arguments]
+        return subprocess.run(program, cwd=tmp_path, capture_output=True, text=True)
+
+    assert run("killed", "kill").returncode == -signal.SIGKILL
+    assert run("killed").stdout == run("whole").stdout != ""
 
 
 @pytest.mark.parametrize(

@@ -157,6 +157,14 @@ def test_simulations_that_fail_count_against_the_yield():
     assert 1 - best.chance_feasible == pytest.approx(stats.norm.sf(1.5), rel=0.5)
 
 
+def test_a_design_keeps_off_where_its_simulations_fail():
+    variables = {"a": {"low": 0, "high": 1, "scatter": 0.05}, "b": {"low": 0, "high": 3, "scatter": 0.05}}
+    optimizer = Optimizer(variables, 60, 1, reliability=0.99)
+    finish(optimizer, lambda v: (None,) if v["a"] < 0 else (v["a"] + v["b"], [1 - v["b"]]), 60)
+    best = optimizer.best
+    assert best.feasible and stats.norm.sf(best.x["a"] / 0.05) < 0.015 and best.value < 1.35
+
+
 def test_a_saved_state_goes_on_with_the_same_digits():
     whole, parts = (Optimizer(ROD, 24, 1, reliability=0.99) for _ in range(2))
     expected = [trial.x for trial in finish(whole, rod, 24, 3)]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from msamt_dist.formulation.scatter.built_model import USUAL_SPREAD, BuiltModel, nearest_samples
+from msamt_dist.formulation.scatter.crashes import Crashes
 from msamt_dist.formulation.scatter.ledger import Ledger, Simulation
 from msamt_dist.formulation.scatter.reliability import FARTHEST, Failures, failures, index_of, normal_draws
 from msamt_dist.surrogates.geometry import squared_distances
@@ -100,6 +101,11 @@ class Assessment:
             values[demanded] = np.where(self.room[demanded] >= 0, -abs(found), np.maximum(abs(found), 1e-12))
         return values
 
+    @property
+    def excesses(self) -> np.ndarray:
+        """The design holds if none is above 0."""
+        return self.with_wall(self.quantiles[None], self.origin[None])[0]
+
     @cached_property
     def importance(self) -> np.ndarray:
         """From 0 to 1: how near each constraint is to deciding the yield, or to missing its reliability."""
@@ -165,7 +171,7 @@ class Assessment:
         return float(np.average(is_checked, weights=self.importance[self.mattering]))
 
     @cached_property
-    def crashes(self) -> list[Simulation]:
+    def failed(self) -> list[Simulation]:
         """The simulations that failed, of this design as built, or of another at values that this one may have."""
         count = self.tolerances.count
         return [
@@ -179,44 +185,30 @@ class Assessment:
         ]
 
     @cached_property
-    def crash_borders(self) -> list[tuple[np.ndarray, float, float]]:
-        """For each failed simulation: its direction, and the distances between which the failures begin."""
-        count, found = self.tolerances.count, []
-        is_alike = abs(self.rows - self.origin)[:, count:].max(axis=1, initial=0) < USUAL_SPREAD
-        good = self.deviations(self.rows[is_alike])
-        for point in (self.deviations(each.row) for each in self.crashes):
-            direction = point / (distance := float(np.linalg.norm(point)) or 1e-9)
-            along = good @ direction
-            is_on_the_way = (along < distance) & (along > 0.9 * np.linalg.norm(good, axis=1))
-            found.append((direction, float(along[is_on_the_way].max(initial=0)), distance))
-        return found
+    def crashes(self) -> Crashes:
+        is_alike = abs(self.rows - self.origin)[:, self.tolerances.count :].max(axis=1, initial=0) < USUAL_SPREAD
+        failed = np.reshape([each.row for each in self.failed], (-1, len(self.origin)))
+        return Crashes(self.deviations(failed), self.deviations(self.rows[is_alike]))
 
-    @cached_property
-    def crash_chances(self) -> tuple[float, float, float]:
-        """That the simulation fails, taking all beyond a failed one to fail too: likely, at least, and at most."""
-        if not self.crash_borders:
-            return 0.0, 0.0, 0.0
-        directions, near, far = (np.array(part) for part in zip(*self.crash_borders, strict=True))
-        likely, least, most = (
-            failures(
-                lambda u, at=at: u @ directions.T - at,  # type: ignore[misc]
-                lambda u, at=at: (directions @ u - at, directions),  # type: ignore[misc]
-                self.tolerances.count,
-                0 * at,
-            ).any_chance
-            for at in ((near + far) / 2, far, near)
-        )
-        return likely, min(least, likely), max(most, likely)
+    def with_wall(self, quantiles: np.ndarray, rows: np.ndarray, margin: float = 0.0) -> np.ndarray:
+        """The quantiles (designs, constraints) of designs' `rows`. Failing simulations count against the strictest."""
+        if not self.is_demanded.any() or (wall := self.crashes.wall) is None:
+            return quantiles
+        at, found = int(np.where(self.is_demanded, self._stated, 1).argmin()), quantiles.copy()
+        distances = wall.middle - np.clip(self.deviations(rows), -30, 30) @ wall.direction
+        excess = (index_of(self._stated[at]) + margin - distances) * 0.1 * (self.constraints.unit_errors[at] + 1e-9)
+        found[:, at] = np.maximum(found[:, at], excess) + np.maximum(np.minimum(found[:, at], excess), 0)
+        return found
 
     @property
     def failing(self) -> float:
         """The chance that a part breaks some limit, or that its simulation fails."""
-        return _either(self.failures.any_chance, self.crash_chances[0])
+        return _either(self.failures.any_chance, self.crashes.chances[0])
 
     @cached_property
     def failing_range(self) -> tuple[float, float]:
         """Where that chance lies, if every index is two standard errors off."""
-        found, (_, least, most) = self.failures, self.crash_chances
+        found, (_, least, most) = self.failures, self.crashes.chances
         if not self.demands:
             return least, most
         weights = self.importance + 1e-12

@@ -20,6 +20,7 @@ _NEGLIGIBLE = 2.5  # beyond the least index that matters, first order serves
 _WIDE = 2.5  # the standard deviation of the draws that look for failures elsewhere
 _ITERATIONS = 8
 _MOST_CENTRES = 128
+_MOST_TURNED = 3000  # constraints times deviations; beyond it, a failure point keeps the direction of the first slope
 
 
 class Failures(NamedTuple):
@@ -69,10 +70,16 @@ def failures(
     radii = np.where(np.vstack(broken), np.linalg.norm(np.vstack(draws), axis=1)[:, None], np.inf)
     seen = np.minimum(distances, radii.min(axis=0))
     matters = np.maximum(wanted, max(seen.min(), 1))
+    near = np.flatnonzero((seen < matters + _NEGLIGIBLE) & (distances > -4) | (abs(seen) < 4) & (slopes > 0))
+    if len(near) * dim > _MOST_TURNED:
+        straight, near = near[seen[near] >= distances[near] - 0.5], near[seen[near] < distances[near] - 0.5]
+        for _ in range(3):
+            there = values(distances[straight, None] * directions[straight])[np.arange(len(straight)), straight]
+            distances[straight] = np.clip(
+                distances[straight] - there / (slopes[straight] + 1e-300), -FARTHEST, FARTHEST
+            )
     starts = distances[:, None] * directions
-    for at in np.flatnonzero(
-        (seen < matters + _NEGLIGIBLE) & (distances > -4) | (abs(seen) < 4) & (slopes > 0)
-    ).tolist():
+    for at in near.tolist():
         if seen[at] < distances[at] - 0.5:  # the slope at the nominal design does not lead to the nearest failure
             starts[at] = np.vstack(draws)[radii[:, at].argmin()]
         directions[at], distances[at], slopes[at] = _likeliest(tangent, at, starts[at])

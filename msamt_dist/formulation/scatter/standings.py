@@ -19,7 +19,7 @@ class AsBuilt(Estimate):
 
     @classmethod
     def of(cls, assessment: Assessment) -> "AsBuilt":
-        means = [*assessment.means.tolist(), *assessment.quantiles.tolist()]
+        means = [*assessment.means.tolist(), *assessment.excesses.tolist()]
         errors = [*assessment.mean_errors.tolist(), *[0.0] * len(assessment.quantiles)]
         found = cls((assessment.design,), len(assessment.means), means, errors, "model", assessment.is_checked)
         found.assessment = assessment
@@ -29,6 +29,11 @@ class AsBuilt(Estimate):
     def feasible(self) -> bool:
         """A reliability that nothing shows is not met."""
         return super().feasible and (self.assessment is not None or not self.is_demanded)
+
+    @property
+    def is_trusted(self) -> bool:
+        found = self.assessment
+        return found is not None and (found.is_checked or (found.checked_share >= 0.4 and not found.is_poor))
 
     @property
     def chance_feasible(self) -> float | None:  # type: ignore[override]
@@ -68,10 +73,10 @@ class ScatterStandings(Standings):
             found = list(islice(assessed, max(sum(is_final), 1)))
             while len(found) < min(len(latest), 2 * _CONTENDERS) and not any(one and one.feasible for one in found):
                 found.append(next(assessed))
-        known: list[Estimate] = [one for one in found if one is not None]
+        known = [one for one in found if one is not None]
         if self.ledger.objective_count == 1:  # what has been checked goes before what only seems better
-            known = [one for one in known if one.confirmed and one.feasible] or known
-        return known or list(map(self._unassessed, self.nominal))
+            known = [one for one in known if one.feasible and one.is_trusted] or known
+        return [*known] or list(map(self._unassessed, self.nominal))
 
     def _assessed(self, design: int, finished: list[Simulation], last: int) -> AsBuilt | None:
         used = [each for each in finished if each.id <= last]

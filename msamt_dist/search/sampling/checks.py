@@ -56,7 +56,7 @@ class Checks:
         assessment = self._assessment
         running = (self._pending != assessment.origin).any(axis=0)[assessment.unvaried]
         inputs = assessment.unvaried[~running]
-        failed = np.reshape([each.row for each in assessment.crashes], (-1, len(assessment.origin)))
+        failed = np.reshape([each.row for each in assessment.failed], (-1, len(assessment.origin)))
         tries = (failed != assessment.origin).sum(axis=0)[inputs]
         return list((axis_probes(inputs, self._count) * ((-1.0) ** tries / 2 ** (tries // 2))[:, None])[tries < 6])
 
@@ -65,10 +65,10 @@ class Checks:
 
         With `are_aims`, a constraint that misses its reliability is checked as far out as it will have to hold.
         """
-        assessment, found = self._assessment, []
+        assessment, found = self._assessment, list[np.ndarray]()
         constraints = assessment.mattering[assessment.importance[assessment.mattering] >= least_importance]
         tried = np.vstack(
-            [assessment.origin, assessment.rows, self._pending, *(each.row for each in assessment.crashes)]
+            [assessment.origin, assessment.rows, self._pending, *(each.row for each in assessment.failed)]
         )
         is_short = are_aims & assessment.is_demanded & (assessment.room < -0.3)
         points = np.where(is_short[:, None], assessment.deciding_points(), assessment.failures.points)[constraints]
@@ -78,11 +78,26 @@ class Checks:
                 found.append(point)
                 row = assessment.tolerances.built(assessment.origin, point[None])
                 is_open &= ~assessment.is_near(points, row)[:, 0]
-        for direction, near, far in sorted(assessment.crash_borders, key=lambda border: border[2])[:3]:
+        found += self._beyond_bounds(tried)
+        for direction, near, far in assessment.crashes.borders[:3]:
             halfway = direction * (near + far) / 2
             if far - near > _CRASH_RESOLUTION and assessment.gaps(halfway[None], tried).min() > 0.1:
                 found.append(halfway)
         return found
+
+    def _beyond_bounds(self, tried: np.ndarray) -> list[np.ndarray]:
+        """A simulator may fail past a bound. One simulation tries all that parts often pass and none has passed yet."""
+        tolerances, origin = self._assessment.tolerances, self._assessment.origin
+        values, point = tried[:, : self._count], np.zeros(self._count)
+        slack = tolerances.spreads(origin) / 4
+        for side, bounds in ((-1, tolerances.low), (1, tolerances.high)):
+            is_past = (
+                side * (tolerances.built(origin, np.full(self._count, side * _PROBE))[: self._count] - bounds) > slack
+            )
+            point += side * (
+                is_past & (side * (values - bounds) <= slack).all(axis=0) & (tolerances.low < tolerances.high)
+            )
+        return [_PROBE * point] if point.any() else []
 
     def for_indices(self, count: int, tolerance: float) -> list[np.ndarray]:
         """Around the failure points, while an index is less sure than `tolerance`."""
@@ -118,12 +133,12 @@ class Checks:
         tolerance: float,
     ) -> list[np.ndarray]:
         """One by one, the points that most reduce the variances of some weighted sums of the model at all of them."""
-        crashed = [self._assessment.deviations(each.row) for each in self._assessment.crashes]
+        crashed = [self._assessment.deviations(each.row) for each in self._assessment.failed]
         given = np.vstack([self._running, *crashed])
         covariance, size = covariance_of(np.vstack([points, given])), len(points)
         tried = np.vstack([self._assessment.origin, self._assessment.rows, self._pending])
         is_open = self._assessment.gaps(points, tried).min(axis=1) > 0.1
-        for direction, near, far in self._assessment.crash_borders:
+        for direction, near, far in self._assessment.crashes.borders:
             is_open &= points @ direction < (near + far) / 2
         floor = 1e-9 * abs(covariance.diagonal()).max() + 1e-300
         found: list[np.ndarray] = []

@@ -1,4 +1,4 @@
-"""A step from a design that new shifts have made infeasible, or have left with room to spare."""
+"""Single steps on the regions' models: from a design whose shifts have changed, and towards the nominal optimum."""
 
 import copy
 
@@ -8,11 +8,13 @@ from msamt_dist.search.allocation.turns import Allocation
 from msamt_dist.search.descent.discrete import round_well
 from msamt_dist.search.descent.frame import Hyperparameters
 from msamt_dist.search.descent.region_models import RegionModels, fit_and_learn
-from msamt_dist.search.descent.steps import finish, local_minimum
+from msamt_dist.search.descent.steps import finish, local_minimum, trust_steps
+from msamt_dist.search.descent.trust_region import TrustRegion
 from msamt_dist.search.iteration import Iteration
 
 _RADII = 0.01 * 2.0 ** np.arange(7)
 _LEAST_GAIN = 3e-4  # of the objective
+_NOMINAL_RADIUS, _LEAST_NOMINAL_GAIN = 0.1, 3e-3
 
 
 def restoring_step(iteration: Iteration, allocation: Allocation, row: int, holds: bool) -> np.ndarray | None:
@@ -33,6 +35,21 @@ def restoring_step(iteration: Iteration, allocation: Allocation, row: int, holds
     if holds and models.objective.gain(models.z(point[None]))[0] <= _LEAST_GAIN * abs(table.y[row]):
         return None
     return point if table.is_new(point, by=1e-9) else None
+
+
+def nominal_step(iteration: Iteration, allocation: Allocation) -> np.ndarray | None:
+    """From the best design if nothing scattered. None if that seems to be the nominal optimum."""
+    iteration, leader = (
+        iteration.of_simulations(),
+        next((region for region in allocation.regions if region.leads), None),
+    )
+    table, row = iteration.table, int(iteration.table.order[0])
+    if leader is None or len(table) < 3 or table.violation[row] > 0:
+        return None
+    models, _ = fit_and_learn(iteration, np.arange(len(table)), row, _NOMINAL_RADIUS, copy.deepcopy(leader.learned))
+    steps = trust_steps(models, TrustRegion(_NOMINAL_RADIUS, margin=1.5), 1, 0)
+    is_worth = steps.points and steps.best_gain > _LEAST_NOMINAL_GAIN * abs(table.y[row])
+    return steps.points[0] if is_worth and table.is_new(steps.points[0]) else None
 
 
 def _minimum(models: RegionModels) -> np.ndarray:

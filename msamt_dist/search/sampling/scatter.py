@@ -19,10 +19,12 @@ from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.method import Proposal
 from msamt_dist.search.sampling.checks import Checks, as_built, ledger_of, usual_draws
 from msamt_dist.search.sampling.once import Sampling
-from msamt_dist.search.sampling.restoring import restoring_step
+from msamt_dist.search.sampling.restoring import nominal_step, restoring_step
 from msamt_dist.search.sampling.shifts import Shifts, nominal_designs, shifted
 from msamt_dist.search.table import OutputTable
 from msamt_dist.search.tuning import PerVariable, Tuning
+
+_NOMINAL = "nominal step"
 
 
 @dataclass
@@ -38,6 +40,7 @@ class Tolerancing(Sampling):
     step: int | None = None  # the restoring step that has not been judged yet
     steps: int = 0  # in a row
     last_steps: list[int] = field(default_factory=list)  # those of the last round; -1 where there was none
+    nominal_steps: int = 0
     closing: int = 0  # evaluations that the last checks need
 
     def __post_init__(self) -> None:
@@ -100,7 +103,21 @@ class Tolerancing(Sampling):
             and (points := self._worthwhile(iteration, assessment, checks, credit))
         ):
             return as_built(anchor.design, points[:credit], source)
-        return self._restore(iteration, allocation, 0) if self.step is None else []
+        if self.step is None and (proposals := self._restore(iteration, allocation, 0)):
+            return proposals
+        return self._towards_nominal_optimum(iteration, allocation) if assessment.is_demanded.any() else []
+
+    def _towards_nominal_optimum(self, iteration: Iteration, allocation: Allocation) -> list[Proposal]:
+        """The shifts may have come before the descent reached it, and the reliability's cost is counted from it."""
+        table, most = iteration.table, int(iteration.tuning.scatter_nominal_share * iteration.problem.budget)
+        is_time = iteration.left <= self.reserve(iteration) + most * iteration.workers**0.5 * 2
+        ledger = ledger_of(table)
+        is_waiting = any(ledger.simulations[at].info["source"] == _NOMINAL for at in table.pending_ids.tolist())
+        if not is_time or is_waiting or self.nominal_steps >= most or table.goal.objective_count > 1:
+            return []
+        point = nominal_step(iteration, allocation)
+        self.nominal_steps = most if point is None else self.nominal_steps + 1
+        return [] if point is None else [Proposal(point, {"source": _NOMINAL})]
 
     def _close(
         self, iteration: Iteration, allocation: Allocation, shifts: Shifts, checks: Checks, count: int
@@ -129,7 +146,7 @@ class Tolerancing(Sampling):
         steps = [
             step for step in self.last_steps if step in ledger.simulations and not ledger.simulations[step].has_failed
         ]
-        is_own_due = not ledger.as_built(assessment.design)
+        is_own_due = not ledger.as_built(assessment.design) and 0 <= assessment.room.min(initial=0) < 0.3
         if steps and left > is_own_due:
             done = len(ledger.as_built(steps[-1]))
             if not done or (done < len(binding) and left > 2 * (len(self.last_steps) < len(margins)) + is_own_due):
@@ -204,7 +221,7 @@ class Tolerancing(Sampling):
         if self._is_closing(iteration):
             return True
         if leader is None or leader.is_opening or _is_descending(iteration, allocation):
-            return used >= latest
+            return used + (iteration.workers - 1) / iteration.problem.budget >= latest
         return used >= earliest or leader.status is not Status.LIVE
 
     def _choice(self, iteration: Iteration) -> int:
@@ -262,6 +279,6 @@ def _is_descending(iteration: Iteration, allocation: Allocation) -> bool:
         return False
     if table.violation[row] > 0 or table.goal.objective_count > 1:
         return False
-    return (leader.expected_gain or 0) > least_gain(
-        float(table.y[row]), table.y[:100].tolist(), iteration.tuning.scatter_descent
-    )
+    gain = least_gain(float(table.y[row]), table.y[:100].tolist(), iteration.tuning.scatter_descent)
+    then = leader.trail.row_before(table, max(leader.batch, iteration.dim))
+    return (leader.expected_gain or 0) > gain and (then is None or iteration.gain(then, row) > gain / 5)

@@ -15,6 +15,7 @@ from msamt_dist.search.table import OutputTable
 
 _MOST_PREDICTIONS = 8000  # for all designs; beyond it, the least important shifts are the same for every design
 _LEEWAY = 0.9  # of its size: how far a shift may differ from the anchor's, as the models are poor far from it
+_WALL_MARGIN = 0.5  # deviations by which a step keeps off failing simulations, whose border is known roughly
 _FADING = (0.3, 0.5)  # distances in the cube over which a mean's shift fades, so that other basins get their turn
 
 
@@ -24,6 +25,7 @@ class Shifts:
     def __init__(self, assessment: Assessment, margin: float, designs: int, keeps_anchor: bool = True) -> None:
         self.assessment, self._tolerances = assessment, assessment.tolerances
         self._split, self._known = len(assessment.means), dict[int, np.ndarray]()
+        self.margin = 0.0 if keeps_anchor else max(margin, _WALL_MARGIN)
         self._most_points = _MOST_PREDICTIONS // max(designs, 1)
         demanded = np.flatnonzero(assessment.is_demanded)
         self.at_anchor = np.append(assessment.means, assessment.quantiles) - assessment.nominal
@@ -89,7 +91,13 @@ def shifted(table: OutputTable, ledger: Ledger, anchors: list[Shifts]) -> Output
     shifts = np.empty((len(table), split + table.g.shape[1]))
     for at, anchor in enumerate(anchors):
         if (is_nearest := nearest == at).any():
-            shifts[is_nearest] = anchor.of(ledger, table.ids[is_nearest].tolist())
+            designs = table.ids[is_nearest].tolist()
+            shifts[is_nearest] = anchor.of(ledger, designs)
+            if anchor.assessment.crashes.wall:
+                g, built = table.g[is_nearest], np.array([ledger.simulations[design].row for design in designs])
+                shifts[is_nearest, split:] = (
+                    anchor.assessment.with_wall(g + shifts[is_nearest, split:], built, anchor.margin) - g
+                )
     if split == 1:
         shifts[:, 0] *= np.where(shifts[:, 0] > 0, np.interp(distances.min(axis=0), _FADING, (1, 0)), 1)
     objectives = table.objectives + shifts[:, :split]

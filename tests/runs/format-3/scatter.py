@@ -1,0 +1,2 @@
+def evaluate(v):
+    return {"mass": 2 * v["area"], "stress": v["load"] / v["area"]}
