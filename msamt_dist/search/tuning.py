@@ -174,7 +174,7 @@ class Tuning:
     scatter_closing_rounds: int = 2
     scatter_tolerance: float = 1e-4
     scatter_margin: float = 0.03  # that steps add to the index that is wanted
-    scatter_last_margins: Pair = (0.02, 0.2)  # more for the last steps, which no other can correct
+    scatter_last_margins: Pair = (0.03, 0.15)  # more for the last steps, which no other can correct
     scatter_index_error: float = 0.05  # that is worth a simulation
     scatter_mean_error: float = 0.003  # the same, as a share of the objective
     scatter_shift_error: float = 0.03  # or of the way from its nominal value to its mean, if that is more

@@ -10,6 +10,7 @@ from msamt_dist.formulation.scatter.reliability import normal_draws
 from msamt_dist.search.method import Proposal
 from msamt_dist.search.table import OutputTable
 
+BINDING = 0.03  # the importance from which a constraint is checked; low, as the model may be wrong about it
 _PROBE = 2.0  # deviations
 _FARTHEST_CHECK = 6.0
 _MOST_RINGS = 16

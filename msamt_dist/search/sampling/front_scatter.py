@@ -9,7 +9,7 @@ from msamt_dist.formulation.ranking import non_dominated
 from msamt_dist.search.allocation.turns import Allocation
 from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.method import Proposal
-from msamt_dist.search.sampling.checks import Checks, as_built, ledger_of
+from msamt_dist.search.sampling.checks import BINDING, Checks, as_built, ledger_of
 from msamt_dist.search.sampling.scatter import Tolerancing
 from msamt_dist.search.sampling.shifts import Shifts
 from msamt_dist.search.tuning import Tuning
@@ -53,7 +53,7 @@ class FrontTolerancing(Tolerancing):
         if not self._is_closing(iteration):
             return table.next_id - max(anchor.before, anchor.design) > iteration.dim + 3
         count = sum(each.info["source"] == CONFIRMATION for each in own)
-        is_open = count == 0 or (count < _MOST_CHECKS and bool(Checks(shifts.assessment).failure_points(0.2)))
+        is_open = count == 0 or (count < _MOST_CHECKS and bool(Checks(shifts.assessment).failure_points(BINDING)))
         return not is_open or bool(table.violation[table.row(anchor.design)] > 0)
 
     def _close(

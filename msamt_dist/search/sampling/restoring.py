@@ -14,6 +14,7 @@ from msamt_dist.search.iteration import Iteration
 
 _RADII = 0.01 * 2.0 ** np.arange(7)
 _LEAST_GAIN = 3e-4  # of the objective
+_SLIGHT_LOSS = 1.5e-3
 _NOMINAL_RADIUS, _LEAST_NOMINAL_GAIN = 0.1, 3e-3
 
 
@@ -32,6 +33,14 @@ def restoring_step(iteration: Iteration, allocation: Allocation, row: int, holds
         if models.violation(models.z(point[None]))[0] <= 1e-4 * models.violation(models.start[None])[0] + 1e-7:
             break
     assert point is not None
+    # A long way along a flat valley gains little, and leaves the checks behind.
+    for shorter in (radius / 2, radius / 4):
+        nearer = _minimum(models.changed(radius=shorter / models.frame.unit))
+        z = models.z(np.array([point, nearer]))
+        loss, excess = -np.diff(models.objective.gain(z))[0], np.diff(models.violation(z))[0]
+        if loss > _SLIGHT_LOSS * abs(table.y[row]) or excess > 1e-6:
+            break
+        point = nearer
     if holds and models.objective.gain(models.z(point[None]))[0] <= _LEAST_GAIN * abs(table.y[row]):
         return None
     return point if table.is_new(point, by=1e-9) else None

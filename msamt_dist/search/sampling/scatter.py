@@ -17,12 +17,13 @@ from msamt_dist.search.allocation.turns import Allocation
 from msamt_dist.search.descent.region import Status
 from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.method import Proposal
-from msamt_dist.search.sampling.checks import Checks, as_built, ledger_of, usual_draws
+from msamt_dist.search.sampling.checks import BINDING, Checks, as_built, ledger_of, usual_draws
 from msamt_dist.search.sampling.once import Sampling
 from msamt_dist.search.sampling.restoring import nominal_step, restoring_step
 from msamt_dist.search.sampling.shifts import Shifts, nominal_designs, shifted
 from msamt_dist.search.table import OutputTable
 from msamt_dist.search.tuning import PerVariable, Tuning
+from msamt_dist.surrogates.geometry import spread_rows
 
 _NOMINAL = "nominal step"
 
@@ -90,13 +91,15 @@ class Tolerancing(Sampling):
             return as_built(anchor.design, probes[:count], source)
         if shifts is None:
             return as_built(anchor.design, usual_draws(ledger, anchor.design, count), source) if is_closing else []
-        needs = len(assessment.mattering[assessment.importance[assessment.mattering] > 0.2])
+        needs = len(_binding(assessment))
         self.closing = 4 + 2 * needs if needs else 2 + 2 * ledger.tolerances.count
         if is_closing:
             return self._close(iteration, allocation, shifts, checks, count)
         since = table.asked - self.began_at
         made = sum(each.id >= table.next_id - since for each in ledger.as_built())
         credit = min(int(tuning.scatter_check_share * since + ledger.tolerances.count + 2 - made), count)
+        if credit > 0 and (proposals := self._checks_of_step(table, assessment, source)):
+            return proposals
         if (
             credit > 0
             and not _is_descending(iteration, allocation)
@@ -129,7 +132,9 @@ class Tolerancing(Sampling):
         if left <= max(iteration.workers - running, 3):
             return self._last_round(iteration, allocation, assessment, checks, count)
         self.last_steps = []
-        points = checks.failure_points(0.2, are_aims=True)
+        if proposals := self._checks_of_step(table, assessment, CONFIRMATION):
+            return proposals
+        points = checks.failure_points(BINDING, are_aims=True)
         if self.step is None and not points and (proposals := self._restore(iteration, allocation, 0, True)):
             return proposals
         points = points or self._worthwhile(iteration, assessment, checks, count)
@@ -142,25 +147,27 @@ class Tolerancing(Sampling):
     ) -> list[Proposal]:
         """Nothing can correct these steps, so they keep farther off the limits, and their checks cannot wait."""
         ledger, left, margins = ledger_of(iteration.table), iteration.left, iteration.tuning.scatter_last_margins
-        binding = assessment.mattering[assessment.importance[assessment.mattering] > 0.2]
-        steps = [
-            step for step in self.last_steps if step in ledger.simulations and not ledger.simulations[step].has_failed
-        ]
-        is_own_due = not ledger.as_built(assessment.design) and 0 <= assessment.room.min(initial=0) < 0.3
-        if steps and left > is_own_due:
+        binding, steps = _binding(assessment), [step for step in self.last_steps if step in ledger.simulations]
+        may_add = len(self.last_steps) < (len(margins) if len(binding) else 1)
+        if steps and not ledger.simulations[steps[-1]].has_failed:
             done = len(ledger.as_built(steps[-1]))
-            if not done or (done < len(binding) and left > 2 * (len(self.last_steps) < len(margins)) + is_own_due):
+            if not done or (done < len(binding) and (left > 2 or not may_add)):
                 at = sum(len(ledger.as_built(step)) for step in steps)
                 points = assessment.deciding_points()[binding[[at % len(binding)]]] if len(binding) else checks.best(1)
                 return as_built(steps[-1], list(points), CONFIRMATION)
-        while left >= 2 + (is_own_due and bool(steps)) and len(self.last_steps) < len(
-            margins if len(binding) else margins[:1]
-        ):
+        while left >= 2 and len(self.last_steps) < (len(margins) if len(binding) else 1):
             proposals = self._restore(iteration, allocation, margins[len(self.last_steps)], True)
             self.last_steps.append(iteration.table.next_id if proposals else -1)
             if proposals:
                 return proposals
         return as_built(assessment.design, checks.best(count), CONFIRMATION)
+
+    def _checks_of_step(self, table: OutputTable, assessment: Assessment, source: str) -> list[Proposal]:
+        """While a step runs, spare workers check it in the anchor's directions."""
+        if self.step is None or self.step not in table.pending_ids:
+            return []
+        binding = _binding(assessment)[len(ledger_of(table).as_built(self.step)) :][:1]
+        return as_built(self.step, list(assessment.deciding_points()[binding]), source)
 
     def _worthwhile(self, iteration: Iteration, assessment: Assessment, checks: Checks, count: int) -> list[np.ndarray]:
         tuning, columns = iteration.tuning, iteration.table.objectives.T
@@ -170,7 +177,7 @@ class Tolerancing(Sampling):
             tolerances, tuning.scatter_shift_error * abs(assessment.means - assessment.nominal[: len(columns)])
         )
         return (
-            checks.failure_points(0.2, are_aims=True)
+            checks.failure_points(BINDING, are_aims=True)
             or checks.for_indices(count, tuning.scatter_index_error)
             or checks.for_means(count, tolerances)
         )
@@ -282,3 +289,9 @@ def _is_descending(iteration: Iteration, allocation: Allocation) -> bool:
     gain = least_gain(float(table.y[row]), table.y[:100].tolist(), iteration.tuning.scatter_descent)
     then = leader.trail.row_before(table, max(leader.batch, iteration.dim))
     return (leader.expected_gain or 0) > gain and (then is None or iteration.gain(then, row) > gain / 5)
+
+
+def _binding(assessment: Assessment) -> np.ndarray:
+    """One constraint for each failure point that matters much, since several may share one."""
+    binding = assessment.mattering[assessment.importance[assessment.mattering] > BINDING]
+    return spread_rows(assessment.failures.directions, binding, 0.2, len(binding))
