@@ -80,6 +80,8 @@ class ResumableOptimizer(Optimizer):
 
     def inform(self, results: Sequence[EarlierResult], goal: Goal | None, *, stale: bool) -> None:
         """Let the models learn from results that were passed over: stale ones, or those outside the space."""
+        if self._ledger:  # they would stand unshifted among the means and quantiles
+            return
         archive = Archive(self._space.dim, goal or self._goal)
         for number, x, outputs, _, constraints in results:
             point = place_of(self._space, x, any_constants=stale)

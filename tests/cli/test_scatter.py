@@ -93,6 +93,24 @@ def test_minimize():
     assert result.fun == pytest.approx(result.x["area"]) and "Yield: 99.9" in result.message
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("changed", "lightest"),
+    [
+        ({"load": {"value": 400, "scatter": "10%"}}, 4.959),
+        ({"load": {"value": 300, "scatter": "5%"}}, 3.419),
+        ({"area": {"low": 3.5, "high": 6, "scatter": 0.1}}, 3.736),
+    ],
+)
+def test_a_run_goes_on_with_other_variables(tmp_path, changed, lightest):
+    def rod(v):
+        return v["area"], [v["load"] / v["area"] - 100]
+
+    minimize(rod, SCATTERING, 20, 1, run_dir=tmp_path, reliability=0.99)
+    result = minimize(rod, SCATTERING | changed, 44, 1, run_dir=tmp_path, reliability=0.99, resume=True)
+    assert result.success and result.x["area"] == pytest.approx(lightest, rel=0.01)
+
+
 KILLED = """
 import os, sys
 from msamt_dist import minimize
