@@ -18,6 +18,7 @@ _MEANINGS = {
     "survey": "a cloud that follows a rugged or noisy trend",
     "check": "repeats of the design that seemed best",
     "confirmation": "repeats that measure the chosen design",
+    "slope check": "simulations that check the best design",
     "coordinate": "a long move of one variable",
     "local": "G-MFEA on the local ensemble",
     "exploration": "far from every earlier design",

@@ -40,9 +40,9 @@ class Tuning:
     full_batch: int = 8  # steps side by side count for less than one each; beyond this many, the rest for nothing
     miss_batch_power: float = -0.35
     gain_batch_power: float = 0.8
-    forgiven_overshoots: int = 3  # misses in a row, among which a good but infeasible step keeps the radius
     margin_range: Pair = (0.1, 2.0)  # standard deviations by which steps keep off the constraints
     margin_factors: Pair = (1.3, 0.8)  # after an infeasible step, and a feasible one
+    penalty: float = 2.0  # times its multiplier: what breaking a constraint costs in the merit function
 
     # The steps.
     optimism: float = 5.0  # standard deviations in the lower confidence bound of a step that runs alone
@@ -60,7 +60,7 @@ class Tuning:
     most_model_samples: PerVariable = PerVariable(2, 200)  # counting at least 50 variables; the cost is cubic in it
     most_learning_steps: int = 5  # of the kernel's weights in one fit
     noise_credit: Pair = (0.1, 0.25)  # alone, and in batches: a smoothed model takes poor short steps
-    metric_rate: float = 0.09
+    metric_rate: float = 0.09  # half of it for a Lagrangian, whose multipliers are estimates too
     metric_decay: float = 0.012
     metric_batch_power: float = 0.7
     curvature_floor: float = 0.08  # of the mean curvature, so that one flat reading does not stretch the metric far
@@ -93,7 +93,7 @@ class Tuning:
     still: float = 2e-3  # a centre has all but stopped, if it moves less in a long window
     small_radius: float = 0.06  # and its trust radius is below this. A descent goes on with it after a survey
     fading: float = 0.05  # a window's gain over that of the one before
-    closing: Pair = (0.05, 0.2)  # a gain over the objective's size and over the gain before: few workers will do
+    closing: Pair = (0.002, 0.2)  # a gain over the objective's size and over the gain before: few workers will do
     settled: Pair = (1e-3, 0.3)  # the same, at which the last digits can wait
     settled_room: float = 1.5  # times the evaluations that it took must be left, for them to wait
     least_size: float = 0.01  # of an objective near 0, as a share of its spread
@@ -108,6 +108,9 @@ class Tuning:
 
     # Several starts.
     probe: float = 0.25  # the stride of the first coordinate search
+    pilot_variables: int = 3  # whose second probes show whether the others need one
+    straight: float = 0.25  # a change of slope between two probes, over the sum of both, that is hardly a bend
+    many_variables: int = 10  # from which a run starts a little off the middle of the box
     region_probe: float = 0.1  # that of later ones
     scouts: PerVariable = PerVariable(1, 2)  # exploring points for each region that opens at one of them
     feasible_exploring: float = 0.7  # the share of them that keep to where the constraints seem to hold
@@ -119,7 +122,7 @@ class Tuning:
     descent_cost: PerVariable = PerVariable(4, 4)  # evaluations that must be left for each live region
     polish: PerVariable = PerVariable(3, 4)  # evaluations that are kept for the last digits of the best design
     last_exploring: float = 0.3  # the share of exploring points, when too few evaluations are left for a descent
-    leader_workers: PerVariable = PerVariable(0.5, 1)  # that a region keeps well employed
+    leader_workers: PerVariable = PerVariable(1, 1)  # that a region keeps well employed
     challenger_workers: PerVariable = PerVariable(0.4, 1)
     most_leader_workers: PerVariable = PerVariable(2, -4)  # that still hasten its descent
     worker_share: float = 0.3  # of all workers, if that is more

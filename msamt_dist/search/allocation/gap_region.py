@@ -9,6 +9,7 @@ from msamt_dist.formulation.goals import Objectives, Scalarisation
 from msamt_dist.formulation.ranking import non_dominated
 from msamt_dist.search.allocation.gaps import Extent, Gap, added_volume, front_rows, widest_gap
 from msamt_dist.search.descent.constrained_subproblem import Solution
+from msamt_dist.search.descent.merit import Merit
 from msamt_dist.search.descent.moves import Shares
 from msamt_dist.search.descent.region import Region
 from msamt_dist.search.descent.region_models import RegionModels
@@ -73,6 +74,7 @@ class GapRegion(Region):
         radius = iteration.tuning.gap_radius * float(np.linalg.norm(table.x[here] - table.x[there]))
         self.trust.radius, self.trust.misses = max(radius, self.least_radius) * max(gap.hope, 1e-6) ** 0.5, 0
         self.trail.restart(self.centre)
+        self.merit = Merit()
 
     def fit(self, iteration: Iteration) -> tuple[RegionModels, int]:
         models, new_results = super().fit(iteration)

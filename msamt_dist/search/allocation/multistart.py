@@ -101,7 +101,12 @@ class Multistart:
     def explore(self, iteration: Iteration, count: int) -> list[Proposal]:
         problem, table = iteration.problem, iteration.table
         if not len(table.visited):
-            middle = problem.space.snap(np.full((1, problem.space.dim), 0.5))
+            # Many equal values are often a degenerate design, such as a path whose points all coincide.
+            real, tuning = problem.space.continuous, iteration.tuning
+            offsets = (
+                iteration.rng.uniform(-1, 1, len(real)) * real if real.sum() >= tuning.many_variables else 0 * real
+            )
+            middle = problem.space.snap(0.5 + tuning.region_probe * offsets[None])
             return [Proposal(problem.rules.spread(middle, iteration.rng)[0], {"source": "initial design"})]
         self.explored = [*self.explored[-_MOST_EXPLORED:], *range(table.next_id, table.next_id + count)]
         self.explorations_due -= count
@@ -159,14 +164,19 @@ class Multistart:
             return True
         if leader.is_opening or leader.status is Status.FLAT or iteration.left < cost - MOST_TRIALS:
             return False
-        if leader.status is Status.CONVERGED or iteration.left > cost + iteration.workers - 1:
-            return leader.status is Status.CONVERGED
+        is_last_moment, cheap = iteration.left <= cost + iteration.workers - 1, iteration.tuning.cheap_check
+        if leader.status is Status.CONVERGED:  # a dear check waits while other basins may still give a better design
+            may_wait = self._can_afford(iteration, 1) or bool(self._live())
+            is_urgent = iteration.problem.may_end_early or cost <= cheap / 2 * iteration.left
+            return is_last_moment or is_urgent or not may_wait
+        if not is_last_moment:
+            return False
         before = leader.trail.row_before(
             iteration.table, min(iteration.tuning.pace_window(iteration.dim), leader.trail.length)
         )
         gains = (math.inf if before is None else iteration.gain(before, row), leader.expected_gain)
         has_slowed = all(gain is not None and gain < 10 * least_checked_gain(iteration, row) for gain in gains)
-        return has_slowed or cost <= iteration.tuning.cheap_check * iteration.problem.budget
+        return has_slowed or cost <= cheap * iteration.problem.budget
 
     def _check_cost(self, iteration: Iteration) -> int:
         """0 if the best design has had its check, or can have none."""
@@ -206,9 +216,8 @@ class Multistart:
     def _reserve(self, iteration: Iteration) -> float:
         """Evaluations that the best design's last digits and its check need. Side by side, they need more."""
         tuning, dim = iteration.tuning, iteration.dim
-        return tuning.polish(dim) * max(iteration.workers / (2 * tuning.leader_workers(dim)), 1) + self._check_cost(
-            iteration
-        )
+        polish = tuning.polish(dim) * max(iteration.workers / (2 * tuning.leader_workers(dim)), 1)
+        return max(polish, dim + self._check_cost(iteration))
 
     def _is_closing(self, iteration: Iteration) -> bool:
         return iteration.left <= self._reserve(iteration)
@@ -227,9 +236,10 @@ class Multistart:
             return False
         leader, reserve = self.leader, self._reserve(iteration)
         if leader is None or leader.status in (Status.CONVERGED, Status.FLAT):
-            reserve = 0
+            reserve = self._check_cost(iteration) if leader and leader.status is Status.CONVERGED else 0
         elif descents > 1 and leader.status is Status.LIVE and termination.is_closing_in(leader, iteration):
             descents, reserve = descents - 1, reserve / 2
+        reserve = max(reserve - MOST_TRIALS, 0)  # a new region is mostly given up before it has cost its share
         return iteration.left >= reserve + descents * iteration.tuning.descent_cost(iteration.dim)
 
     def _follow_best_design(self, iteration: Iteration) -> Region:

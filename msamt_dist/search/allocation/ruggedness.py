@@ -7,6 +7,7 @@ import numpy as np
 from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.table import OutputTable
 
+_RIPPLED = 0.9  # clearly less than a cone
 _NEAR, _FAR = 0.08, 0.15  # distances in 10 variables
 
 
@@ -18,7 +19,7 @@ class Ruggedness:
 
     @property
     def is_rugged(self) -> bool:
-        return self.exponent is not None and self.exponent < 1
+        return self.exponent is not None and self.exponent < _RIPPLED
 
     def calls_for_survey(self, iteration: Iteration, radius: float) -> bool:
         """Judged while the trust region is about as small as a ripple that could trap it."""

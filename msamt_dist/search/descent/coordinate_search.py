@@ -1,7 +1,8 @@
-"""The opening, which descends while it samples: two probes along each variable, each from the best point so far.
+"""The opening, which descends while it samples: probes along each variable, each from the best point so far.
 
-The second probe goes farther if the first gained, and else to the other side. Probes that ran side by side have their
-gains joined in one more point.
+A second probe goes farther if the first gained, and else to the other side. Probes that ran side by side have their
+gains joined in one more point. Both pay only where the goal bends within a stride, which the first few variables show.
+Where it is straight, one probe gives each slope, and steps then descend much faster.
 """
 
 from dataclasses import dataclass, field, replace
@@ -28,6 +29,7 @@ class Probe:
     back: list[float] | None = None
     id: int = -1  # once it runs
     base: int = -1  # id of the sample that it changes
+    first_slope: float | None = None  # of the goal, if this is a second probe
 
 
 @dataclass
@@ -43,6 +45,10 @@ class CoordinateSearch:
     running: list[Probe] = field(default_factory=list)
     gains: dict[int, Gain] = field(default_factory=dict)  # by axis
     unjoined: bool = False
+    postponed: list[Probe] = field(default_factory=list)  # second probes, until it is known whether the goal bends
+    pilots: int = 0  # second probes that are still to be taken to find out
+    slopes: list[tuple[float, float]] = field(default_factory=list)  # of a first and a second probe
+    bends: bool | None = None
 
     @classmethod
     def plan(cls, iteration: Iteration, origin: int, start: np.ndarray, stride: float, twice: bool) -> Self:
@@ -63,11 +69,12 @@ class CoordinateSearch:
             if abs(back[0] - here[0]) < stride / 4:
                 back = farther
             waiting.append(Probe(index, first, farther, back) if twice else Probe(index, first))
-        return cls(origin, waiting)
+        pilots = min(iteration.tuning.pilot_variables, sum(probe.back is not None for probe in waiting))
+        return cls(origin, waiting, pilots=pilots, bends=None if twice else True)
 
     @property
     def done(self) -> bool:
-        return not (self.waiting or self.running or self.unjoined)
+        return not (self.waiting or self.running or self.postponed or (self.unjoined and self.bends is not False))
 
     def has_lost_its_start(self, table: OutputTable, centre: int | None) -> bool:
         base = self.origin if centre is None else centre
@@ -89,14 +96,16 @@ class CoordinateSearch:
             points.extend([point] * int(new))
             return new
 
-        if self.unjoined:
+        if self.unjoined and self.bends is not False:
             joined, self.unjoined = base.copy(), False
             for index, gain in self.gains.items():
                 joined[problem.space.axes[index].span] = gain.to
             offer(joined)
         while len(points) < count and (probe := self._next_probe()):
             point = base.copy()
-            point[problem.space.axes[probe.axis].span] = probe.to
+            point[(span := problem.space.axes[probe.axis].span)] = probe.to
+            if self.bends is False and problem.space.continuous[span.start]:  # it only measures a slope
+                point = base + (point - base) * iteration.tuning.region_probe / iteration.tuning.probe
             if offer(point):
                 self.running.append(replace(probe, id=table.next_id + len(points) - 1, base=base_id))
             else:
@@ -110,26 +119,46 @@ class CoordinateSearch:
         return list(design(problem, 2 * iteration.dim, rng)[done : done + count])
 
     def _next_probe(self) -> Probe | None:
-        if not self.waiting:  # rather than leave a worker idle, try the other side before the first is known
+        """Rather than leave a worker idle, it takes a second probe that may not be needed."""
+        if not self.waiting and self.postponed:
+            return self.postponed.pop()
+        if not self.waiting and self.bends:
             for probe in self.running:
                 self._follow(probe, probe.back)
                 if self.waiting:
                     break
         return self.waiting.pop(0) if self.waiting else None
 
-    def _follow(self, probe: Probe, to: list[float] | None) -> None:
-        if to is not None:
-            self.waiting.insert(0, Probe(probe.axis, to))
-            probe.farther = probe.back = None
+    def _follow(self, probe: Probe, to: list[float] | None, slope: float | None = None) -> None:
+        if to is not None and self.bends is not False:
+            queue = self.waiting if self.bends or self.pilots > 0 else self.postponed
+            queue.insert(0, Probe(probe.axis, to, first_slope=slope))
+            self.pilots -= 1
+        probe.farther = probe.back = None
 
     def _take_results(self, iteration: Iteration) -> None:
         table, pending = iteration.table, set(iteration.table.pending_ids.tolist())
         finished = [probe for probe in self.running if not {probe.id, probe.base} & pending]
         self.running = [probe for probe in self.running if {probe.id, probe.base} & pending]
         for probe in finished:
-            row, base = table.row(probe.id), table.row(probe.base)
-            gained = row is not None and base is not None and self._note_gain(iteration, probe.axis, row, base)
-            self._follow(probe, probe.farther if gained else probe.back)
+            row, base, gained, slope = table.row(probe.id), table.row(probe.base), False, None
+            if row is not None and base is not None:
+                gained = self._note_gain(iteration, probe.axis, row, base)
+                slope = float((table.y[row] - table.y[base]) / ((table.x[row] - table.x[base]).sum() or 1))
+            if slope is not None and probe.first_slope is not None and self.bends is None:
+                self.slopes.append((probe.first_slope, slope))
+            self._follow(probe, probe.farther if gained else probe.back, slope)
+        is_awaited = any(probe.first_slope is not None for probe in (*self.waiting, *self.running))
+        if self.bends is None and self.pilots <= 0 and not is_awaited:
+            self._judge_bends(iteration)
+
+    def _judge_bends(self, iteration: Iteration) -> None:
+        first, second = np.reshape(self.slopes, (-1, 2)).T
+        sizes = (abs(first) + abs(second)).sum()
+        if sizes == 0 and self.slopes and iteration.table.g.shape[1]:  # the goal depends on other variables
+            sizes = np.inf
+        self.bends = not abs(first - second).sum() < iteration.tuning.straight * sizes
+        self.waiting, self.postponed = self.postponed * self.bends + self.waiting, []
 
     def _note_gain(self, iteration: Iteration, axis: int, row: int, base: int) -> bool:
         table, span = iteration.table, iteration.problem.space.axes[axis].span

@@ -22,8 +22,9 @@ class GoalModel:
         self.degree = self._near.degree
         # A warp only rises, so a single output is minimised as it is warped. That is nearest to a quadratic.
         self._warp, self._base = outputs.warp, at_origin
+        self.unit = 1.0  # of its values, in the goal's own
         if self.degree == 1 and len(at_origin) == 1:
-            self._warp, self._base = Warp.identity(1), np.zeros(1)
+            self._warp, self._base, self.unit = Warp.identity(1), np.zeros(1), abs(float(outputs.warp.reach[0]))
         self._level = float(self._near.value(self._base[None], self._x(self._zero[None]))[0])
 
     def under(self, goal: Goal) -> "GoalModel":

@@ -12,6 +12,7 @@ from msamt_dist.search.descent.constrained_subproblem import Solution
 from msamt_dist.search.descent.coordinate_moves import coordinate_move
 from msamt_dist.search.descent.coordinate_search import CoordinateSearch
 from msamt_dist.search.descent.frame import Hyperparameters
+from msamt_dist.search.descent.merit import Merit
 from msamt_dist.search.descent.moves import Kind, Move, Shares
 from msamt_dist.search.descent.region_models import RegionModels, fit_and_learn
 from msamt_dist.search.descent.steps import trust_steps
@@ -42,6 +43,7 @@ class Region:
     number: int
     trust: TrustRegion
     centre: int | None = None  # its best sample; None until there is one
+    merit: Merit = field(default_factory=Merit)
     opening: CoordinateSearch | None = None
     survey: Survey | None = None
     check: Check | None = None  # the latest
@@ -114,13 +116,16 @@ class Region:
             self._note_result(iteration, move, best, shares)
         steps = [move for move in finished if move.kind is Kind.STEP]
         self.idle_steps += sum(weight_of_miss(iteration.tuning, step) for step in steps if step.idle)
+        former = self._iterate(iteration)
         if best != old:
             self.move_to(iteration, best, next((move for move in finished if move.id == table.ids[best]), None))
-        elif steps:
-            overshoots = [step for step in steps if _overshoots(step, iteration, best)]
+        if gained := self.merit.judge(iteration, best, best if former is None else former, steps):
+            self.trust.misses = 0
+            self.trust.after_gain(iteration.tuning, *gained)
+        elif best == old and steps:
             # Of many workers' results, each says little. Counted in full, they would soon shrink the radius to nothing.
             rounds = min(len(finished) * iteration.tuning.full_batch / self.batch, 1)
-            self.trust.after_misses(iteration.tuning, steps, overshoots, table.x.shape[1], rounds)
+            self.trust.after_misses(iteration.tuning, steps, table.x.shape[1], rounds)
         self.trust.keep_within_cube(iteration.tuning, table.x.shape[1])
 
     def move_to(self, iteration: Iteration, row: int, move: Move | None = None) -> None:
@@ -128,6 +133,7 @@ class Region:
         table = iteration.table
         old, self.centre = table.row(self.centre), int(table.ids[row])
         self.trail.note(self.centre)
+        self.merit.iterate = None
         if move is None:
             self.trials.append(self.centre)
         if old is None:
@@ -173,7 +179,7 @@ class Region:
         return proposals
 
     def fit(self, iteration: Iteration) -> tuple[RegionModels, int]:
-        centre = iteration.table.row(self.centre)
+        centre = self._iterate(iteration)
         assert centre is not None
         return fit_and_learn(iteration, self.model_rows(iteration), centre, self.trust.radius, self.learned)
 
@@ -183,6 +189,11 @@ class Region:
 
     def proposal(self, point: np.ndarray, source: str) -> Proposal:
         return Proposal(point, {"source": source if self.leads else self.name, "region": self.number})
+
+    def _iterate(self, iteration: Iteration) -> int | None:
+        """The row from which it steps."""
+        row = iteration.table.row(self.merit.iterate)
+        return iteration.table.row(self.centre) if row is None else row
 
     def _open(self, iteration: Iteration, count: int) -> list[Proposal]:
         """The next points of its check, its survey or its coordinate search."""
@@ -196,6 +207,9 @@ class Region:
                 self.survey, self.running = None, []
         elif self.opening is not None:
             points = self.opening.propose(iteration, count, self.opening.origin if self.centre is None else self.centre)
+            if self.opening.bends is False and not any(move.kind is Kind.STEP for move in self.running):
+                # The slopes hold for half a stride in every variable.
+                self.trust.radius = max(self.trust.radius, iteration.tuning.probe / 2 * iteration.dim**0.5)
             if not points and self.opening.done:
                 self.opening = None
                 self.trail.restart(self.centre)
@@ -216,9 +230,11 @@ class Region:
     def _step(self, models: RegionModels, count: int) -> tuple[list[Proposal], Solution | None]:
         iteration, table = models.iteration, models.table
         pending = sum(move.kind is Kind.STEP for move in self.running)
-        steps = trust_steps(models, self.trust, count, pending)
-        nothing_to_gain = steps.best_gain <= iteration.least_gain(models.row)
-        self.expected_gain = steps.best_gain
+        steps, centre = trust_steps(models, self.trust, count, pending), int(table.rows([self.centre or 0])[0])
+        if steps.solution is not None:
+            self.merit.multipliers = models.multipliers(steps.solution) or self.merit.multipliers
+        self.expected_gain = float(self.merit.gains(models, steps.minima, centre).max())
+        nothing_to_gain = self.expected_gain <= iteration.least_gain(centre)
         points: list[np.ndarray] = []
         repeats: list[bool] = []
         for point in steps.points:
@@ -231,7 +247,8 @@ class Region:
             self.trust.radius *= 1 if pending or steps.points else 0.5
             return [], steps.solution
         z = models.z(np.array(points))
-        lengths, gains = (models.frame.unit * np.linalg.norm(z, axis=1)).tolist(), models.gains(z).tolist()
+        lengths = (models.frame.unit * np.linalg.norm(z, axis=1)).tolist()
+        gains = self.merit.gains(models, z, models.row).tolist()
         for index, repeat in enumerate(repeats):
             batch, idle = pending + len(points), nothing_to_gain or repeat
             self.expect(Move(table.next_id + index, Kind.STEP, self.centre, lengths[index], gains[index], batch, idle))
@@ -246,11 +263,3 @@ class Region:
             shares.coordinate.note(row is not None and bool(table.rank[row] < table.rank[base]), iteration.tuning)
         elif move.kind is Kind.MULTITASK:  # an old centre is easily beaten, and the steps beside it do that too
             shares.multitask.note(row == best, iteration.tuning)
-
-
-def _overshoots(step: Move, iteration: Iteration, centre: int) -> bool:
-    """Whether it gained as foreseen, but broke a constraint."""
-    table, tuning = iteration.table, iteration.tuning
-    if (row := table.row(step.id)) is None or not table.violation[centre] == 0 < table.violation[row]:
-        return False
-    return bool(table.y[centre] - table.y[row] > tuning.good_ratio * step.predicted_gain > 0)

@@ -130,20 +130,28 @@ class RegionModels:
         expected = self.violation(np.vstack([np.zeros(z.shape[1]), z])) + 1e-300
         return violation * (1 - np.minimum(expected[1:], expected[0]) / expected[0])
 
+    def multipliers(self, solution: Solution) -> dict[int, float]:
+        """Of the binding constraints: the goal's fall for a rise of each by its usual size."""
+        if self.constraints is None or solution.of_limits is None:
+            return {}
+        warp, level = self.constraints.warp, self.constraints.level
+        prices = solution.of_limits[: len(level)] * self.objective.unit / warp.restored_slope(0 * level)
+        return {at: price for at, price in enumerate(prices.tolist()) if price > 0}
+
     def next_metric(self, solution: Solution | None, results: int) -> np.ndarray:
         """Its logarithm, moved towards the curvature of the goal, or of the Lagrangian where constraints bind."""
-        tuning, curvature = self.tuning, self.objective.curvature
+        tuning, curvature, rate = self.tuning, self.objective.curvature, self.tuning.metric_rate
         if solution is not None and solution.of_terms is not None:
             curvature = Curvature(self.objective.hessian(solution.of_terms))
         if solution is not None and solution.of_limits is not None and self.constraints is not None:
             multipliers = solution.of_limits[: len(self.constraints.level)]
-            curvature = Curvature(curvature.hessian + self.constraints.hessian(multipliers))
+            curvature, rate = Curvature(curvature.hessian + self.constraints.hessian(multipliers)), rate / 2
         values, turn = curvature.principal
         # A plane has only rounding errors for curvature.
         floor = tuning.curvature_floor * abs(values).mean() + 1e-4 * self.objective.scale
         logs, pace = np.log(abs(values) + floor), min(results, 2 * tuning.full_batch) ** tuning.metric_batch_power
         change = (turn * (logs - logs.mean())) @ turn.T
-        return (1 - tuning.metric_decay * pace) * self.frame.log_metric + tuning.metric_rate * pace * change
+        return (1 - tuning.metric_decay * pace) * self.frame.log_metric + rate * pace * change
 
     def _nearest(self, rows: np.ndarray, has_no_warp: bool) -> tuple[np.ndarray, np.ndarray]:
         """The rows to use and their z. It sets the frame's unit."""

@@ -19,7 +19,7 @@ _MOST_JACOBIANS = 16
 
 class PlannedSteps(NamedTuple):
     points: list[np.ndarray]  # in the unit cube
-    best_gain: float  # the most that the models promise within the trust region
+    minima: np.ndarray  # in z: those points, and the best that the models see within the trust region
     solution: Solution | None  # for its multipliers
 
 
@@ -47,8 +47,10 @@ def trust_steps(models: RegionModels, trust: TrustRegion, count: int, pending: i
     offers.append(step + side * _inward_directions(models, step, rng))
     candidates = Candidates(models, models.x(np.vstack(offers)), [])
     if alone:
-        # What a point teaches is worth less as the budget runs out.
-        optimism = tuning.optimism * min(models.iteration.left / space.dim, 1)
+        # What a point teaches is worth less as the budget runs out, and where the goal knows its own curvature.
+        optimism = (tuning.optimism if models.objective.degree == 1 else tuning.batch_optimism) * min(
+            models.iteration.left / space.dim, 1
+        )
         return _steps(models, _pick(candidates, 1, optimism), candidates.x[0])
     sure = [index for index in range(len(tuning.batch_radii)) if candidates.is_open(index)] if not pending else [0]
     points = [candidates.take(index) for index in sure[:count] if candidates.is_open(index)]
@@ -104,7 +106,7 @@ def _constrained_minima(
 def _steps(
     models: RegionModels, points: list[np.ndarray], minimum: np.ndarray, solution: Solution | None = None
 ) -> PlannedSteps:
-    return PlannedSteps(points, float(models.gains(models.z(np.array([minimum, *points]))).max()), solution)
+    return PlannedSteps(points, models.z(np.array([minimum, *points])), solution)
 
 
 def _pick(candidates: Candidates, count: int, optimism: float) -> list[np.ndarray]:
@@ -175,9 +177,9 @@ def _blocked_steps(models: RegionModels, trust: TrustRegion, ball: Ball, count: 
         bold, solution = _constrained_minima(models, replace(ball, radius=radius), margin, error)
         if error is None and solution.of_limits is not None:
             unperturbed = solution
-        point = models.x(solution.point[None])
         if not attempt:
             minimum = models.x(bold.point[None])[0]
+        point = models.x(solution.point[None])
         if attempt > count:  # the constraints leave one solution, and it is taken
             point = models.x(models.z(point) + 0.3 * radius * rng.standard_normal(point.size) / point.size**0.5)
         if (candidates := Candidates(models, point, points)).is_open(0):

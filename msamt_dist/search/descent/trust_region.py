@@ -24,11 +24,8 @@ class TrustRegion:
         """Something other than a step has moved the centre."""
         self.radius = max(self.radius, min(tuning.radius_after_jump * distance, tuning.first_radius))
 
-    def after_misses(self, tuning: Tuning, steps: list[Move], overshoots: list[Move], dim: int, rounds: float) -> None:
-        """A step along a curved constraint often ends just outside it. The next corrects that, at the same radius."""
+    def after_misses(self, tuning: Tuning, steps: list[Move], dim: int, rounds: float) -> None:
         self.misses += rounds
-        if self.misses <= tuning.forgiven_overshoots:
-            steps = [step for step in steps if step not in overshoots]
         times = min(1 + tuning.shrinkage_rise * self.misses / dim, tuning.most_shrinkages)
         self.radius *= tuning.shrinkage ** (times * sum(weight_of_miss(tuning, step) for step in steps))
 
