@@ -18,7 +18,9 @@ from msamt_dist.tables.designs import read_points
 
 def request_designs(folder: RunFolder, table: Path) -> list[str]:
     """Check the table against the study that will evaluate it, and leave it for the driver. Returns what to say."""
-    study, is_live = folder.read().start.parsed_study(), folder.is_live()
+    if (start := folder.read().start).assesses:
+        raise InputError(f"{folder.name} finds the yield of one design, and takes no other. Use `msamt scatter` again.")
+    study, is_live = start.parsed_study(), folder.is_live()
     if not is_live and study.source and Path(study.source).exists():  # a resume reads it again
         study = load_study(study.source, local=False, resuming=True)
     constants = [name for name, variable in study.variables.items() if variable.value is not None]

@@ -22,8 +22,9 @@ _HOLDS = "the condition"
 
 def meeting(history: History, where: str, results: Sequence[Result]) -> list[Result]:
     """The feasible ones that do. One that lacks an output which the condition reads does not."""
+    designs = [result for result in results if result.ok and not (result.is_as_built or result.aside)]
     try:
-        return _meeting(history, where, [result for result in results if result.ok and not result.is_as_built])
+        return _meeting(history, where, designs)
     except ValueError as error:
         raise InputError(f"--where {where!r:.200}: {error}") from None
 
