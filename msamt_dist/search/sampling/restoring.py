@@ -14,11 +14,13 @@ from msamt_dist.search.iteration import Iteration
 
 _RADII = 0.01 * 2.0 ** np.arange(7)
 _LEAST_GAIN = 3e-4  # of the objective
-_SLIGHT_LOSS = 1.5e-3
+_SLIGHT_LOSS, _LARGE_GAIN = 1.5e-3, 7e-3
 _NOMINAL_RADIUS, _LEAST_NOMINAL_GAIN = 0.1, 3e-3
 
 
-def restoring_step(iteration: Iteration, allocation: Allocation, row: int, holds: bool) -> np.ndarray | None:
+def restoring_step(
+    iteration: Iteration, allocation: Allocation, row: int, holds: bool, is_bold: bool
+) -> np.ndarray | None:
     """The regions' own step, without a margin, within the least radius that restores the design. None if none gains."""
     table, leader = iteration.table, next((region for region in allocation.regions if region.leads), None)
     if not table.x.shape[1] or len(table) < 3:
@@ -33,6 +35,14 @@ def restoring_step(iteration: Iteration, allocation: Allocation, row: int, holds
         if models.violation(models.z(point[None]))[0] <= 1e-4 * models.violation(models.start[None])[0] + 1e-7:
             break
     assert point is not None
+    # Changing shifts shrink the trust region, and few steps are left to widen it again.
+    for _ in range(2 * is_bold):
+        farther = _minimum(models.changed(radius=2 * radius / models.frame.unit))
+        z = models.z(np.array([point, farther]))
+        gain, excess = np.diff(models.objective.gain(z))[0], np.diff(models.violation(z))[0]
+        if gain < _LARGE_GAIN * abs(table.y[row]) or excess > 1e-6 or radius > _RADII[-1] / 2:
+            break
+        point, radius = farther, 2 * radius
     # A long way along a flat valley gains little, and leaves the checks behind.
     for shorter in (radius / 2, radius / 4):
         nearer = _minimum(models.changed(radius=shorter / models.frame.unit))

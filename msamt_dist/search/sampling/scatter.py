@@ -195,7 +195,8 @@ class Tolerancing(Sampling):
         ledger = ledger_of(table)
         view = replace(iteration, table=shifted(table.simulations, ledger, [aimed]))
         holds = bool((view.table if margin else table).violation[row] == 0)
-        if (point := restoring_step(view, allocation, row, holds)) is None:
+        is_bold = may_improve and not self.last_steps  # the second of the last steps is the safe one
+        if (point := restoring_step(view, allocation, row, holds, is_bold)) is None:
             self.steps += 2 * iteration.tuning.scatter_steps * bool(table.violation[row] > 0)
             return []
         self.step, self.steps = table.next_id, self.steps + 1
