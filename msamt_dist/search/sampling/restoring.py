@@ -67,7 +67,7 @@ def nominal_step(iteration: Iteration, allocation: Allocation) -> np.ndarray | N
         return None
     models, _ = fit_and_learn(iteration, np.arange(len(table)), row, _NOMINAL_RADIUS, copy.deepcopy(leader.learned))
     steps = trust_steps(models, TrustRegion(_NOMINAL_RADIUS, margin=1.5), 1, 0)
-    is_worth = steps.points and steps.best_gain > _LEAST_NOMINAL_GAIN * abs(table.y[row])
+    is_worth = steps.points and models.objective.gain(steps.minima).max() > _LEAST_NOMINAL_GAIN * abs(table.y[row])
     return steps.points[0] if is_worth and table.is_new(steps.points[0]) else None
 
 
