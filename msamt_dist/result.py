@@ -15,7 +15,7 @@ from msamt_dist.errors import InputError
 from msamt_dist.runs.findings import alternatives, converged_since, convergence_sentence, is_checked
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
-from msamt_dist.runs.noise import estimate_fields, estimate_sentences
+from msamt_dist.runs.noisy_runs import estimate_fields, estimate_sentences
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import end_message, objective_value, space_of, sureness_fields
 from msamt_dist.space import Rules, Space

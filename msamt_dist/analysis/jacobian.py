@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msamt_dist.analysis.cube import nearest_apart, offsets_by_logarithm
-from msamt_dist.analysis.propagation import Response
+from msamt_dist.analysis.propagation import DirectionEffects
 from msamt_dist.surrogates.differences import Directions
 from msamt_dist.surrogates.kriging import FIRST_WEIGHTS, Kernel, Kriging
 
@@ -33,9 +33,9 @@ class Jacobian(NamedTuple):
         strengths = np.sqrt(np.maximum(squares, 0))
         return Directions(whiten @ turn, strengths, np.full(len(squares), max(1e-7 * strengths[-1], 1)))
 
-    def response(self, directions: Directions) -> Response:
+    def response(self, directions: Directions) -> DirectionEffects:
         """Of the further outputs."""
-        return Response(self.other_slopes @ directions.moves, np.outer(self.other_doubts, directions.doubts))
+        return DirectionEffects(self.other_slopes @ directions.moves, np.outer(self.other_doubts, directions.doubts))
 
 
 def neighbours(x: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from msamt_dist.analysis.cube import usual_spacing, varies
 from msamt_dist.analysis.emulator import Band, Emulator
 from msamt_dist.analysis.run_table import Response, Run
-from msamt_dist.analysis.training import FEWEST_SAMPLES, OutputTable, TrainingRows, output_tables, training_rows
+from msamt_dist.analysis.training import FEWEST_SAMPLES, TrainingOutput, TrainingRows, output_tables, training_rows
 from msamt_dist.errors import InputError
 from msamt_dist.study.derived import Derived
 from msamt_dist.surrogates.geometry import squared_distances
@@ -26,7 +26,7 @@ _CHUNK = 4096
 
 @dataclass(frozen=True)
 class Predictions:
-    bands: list[tuple[OutputTable, Band]]
+    bands: list[tuple[TrainingOutput, Band]]
     """Each band's arrays are (designs, entries)."""
     far: np.ndarray
     """Which designs lie far from all evaluations."""
@@ -82,7 +82,7 @@ class Predictor:
         self._formulas = Derived(run.study.get("derived", {}), [], run.space) if not run.study.get("cases") else None
         self.left_out: dict[str, str] = {}
         """The outputs that it cannot predict, each with the reason."""
-        self._models: list[tuple[OutputTable, _OutputModel | None]] = []
+        self._models: list[tuple[TrainingOutput, _OutputModel | None]] = []
         with threadpool_limits(1):  # the matrices are small, and contested threads only spin
             for table in output_tables(run):
                 self._add(table, candidates)
@@ -90,7 +90,7 @@ class Predictor:
         rows = [] if run.history.is_noisy else run.ranked.tolist()
         self._simulated = {tuple(run.designs[row]): row for row in rows}
 
-    def _add(self, table: OutputTable, candidates: TrainingRows) -> None:
+    def _add(self, table: TrainingOutput, candidates: TrainingRows) -> None:
         if table.values is None:
             self.left_out[table.name] = "its length varies" if table.is_vector else "it is no number"
         elif self._formulas and table.name in self._formulas.expressions and not self._formulas.sources([table.name]):

@@ -14,14 +14,14 @@ _NO_EFFECT = 1e-6  # what is left of the variables' effects, where they make up 
 _MOST_DOUBT = 0.3  # of an output's standard error, from the error of its slopes
 
 
-class Response(NamedTuple):
+class DirectionEffects(NamedTuple):
     """(quantities, directions): what a move in each direction changes, and how much of that may be an error."""
 
     changes: np.ndarray
     doubts: np.ndarray
 
     @classmethod
-    def measured(cls, found: Differences, directions: Directions) -> "Response":
+    def measured(cls, found: Differences, directions: Directions) -> "DirectionEffects":
         per_ray = np.linalg.lstsq(found.steps.T, directions.moves)[0]  # how many steps of each ray make a move
         errors = np.maximum(found.magnification[:, None] * found.noise, abs(found.mismatch) / len(per_ray) ** 0.5)
         return cls(found.first.T @ per_ray, np.sqrt(errors.T**2 @ per_ray**2))
@@ -67,7 +67,7 @@ class Propagation:
         errors = np.where(is_loose.any(axis=1), math.nan, whole)
         return np.where(is_open, math.inf if self.is_checked else math.nan, errors)
 
-    def output_errors(self, response: Response, scatter: float) -> np.ndarray:
+    def output_errors(self, response: DirectionEffects, scatter: float) -> np.ndarray:
         """An output such as a product may be determined although its factors are not."""
         is_idle = ~self.seen & (abs(response.changes) <= _LEAST_SIGNAL * response.doubts)
         errors = self.errors(np.where(is_idle, 0, response.changes), scatter)

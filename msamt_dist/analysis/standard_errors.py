@@ -12,7 +12,7 @@ from msamt_dist.analysis.jacobian import Jacobian, estimate_jacobian, neighbours
 from msamt_dist.analysis.measured_slopes import measured_slopes
 from msamt_dist.analysis.noisy_slopes import noisy_slopes
 from msamt_dist.analysis.outliers import find_outliers
-from msamt_dist.analysis.propagation import Propagation, Response
+from msamt_dist.analysis.propagation import DirectionEffects, Propagation
 from msamt_dist.formulation.goals import Loss, sum_of_losses
 from msamt_dist.runs.findings import converged_since
 from msamt_dist.runs.history import History
@@ -70,7 +70,7 @@ def fit_errors(history: History) -> FitErrors | None:
         found.is_checked, sloped = True, slopes.steps.any(axis=0) & sloped
         slopes = slopes.of_rays(abs(slopes.steps) @ sloped > 0)
         directions = slopes.of_columns(slice(len(at_best))).directions()
-        response = Response.measured(slopes.of_columns(slice(len(at_best), None)), directions)
+        response = DirectionEffects.measured(slopes.of_columns(slice(len(at_best), None)), directions)
         directions = directions._replace(moves=directions.moves[sloped])
     elif jacobian := _modelled_jacobian(history, rules, sloped, read, len(at_best)):
         directions, pulls = jacobian.directions(), jacobian.pulls

@@ -41,7 +41,7 @@ def training_rows(run: Run, as_many_as_fit: bool) -> TrainingRows:
 
 
 @dataclass(frozen=True)
-class OutputTable:
+class TrainingOutput:
     name: str
     values: np.ndarray | None
     """(rows, entries), NaN where there is no number. None if its length varies, or if it is text."""
@@ -54,7 +54,7 @@ class OutputTable:
         return [f"{self.name}[{at}]" for at in range(count)] if self.is_vector else [self.name]
 
 
-def output_tables(run: Run) -> list[OutputTable]:
+def output_tables(run: Run) -> list[TrainingOutput]:
     """Every output of the successful evaluations: the objectives, then the constrained ones, then the rest."""
     cases = CaseColumns(run.study.get("cases") or (), (result.outputs for result in run.results if result.ok))
     outputs = [cases.of(result.outputs) if result.ok else {} for result in run.results]
@@ -65,12 +65,12 @@ def output_tables(run: Run) -> list[OutputTable]:
     return [table for table in tables if table.name not in entries]  # a formula such as `curve[2]` is there already
 
 
-def _table(name: str, cells: list[Any]) -> OutputTable:
+def _table(name: str, cells: list[Any]) -> TrainingOutput:
     rows = {at: cell if isinstance(cell, list) else [cell] for at, cell in enumerate(cells) if cell not in (None, [])}
     is_vector, lengths = any(isinstance(cell, list) for cell in cells), set(map(len, rows.values()))
     if len(lengths) != 1:
-        return OutputTable(name, None, is_vector)
+        return TrainingOutput(name, None, is_vector)
     values = np.full((len(cells), *lengths), np.nan)
     for at, row in rows.items():
         values[at] = [entry if isinstance(entry, int | float) else np.nan for entry in row]
-    return OutputTable(name, values if np.isfinite(values).any() else None, is_vector)
+    return TrainingOutput(name, values if np.isfinite(values).any() else None, is_vector)

@@ -344,7 +344,7 @@ def _forget_files_of_pending(folder: RunFolder, history: History) -> None:
     """A design that is tried again must not keep the log of its earlier failure."""
     for number in history.pending:
         ended = history.case_results.of_design.get(number)
-        for case in [case for case in history.start.study["cases"] if case not in ended] if ended else [""]:
+        for case in [case for case in history.start.study.get("cases", {}) if case not in ended] if ended else [""]:
             shutil.rmtree(folder.kept_folder(number, case), ignore_errors=True)
         with suppress(OSError):
             folder.log(number).unlink()

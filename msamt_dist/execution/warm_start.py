@@ -5,7 +5,7 @@ from typing import Any
 
 from msamt_dist.errors import InputError
 from msamt_dist.formulation.ranking import violation
-from msamt_dist.runs.noise import repeats_differ
+from msamt_dist.runs.noisy_runs import repeats_differ
 from msamt_dist.runs.records import IMPORTED, Result
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.study.schema import Study

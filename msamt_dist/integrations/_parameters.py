@@ -47,7 +47,7 @@ class Steps:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Categories:
     options: Sequence[Any]
 
     def variable(self) -> dict[str, Any]:
@@ -60,7 +60,7 @@ class Choice:
         return list(self.options).index(value)
 
 
-Parameter = Range | Steps | Choice
+Parameter = Range | Steps | Categories
 
 
 def variables_of(parameters: Mapping[str, Parameter]) -> dict[str, dict[str, Any]]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from msamt_dist.formulation.estimates import Draw, Estimate, design_key
 from msamt_dist.formulation.standings import Standings
-from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
+from msamt_dist.integrations._parameters import Categories, Parameter, Range, Steps, to_search, to_user, variables_of
 from msamt_dist.search.arguments import checked_noisy, checked_objectives, whole_number
 from msamt_dist.search.optimizer import Best, Trial
 from msamt_dist.search.resumable import ResumableOptimizer
@@ -236,7 +236,7 @@ class _Mirror:
 
 def _parameter(distribution: BaseDistribution) -> Parameter:
     if isinstance(distribution, CategoricalDistribution):
-        return Choice(distribution.choices)
+        return Categories(distribution.choices)
     assert isinstance(distribution, FloatDistribution | IntDistribution)
     low, high, step = distribution.low, distribution.high, distribution.step
     if step is None:

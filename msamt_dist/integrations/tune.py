@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 
 from msamt_dist.errors import InputError
-from msamt_dist.integrations._parameters import Choice, Parameter, Range, Steps, to_search, to_user, variables_of
+from msamt_dist.integrations._parameters import Categories, Parameter, Range, Steps, to_search, to_user, variables_of
 from msamt_dist.search.arguments import checked_noisy
 from msamt_dist.search.optimizer import Best, Optimizer
 from msamt_dist.search.settings import parse_method
@@ -176,7 +176,7 @@ def _name(path: tuple) -> str:
 
 def _shape(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
     """What can be compared: choices may be objects without an equality."""
-    return {name: len(p.options) if isinstance(p, Choice) else p for name, p in parameters.items()}
+    return {name: len(p.options) if isinstance(p, Categories) else p for name, p in parameters.items()}
 
 
 def _parameter(name: str, domain: Domain) -> Parameter:
@@ -185,7 +185,7 @@ def _parameter(name: str, domain: Domain) -> Parameter:
         step = sampler.q
         sampler = sampler.sampler
     if isinstance(domain, Categorical) and not any(parse_spec_vars({name: domain.categories})[1:]):
-        return Choice(domain.categories)
+        return Categories(domain.categories)
     if not isinstance(domain, Float | Integer) or not isinstance(sampler, Uniform | LogUniform):
         raise InputError(f"{name}: MsamtSearch needs a bounded range or plain choices, such as tune.uniform")
     log, is_integer = isinstance(sampler, LogUniform), isinstance(domain, Integer)

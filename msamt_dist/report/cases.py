@@ -20,7 +20,7 @@ class CaseTable:
 
 
 def case_table(run: Run) -> CaseTable:
-    best, cases = run.best, run.study["cases"]
+    best, cases = run.best, run.study.get("cases", {})
     assert best is not None
     constants = set_by_cases(run.study)
     owners = (name.partition(".") for name in best.outputs)

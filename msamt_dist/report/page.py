@@ -23,7 +23,7 @@ from msamt_dist.runs.choice import Choice
 from msamt_dist.runs.findings import convergence_sentence, exclusion_sentences, stand_in_warning
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
-from msamt_dist.runs.noise import estimate_sentences, feasibility, with_error
+from msamt_dist.runs.noisy_runs import estimate_sentences, feasibility, with_error
 from msamt_dist.runs.status import status_of
 from msamt_dist.runs.summary import duration
 

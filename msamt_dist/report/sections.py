@@ -30,7 +30,7 @@ from msamt_dist.report.truss import structure
 from msamt_dist.runs.comparison import beside_initial
 from msamt_dist.runs.findings import alternatives
 from msamt_dist.runs.folder import RunFolder
-from msamt_dist.runs.noise import plus_minus
+from msamt_dist.runs.noisy_runs import plus_minus
 from msamt_dist.runs.status import labelled, unit_of
 from msamt_dist.runs.summary import differences_text
 from msamt_dist.study.fit import compared

@@ -62,7 +62,7 @@ def _meeting(history: History, where: str, results: list[Result]) -> list[Result
 def _meeting_in_cases(history: History, where: str, results: list[Result]) -> list[Result]:
     """As one more derived output, so that its names mean what they do in the study."""
     study, space = history.start.study, history.start.space()
-    cases = Cases(study["cases"])
+    cases = Cases(study.get("cases", {}))
     Expression(where, cases.with_all_words(space.variables))  # refused in the user's own words
     try:
         single = [_HOLDS, *[MISFIT] * bool(study["objective"].get("fit"))]

@@ -107,7 +107,7 @@ def _in_each_case(start: Start, result: Result, goals: list[str]) -> dict[str, d
     from msamt_dist.study.constants import with_constants
     from msamt_dist.study.derived import Derived
 
-    cases, space = start.study["cases"], start.space()
+    cases, space = start.study.get("cases", {}), start.space()
     formulas = Derived(start.study["derived"], goals, Space(Cases(cases).with_all_words(space.variables)))
     named = {name: value for name, value in result.outputs.items() if "." in name and name.partition(".")[0] in cases}
     named = {name: value for name, value in named.items() if name not in formulas.expressions}

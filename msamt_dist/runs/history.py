@@ -6,7 +6,7 @@ from msamt_dist.formulation.estimates import Estimate, design_key
 from msamt_dist.runs.best_designs import BestDesigns
 from msamt_dist.runs.case_results import CaseResults
 from msamt_dist.runs.gains import Gains
-from msamt_dist.runs.noise import NoisyGains
+from msamt_dist.runs.noisy_runs import NoisyGains
 from msamt_dist.runs.records import (
     ADDED,
     IMPORTED,

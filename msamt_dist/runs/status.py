@@ -11,7 +11,7 @@ from msamt_dist.runs.deciding_cases import deciding_cases
 from msamt_dist.runs.findings import alternatives, converged_since, is_checked
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
-from msamt_dist.runs.noise import estimate_fields
+from msamt_dist.runs.noisy_runs import estimate_fields
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.spool import Stage, stages
 from msamt_dist.study.case_outputs import shown_outputs

@@ -22,7 +22,7 @@ from msamt_dist.runs.findings import (
 )
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
-from msamt_dist.runs.noise import estimate_sentences, feasibility, plus_minus, with_error
+from msamt_dist.runs.noisy_runs import estimate_sentences, feasibility, plus_minus, with_error
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import end_message, labelled, objective_of, objective_value, queue_of, unit_of, units_of
 from msamt_dist.study.case_outputs import set_by_cases, shown_outputs

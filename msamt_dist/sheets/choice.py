@@ -42,7 +42,7 @@ class Taken(Generic[Kept]):
         return self.rows == 1 and not self.table.header_line
 
 
-class Choice(Generic[Kept]):
+class TableChoice(Generic[Kept]):
     def __init__(self, wanted: Wanted, which: Which, keep: Callable[[], Kept]) -> None:
         self._wanted, self._which, self._keep = wanted, which, keep
         self.found: list[Taken[Kept]] = []

@@ -9,12 +9,12 @@ from msamt_dist.sheets.table import Table, are_formats, padded
 from msamt_dist.sheets.totals import agreement, is_summary, is_timing, is_total, may_be_summary
 
 
-class Place(NamedTuple):
+class LineSetting(NamedTuple):
     adjoins: bool  # whether the line comes right after a row
     row_follows: bool
 
 
-def is_row(table: Table, cells: list[str], place: Place) -> bool:
+def is_row(table: Table, cells: list[str], place: LineSetting) -> bool:
     """For a line with a cell for each column."""
     label, wanted, is_spaced = cells[table.lead], table.wanted, table.separator == SPACES
     values = sum(wanted.is_value(cell) for at, cell in enumerate(cells) if at in table.numeric or at in table.columns)
@@ -36,7 +36,7 @@ def is_row(table: Table, cells: list[str], place: Place) -> bool:
     return not label or bool(is_summary(label)) or _may_have_label(table, label, values, place)
 
 
-def _is_row_without_values(table: Table, cells: list[str], place: Place) -> bool:
+def _is_row_without_values(table: Table, cells: list[str], place: LineSetting) -> bool:
     """A word in place of a number is a slip in a person's table, which must be named. In a log it is text."""
     own = [cells[at] for at in table.columns if at < len(cells)]
     is_unmeasured = all(cell.lower() in BLANKS | FAILURES for cell in own)
@@ -51,7 +51,7 @@ def _is_row_without_values(table: Table, cells: list[str], place: Place) -> bool
     )
 
 
-def _may_have_label(table: Table, label: str, values: int, place: Place) -> bool:
+def _may_have_label(table: Table, label: str, values: int, place: LineSetting) -> bool:
     """Whether a line with a label and numbers is a row among those that start with numbers, rather than a footer."""
     is_solvers = table.wanted.source == "solver"
     if label.lower() in BLANKS or (table.lead in table.columns and not is_solvers and table.separator != SPACES):
@@ -68,7 +68,7 @@ def _states_a_value(table: Table, cells: list[str]) -> bool:
     return cells[table.lead].endswith((":", "=")) or "=" in cells
 
 
-def is_damaged_row(table: Table, cells: list[str], place: Place) -> bool:
+def is_damaged_row(table: Table, cells: list[str], place: LineSetting) -> bool:
     """For a line with too few or too many cells."""
     values, adjoins = [at for at, cell in enumerate(cells) if table.wanted.is_value(cell)], place.adjoins
     if not values or table.is_full(cells):

@@ -19,7 +19,7 @@ from msamt_dist.sheets.lines import (
     starts_as_number,
     width_of,
 )
-from msamt_dist.sheets.membership import Place, is_damaged_row, is_row, judge_label, width_fault
+from msamt_dist.sheets.membership import LineSetting, is_damaged_row, is_row, judge_label, width_fault
 from msamt_dist.sheets.table import Row, Table, Wanted, are_units, has_a_unit, padded
 from msamt_dist.sheets.totals import is_summary
 
@@ -93,9 +93,11 @@ class TableReader:
             return True
         return self._table.is_numbered if self._table else any(starts_as_number(row.text) for row in self._ahead)
 
-    def _place(self, table: Table) -> Place:
+    def _place(self, table: Table) -> LineSetting:
         cells = table.cells(self._ahead[0]) if self._ahead else []
-        return Place(not self._text and not self._aside, table.is_full(cells) and any(map(starts_as_number, cells)))
+        return LineSetting(
+            not self._text and not self._aside, table.is_full(cells) and any(map(starts_as_number, cells))
+        )
 
     def _after_text(self, table: Table, text: Interlude, line: Line, cells: list[str]) -> list[Row]:
         """A row like the table's goes on with it, or starts another. In doubt, the user is left to choose."""

@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from msamt_dist.errors import InputError, suggest
-from msamt_dist.sheets.choice import Choice, SeveralTables, Which
+from msamt_dist.sheets.choice import SeveralTables, TableChoice, Which
 from msamt_dist.sheets.header import Header, name_key
 from msamt_dist.sheets.heading import likeliest_header
 from msamt_dist.sheets.lines import SPACES, Line, is_comment, is_empty, is_number, is_prose, separators, split
@@ -117,7 +117,7 @@ class Sheet:
     def _read(
         self, lines: Callable[[], Iterator[Line]], wanted: Wanted, which: Which
     ) -> tuple[Table, _Rows, list[str]]:
-        reader, choice = TableReader(wanted), Choice[_Rows](wanted, which, list)
+        reader, choice = TableReader(wanted), TableChoice[_Rows](wanted, which, list)
         for row in reader.rows(lines()):
             if (kept := choice.add(row)) is not None:
                 if len(kept) == MAX_TABLE_ROWS:

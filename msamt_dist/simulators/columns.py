@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import groupby
 from typing import Any
 
-from msamt_dist.sheets.choice import Choice, SeveralTables, Taken
+from msamt_dist.sheets.choice import SeveralTables, TableChoice, Taken
 from msamt_dist.sheets.heading import likeliest_header
 from msamt_dist.sheets.lines import Line
 from msamt_dist.sheets.reader import TableReader
@@ -28,7 +28,7 @@ class ColumnReader:
             source="solver",
             has_decimal_commas=spec.get("decimal") == "comma",
         )
-        self._reader, self._choice = TableReader(wanted), Choice(wanted, self._which, self._new_selection)
+        self._reader, self._choice = TableReader(wanted), TableChoice(wanted, self._which, self._new_selection)
 
     @property
     def satisfied(self) -> bool:

@@ -37,7 +37,9 @@ class Variable(BaseModel):
     choices: list[Level] | None = Field(None, description="Unordered alternatives, such as materials.")
     size: int | None = Field(None, ge=1, le=MAX_VARIABLES, description="Makes it a vector of this many entries.")
     initial: Level | list[Level] | None = Field(None, description="A known design's value, evaluated first.")
-    was: Level | list[Level] | None = Field(None, description="Its value in designs from before it was a variable.")
+    was: Level | list[Level] | None = Field(
+        None, exclude_if=lambda given: given is None, description="Its value in designs from before it was a variable."
+    )
     value: Level | list[Level] | None = Field(None, description="Makes it a constant.")
     unit: str | None = Field(None, max_length=40, description="A label, such as mm. It converts nothing.")
     scatter: Written | list[Written] | None = Field(

@@ -235,7 +235,9 @@ class WarmStart(Section):
     columns: dict[str, str | list[str]] = Field(
         {}, description="A variable or output -> the title of its column, or a list of titles for a vector."
     )
-    verify: bool = Field(True, description="Simulate an imported design that would be the best. Off for measurements.")
+    verify: bool = Field(
+        True, exclude_if=bool, description="Simulate an imported design that would be the best. Off for measurements."
+    )
 
     @classmethod
     def expand(cls, given: Any) -> Any:

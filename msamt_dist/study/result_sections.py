@@ -3,6 +3,7 @@
 import posixpath
 import re
 from collections.abc import Mapping
+from operator import not_
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self
 
@@ -65,7 +66,7 @@ class Output(Section):
     column: Annotated[int | str | None, BeforeValidator(_column)] = Field(
         None, description="A table's column: its name, or its number from 1."
     )
-    table: WhichTable = None
+    table: Annotated[WhichTable, Field(exclude_if=not_)] = None
     skip: int = Field(0, ge=0, description="How many matches or rows to leave out at the start.")
     last: int | None = Field(None, ge=1, le=MAX_OUTPUT_VALUES, description="Only this many at the end count.")
     take: Literal["last", "first", "all", "max", "min", "sum", "mean", "absmax"] = Field(

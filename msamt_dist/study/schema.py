@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from operator import not_
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -53,11 +54,13 @@ class Study(Section):
         BeforeValidator(lambda given: given, json_schema_input_type=dict[str, Variable | float | bool | str]),
     ] = Field({}, description="The inputs, by name. A bare number or word is a constant.")
     cases: dict[str, dict[str, Level | list[Level]] | None] = Field(
-        {}, description="Load cases by name, each with the constants that it sets. Every design runs in each."
+        {},
+        exclude_if=not_,
+        description="Load cases by name, each with the constants that it sets. Every design runs in each.",
     )
     simulator: Simulator = Field(description="What is run for each design.")
     derived: dict[str, str] = Field({}, description="Further outputs, as formulas of the variables and outputs.")
-    units: dict[str, str] = Field({}, description="Labels of outputs, by name. Nothing is converted.")
+    units: dict[str, str] = Field({}, exclude_if=not_, description="Labels of outputs, by name. Nothing is converted.")
     objective: Objective = Field(Objective(minimize="value"), description="The output to improve, or several.")
     constraints: Annotated[
         dict[str, Constraint], BeforeValidator(lambda given: given, json_schema_input_type=dict[str, Constraint | None])
@@ -91,7 +94,7 @@ class Study(Section):
     # The study file's absolute path, to which its other paths are relative.
     source: SkipJsonSchema[str | None] = None
     # The file names none, and nothing is searched for. So `value` is the objective only if the simulator gives it.
-    objective_is_optional: SkipJsonSchema[bool] = False
+    objective_is_optional: SkipJsonSchema[bool] = Field(False, exclude_if=not_)
     warnings: SkipJsonSchema[list[str]] = Field([], exclude=True, repr=False)
 
     @classmethod

@@ -11,7 +11,7 @@ CUBE = [(0, 1)] * 12
 
 def probes(function, seed):
     trials = run(function, CUBE, 200, seed=seed, stop=30)[1]
-    return sum(trial.info["source"] == "initial design" for trial in trials) - 1
+    return sum(trial.info["source"] == "initial design" for trial in trials) - 2  # the start, and the middle
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -23,6 +23,7 @@ def test_only_a_goal_that_bends_gets_two_probes_for_each_variable(seed):
 def test_many_variables_start_near_the_middle_and_no_two_are_alike():
     [few], [many] = Optimizer([(0, 1)] * 4, seed=1).ask(), Optimizer(CUBE, seed=1).ask()
     assert few.x.tolist() == [0.5] * 4
+    assert any((trial.x == 0.5).all() for trial in run(lambda x: x @ x, CUBE, stop=30)[1])
     assert len(set(many.x)) == 12 and abs(many.x - 0.5).max() <= 0.1
 
 

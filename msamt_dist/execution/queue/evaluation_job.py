@@ -9,7 +9,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from msamt_dist.execution.queue.scheduler import VERDICT_SECONDS, Allocation, Disturbance
+from msamt_dist.execution.queue.scheduler import VERDICT_SECONDS, Disturbance, JobAllocation
 from msamt_dist.execution.queue.slurm_allocation import SlurmAllocation
 from msamt_dist.execution.queue.ticket import LATE_FILES_SECONDS, Assignment, Receipt, Ticket, simulator_folder
 from msamt_dist.simulators import scratch
@@ -24,7 +24,7 @@ _PROBE_PAUSE_SECONDS = 20.0
 _LATE_OUTPUTS_SECONDS = 40.0  # NFS trusts its listing of a new folder for 30 s
 
 
-def main(ticket: Ticket, allocation: Allocation) -> None:
+def main(ticket: Ticket, allocation: JobAllocation) -> None:
     # The simulator gets the same signal. This process stays, to hand in its log and its folder.
     told_to_end = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: told_to_end.set())
@@ -62,7 +62,7 @@ def _await_assignment(ticket: Ticket) -> Assignment:
     sys.exit(f"{socket.gethostname()} cannot read the files in {ticket.folder}.")
 
 
-def _evaluate(ticket: Ticket, assignment: Assignment, allocation: Allocation) -> Outcome:
+def _evaluate(ticket: Ticket, assignment: Assignment, allocation: JobAllocation) -> Outcome:
     recipe = assignment.recipe
     if recipe.cpus <= 1 or allocation.threads or allocation.nodes > 1:  # the options have chosen the job's shape
         recipe = replace(recipe, env=dict.fromkeys(THREAD_VARIABLES, str(allocation.threads or 1)) | recipe.env)

@@ -91,7 +91,7 @@ class Scheduler(Protocol):
         """How a job ended, by what the scheduler wrote into its log."""
 
 
-class Allocation(Protocol):
+class JobAllocation(Protocol):
     """A job, as seen from inside."""
 
     id: str

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from msamt_dist.search.allocation.check_schedule import CheckSchedule, due_cost
 from msamt_dist.search.allocation.exploration import basin_start, far_points
 from msamt_dist.search.allocation.ruggedness import Ruggedness
 from msamt_dist.search.allocation.turns import Turn
 from msamt_dist.search.descent import termination
-from msamt_dist.search.descent.check import MOST_TRIALS, Check, Verdict, check_cost, least_checked_gain
+from msamt_dist.search.descent.check import MOST_TRIALS, CheckVerdict
 from msamt_dist.search.descent.coordinate_search import CoordinateSearch
 from msamt_dist.search.descent.frame import Hyperparameters
 from msamt_dist.search.descent.region import Region, Status
-from msamt_dist.search.descent.stencil import Stencil
 from msamt_dist.search.descent.survey import Survey
 from msamt_dist.search.descent.trust_region import TrustRegion
 from msamt_dist.search.iteration import Iteration
@@ -31,7 +31,8 @@ class Multistart:
     explored: list[int] = field(default_factory=list)  # exploring points at which no region has opened
     explorations_due: int = 0  # before the next region opens at one of them
     origins: dict[int, list[float]] = field(default_factory=dict)  # where each live region opened
-    checked_at: int = -1  # the id with which the latest check began
+    owes_middle: bool = False  # the run began beside the middle of the box, which is tried after the opening
+    checks: CheckSchedule = field(default_factory=CheckSchedule)
     ruggedness: Ruggedness = field(default_factory=Ruggedness)
 
     @property
@@ -72,13 +73,15 @@ class Multistart:
                 region.status = judge(region, iteration)
         if self._is_due(leader, iteration):
             leader.revive()
-        self._check(leader, iteration)
+        self.checks.review(leader, iteration, has_rivals=self._can_afford(iteration, 1) or bool(self._live()))
         self._forget_retired(iteration)
 
     def next_turn(self, iteration: Iteration, count: int) -> Turn:
         """The most promising region that can employ another worker; else a new one; else one that gains."""
         if self.smoothing is not None:
             return Turn(self.smoothing, count)
+        if self._is_middle_due():
+            return Turn(None, 1)
         live = sorted(self._live(), key=lambda region: self._promise(region, iteration))
         for region in live:
             if (room := self._workers_for(region, iteration) - len(region.running)) > 0:
@@ -100,13 +103,14 @@ class Multistart:
 
     def explore(self, iteration: Iteration, count: int) -> list[Proposal]:
         problem, table = iteration.problem, iteration.table
-        if not len(table.visited):
+        if not len(table.visited) or self._is_middle_due():
             # Many equal values are often a degenerate design, such as a path whose points all coincide.
             real, tuning = problem.space.continuous, iteration.tuning
+            self.owes_middle = bool(not len(table.visited) and real.sum() >= tuning.many_variables)
             offsets = (
-                iteration.rng.uniform(-1, 1, len(real)) * real if real.sum() >= tuning.many_variables else 0 * real
+                tuning.region_probe * iteration.rng.uniform(-1, 1, len(real)) * real if self.owes_middle else 0 * real
             )
-            middle = problem.space.snap(0.5 + tuning.region_probe * offsets[None])
+            middle = problem.space.snap(0.5 + offsets[None])
             return [Proposal(problem.rules.spread(middle, iteration.rng)[0], {"source": "initial design"})]
         self.explored = [*self.explored[-_MOST_EXPLORED:], *range(table.next_id, table.next_id + count)]
         self.explorations_due -= count
@@ -139,55 +143,12 @@ class Multistart:
         alternatives, check = tuple(table.ids[distinct[1:]].tolist()), leader.check
         if check is None:
             return Claims(alternatives=alternatives)
-        verdict = check.verdict_now(iteration) if check.holds(iteration) else Verdict.OPEN
-        is_decided = verdict in (Verdict.PASSED, Verdict.WAY_DOWN)
-        return Claims(verdict is Verdict.PASSED, alternatives, is_decided, check.differenced(iteration))
+        verdict = check.verdict_now(iteration) if check.holds(iteration) else CheckVerdict.OPEN
+        is_decided = verdict in (CheckVerdict.PASSED, CheckVerdict.WAY_DOWN)
+        return Claims(verdict is CheckVerdict.PASSED, alternatives, is_decided, check.differenced(iteration))
 
-    def _check(self, leader: Region, iteration: Iteration) -> None:
-        """Begin the best design's check when it is due, and act on its verdict."""
-        if self._wants_check(leader, iteration):
-            leader.check = Check(Stencil.plan(iteration, int(iteration.table.order[0])))
-            leader.status, leader.opening, self.checked_at = Status.LIVE, None, iteration.table.next_id
-        if leader.check is not None and leader.is_checking:
-            leader.check.advance(iteration, leader.learned)
-            if leader.check.verdict is Verdict.WAY_DOWN:
-                leader.reopen(iteration.tuning)
-            elif not leader.is_checking and termination.has_converged(leader, iteration):
-                leader.status = Status.CONVERGED
-
-    def _wants_check(self, leader: Region, iteration: Iteration) -> bool:
-        """When its descent has converged, or at the last moment. If it still gains much, descending is worth more."""
-        cost, row = self._check_cost(iteration), iteration.table.row(leader.centre)
-        if not cost or row is None or leader.is_checking or leader.survey is not None:
-            return False
-        if self.checked_at < iteration.problem.check_from:
-            return True
-        if leader.is_opening or leader.status is Status.FLAT or iteration.left < cost - MOST_TRIALS:
-            return False
-        is_last_moment, cheap = iteration.left <= cost + iteration.workers - 1, iteration.tuning.cheap_check
-        if leader.status is Status.CONVERGED:  # a dear check waits while other basins may still give a better design
-            may_wait = self._can_afford(iteration, 1) or bool(self._live())
-            is_urgent = iteration.problem.may_end_early or cost <= cheap / 2 * iteration.left
-            return is_last_moment or is_urgent or not may_wait
-        if not is_last_moment:
-            return False
-        before = leader.trail.row_before(
-            iteration.table, min(iteration.tuning.pace_window(iteration.dim), leader.trail.length)
-        )
-        gains = (math.inf if before is None else iteration.gain(before, row), leader.expected_gain)
-        has_slowed = all(gain is not None and gain < 10 * least_checked_gain(iteration, row) for gain in gains)
-        return has_slowed or cost <= cheap * iteration.problem.budget
-
-    def _check_cost(self, iteration: Iteration) -> int:
-        """0 if the best design has had its check, or can have none."""
-        table, leader = iteration.table, self.leader
-        if not (len(table) and iteration.uses("check") and table.noise.is_exact):
-            return 0
-        is_done = (
-            leader is not None and leader.check is not None and not leader.is_checking and leader.check.holds(iteration)
-        )
-        can_be_checked = table.violation[table.order[0]] == 0 and table.has_outputs[table.order[0]]
-        return check_cost(iteration.problem.space, iteration.workers) if can_be_checked and not is_done else 0
+    def _is_middle_due(self) -> bool:
+        return self.owes_middle and self.leader is not None and not self.leader.is_opening
 
     def _live(self) -> list[Region]:
         return [region for region in self.regions if region.status is Status.LIVE]
@@ -217,7 +178,7 @@ class Multistart:
         """Evaluations that the best design's last digits and its check need. Side by side, they need more."""
         tuning, dim = iteration.tuning, iteration.dim
         polish = tuning.polish(dim) * max(iteration.workers / (2 * tuning.leader_workers(dim)), 1)
-        return max(polish, dim + self._check_cost(iteration))
+        return max(polish, dim + due_cost(self.leader, iteration))
 
     def _is_closing(self, iteration: Iteration) -> bool:
         return iteration.left <= self._reserve(iteration)
@@ -236,7 +197,7 @@ class Multistart:
             return False
         leader, reserve = self.leader, self._reserve(iteration)
         if leader is None or leader.status in (Status.CONVERGED, Status.FLAT):
-            reserve = self._check_cost(iteration) if leader and leader.status is Status.CONVERGED else 0
+            reserve = due_cost(self.leader, iteration) if leader and leader.status is Status.CONVERGED else 0
         elif descents > 1 and leader.status is Status.LIVE and termination.is_closing_in(leader, iteration):
             descents, reserve = descents - 1, reserve / 2
         reserve = max(reserve - MOST_TRIALS, 0)  # a new region is mostly given up before it has cost its share

@@ -26,7 +26,7 @@ _PROMISES = (3, 100)  # of the trial steps, in gains that count. The first is to
 MOST_TRIALS = 5
 
 
-class Verdict(StrEnum):
+class CheckVerdict(StrEnum):
     OPEN = "open"
     PASSED = "passed"
     WAY_DOWN = "way down"
@@ -39,11 +39,11 @@ class Check:
     rounds: int = 1
     trials: StencilRay | None = None  # the steps that test the slopes' promise
     multipliers: dict[int, float] = field(default_factory=dict)  # of the constraints that bind them
-    verdict: Verdict = Verdict.OPEN
+    verdict: CheckVerdict = CheckVerdict.OPEN
 
     @property
     def due(self) -> int:
-        return sum(len(ray.points) for ray in self._rays) if self.verdict is Verdict.OPEN else 0
+        return sum(len(ray.points) for ray in self._rays) if self.verdict is CheckVerdict.OPEN else 0
 
     def propose(self, first_id: int, count: int) -> list[np.ndarray]:
         points: list[np.ndarray] = []
@@ -56,10 +56,10 @@ class Check:
     def advance(self, iteration: Iteration, learned: Hyperparameters) -> None:
         """Once all its results are in: improve the stencil, or plan the trial steps, or judge them."""
         table, stencil = iteration.table, self.stencil
-        if self.verdict is not Verdict.OPEN or self._is_waiting(iteration):
+        if self.verdict is not CheckVerdict.OPEN or self._is_waiting(iteration):
             return
         if table.row(stencil.centre) is None:
-            self.verdict = Verdict.UNCLEAR
+            self.verdict = CheckVerdict.UNCLEAR
             return
         if self.trials is None and stencil.rays and self.rounds < _ROUNDS:
             kept = [StencilRay(**vars(ray)) for ray in stencil.rays]
@@ -77,20 +77,20 @@ class Check:
             )
         self.verdict = self.verdict_now(iteration)
 
-    def verdict_now(self, iteration: Iteration) -> Verdict:
+    def verdict_now(self, iteration: Iteration) -> CheckVerdict:
         """Also of trial steps that have just finished. Changes nothing."""
         table = iteration.table
-        if self.verdict is not Verdict.OPEN or self._is_waiting(iteration):
+        if self.verdict is not CheckVerdict.OPEN or self._is_waiting(iteration):
             return self.verdict
         if self.trials is None:
-            return Verdict.UNCLEAR
+            return CheckVerdict.UNCLEAR
         rows, binding = table.rows(self.trials.ids), list(self.multipliers)
         # A step that ends just outside a curved constraint shows the way too.
         penalties = np.maximum(table.g[rows][:, binding], 0) @ np.array(list(self.multipliers.values()))
         merits = (table.y[rows] + penalties)[np.delete(table.g[rows], binding, axis=1).max(axis=1, initial=0) <= 0]
         if not self.holds(iteration) or (table.y[self._row(iteration)] - merits > self._least(iteration)).any():
-            return Verdict.WAY_DOWN
-        return Verdict.UNCLEAR if self.stencil.rays and self._hides_a_gain(iteration) else Verdict.PASSED
+            return CheckVerdict.WAY_DOWN
+        return CheckVerdict.UNCLEAR if self.stencil.rays and self._hides_a_gain(iteration) else CheckVerdict.PASSED
 
     def holds(self, iteration: Iteration) -> bool:
         """Whether the best design is still much the same as the one that was checked."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from msamt_dist.formulation.estimates import SURVEY
 from msamt_dist.formulation.ranking import SLOPE_CHECK
-from msamt_dist.search.descent.check import Check, Verdict
+from msamt_dist.search.descent.check import Check, CheckVerdict
 from msamt_dist.search.descent.constrained_subproblem import Solution
 from msamt_dist.search.descent.coordinate_moves import coordinate_move
 from msamt_dist.search.descent.coordinate_search import CoordinateSearch
@@ -68,7 +68,7 @@ class Region:
 
     @property
     def is_checking(self) -> bool:
-        return self.check is not None and self.check.verdict is Verdict.OPEN
+        return self.check is not None and self.check.verdict is CheckVerdict.OPEN
 
     @property
     def is_smoothing(self) -> bool:
