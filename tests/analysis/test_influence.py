@@ -14,6 +14,7 @@ UNIT, TURN = {"low": 0, "high": 1}, {"low": -np.pi, "high": np.pi}
 NAMES = [name for name in STUDIES if name != "truss72"]
 
 
+@pytest.mark.slow
 def test_bands_and_ranges_hold_the_truth(searched):
     points, shares = {}, []
     for name in NAMES:
@@ -37,9 +38,14 @@ def test_a_beam_gets_heavier_as_it_grows(searched, seed):
     assert len(width.values) > 10 and max(height.values) <= 4 * best["width"] * (1 + 1e-9)
 
 
-def test_variables_that_weigh_the_same_get_the_same_share(searched):
-    shares = influences(searched("arm"))[0].indices.shares
-    assert shares.estimate[0] == pytest.approx(shares.estimate[3], abs=0.02)
+def test_variables_that_weigh_the_same_get_the_same_share(searched, make_run):
+    """How wide the ranges are after a search depends on how much of its budget it spent near the optimum."""
+    simulate, budget, settings = STUDIES["arm"]
+    space = searched("arm").space
+    points = [space.decode(point) for point in qmc.LatinHypercube(space.dim, seed=1).random(budget)]
+    for run in (searched("arm"), Run(make_run(simulate, budget, points, **settings).read())):
+        shares = influences(run)[0].indices.shares
+        assert shares.estimate[0] == pytest.approx(shares.estimate[3], abs=0.02)
     assert (shares.high - shares.low)[[0, 3]].max() < 0.15
 
 

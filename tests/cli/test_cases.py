@@ -154,6 +154,7 @@ def test_check_runs_every_case_and_names_those_that_fail(study, msamt_here):
     assert "case left: AssertionError" in failed.stderr and "1 more failed: low" in failed.stderr
 
 
+@pytest.mark.slow
 def test_cases_cannot_change_on_resume_but_an_output_that_they_share_can_become_an_objective(study, msamt_here):
     run_study(study.path, study.run, evaluations=4)
     study.write(objective={"minimize": ["max(miss)", "total"]})

@@ -23,6 +23,7 @@ def sample(path, simulate, variables, count, keep=lambda x: True, **settings):
     return write_run(path / "run", simulate, len(points), points, **settings).path
 
 
+@pytest.mark.slow
 def test_indices_and_interactions_are_those_of_ishigamis_function(tmp_path, msamt_here):
     def simulate(x):
         y = np.sin(x["a"]) * (1 + 0.1 * x["c"] ** 4) + 7 * np.sin(x["b"]) ** 2

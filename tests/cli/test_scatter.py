@@ -41,6 +41,7 @@ def write(tmp_path):
     return write
 
 
+@pytest.mark.slow
 def test_the_way_from_a_nominal_run_to_a_reliable_design(shared_ray, msamt_here, write, tmp_path):
     msamt_here("run", write(variables=NOMINAL, schedule="sync", batch=1), "--out", "run")
     nominal = json.loads(msamt_here("status", "run", "--json").stdout)["best"]

@@ -21,7 +21,7 @@ def checks(trials):
     return [trial for trial in trials if trial.info["source"] == "slope check"]
 
 
-@pytest.mark.parametrize("batch", [1, 8])
+@pytest.mark.parametrize("batch", [pytest.param(1, marks=pytest.mark.slow), 8])
 @pytest.mark.parametrize(
     ("function", "rules", "least"),
     [

@@ -30,7 +30,7 @@ def test_many_variables_start_near_the_middle_and_no_two_are_alike():
 def test_the_leader_has_every_worker_while_it_gains():
     for seed in (1, 2, 3):
         _, trials = run(lambda x: (x.sum(), [np.sum(1 / (0.1 + x)) - 30]), CUBE, 600, batch=8, seed=seed, stop=48)
-        assert {trial.info.get("region") for trial in trials[16:]} == {1}
+        assert {trial.info.get("region") for trial in trials if trial.info["source"] != "initial design"} == {1}
 
 
 @pytest.mark.slow

@@ -213,7 +213,7 @@ def test_returned_values_become_plain_json():
     [
         ({"s": [1, float("inf")]}, r"'s\[1\]' is infinite"),
         ({"s": None}, "None"),
-        ({"s": 1j}, "not a usable number"),
+        ({"s": 1j}, r"complex number.*abs\(\)"),
         ({"s": 10**5000}, "not a usable number"),
         ({"a": 3}, "another column"),
         ({"eval_id": 3}, "another column"),

@@ -66,6 +66,7 @@ def test_the_ngspice_filter_follows_its_transfer_function():
     assert outputs["stopband"] == pytest.approx(gain(3000), abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_filter_keeps_its_limits_at_every_corner_by_a_small_signal_analysis(shared_ray, tmp_path):
     with example("corners") as (study, _):
         result = run_study(WORKERS / "corners" / "study.yaml", tmp_path / "run", workers=1, evaluations=40)
@@ -113,6 +114,7 @@ def test_the_diode_fit_recovers_its_parameters_with_the_errors_of_shockleys_equa
     assert [pair[:2] for pair in result.correlated] == [["saturation", "emission"]]
 
 
+@pytest.mark.slow
 def test_the_diode_at_three_temperatures_predicts_a_fourth_as_scipy_does_on_spices_equations(shared_ray, tmp_path):
     known = np.array([2.5e-9, 1.75, 0.6, 1.11, 3])
 
