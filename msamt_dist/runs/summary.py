@@ -312,7 +312,7 @@ def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str,
     if state != "running" and can_be_checked(history):
         is_call = history.start.study["simulator"].get("callable")
         command = "minimize(..., resume=True, check=True)" if is_call else f"msamt resume {name} --check"
-        commands[command] = "checks the best design, with two simulations for each variable and a few more"
+        commands[command] = "checks the best design, with a few simulations"
     if history.has_several_objectives:
         commands[f"msamt export {name} --front > front.csv"] = "writes the front as a table"
     return commands | {f"msamt export {name} > results.csv": "writes every evaluation as a table"}
