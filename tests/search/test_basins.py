@@ -58,7 +58,7 @@ def test_without_regions_one_descent_stays_in_its_well():
 
 def test_one_descent_takes_all_of_a_small_budget():
     _, trials = run(lambda x: np.cosh(x - 0.3).sum(), [(0, 1)] * 20, budget=60)
-    assert {trial.info.get("region") for trial in trials[1:]} == {1}
+    assert {trial.info.get("region") for trial in trials if trial.info["source"] != "initial design"} == {1}
 
 
 def test_a_large_batch_holds_each_live_region_and_the_local_task():
