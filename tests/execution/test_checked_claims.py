@@ -67,6 +67,19 @@ def test_standard_errors_from_six_printed_digits_are_scipys(law, true, bounds, s
     assert result.errors_checked and result.errors == pytest.approx(covariance.diagonal() ** 0.5, rel=0.05)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_fit_keeps_room_to_shorten_a_step_that_changes_its_outputs_by_a_fifth(seed):
+    kelvin = np.linspace(400, 425, 15)
+
+    def speed(kelvin, decades, energy):
+        return 10**decades * np.exp(-energy / kelvin)
+
+    measured = speed(kelvin, 10, 9500) * np.random.default_rng(0).normal(1, 0.003, 15)
+    covariance = curve_fit(speed, kelvin, measured, [10, 9500])[1]
+    result = least_squares(lambda x: speed(kelvin, *x) - measured, [(7, 12), (7000, 12000)], seed=seed)
+    assert result.errors == pytest.approx(covariance.diagonal() ** 0.5, rel=0.05)
+
+
 def test_only_a_check_can_say_that_the_data_leave_a_variable_open():
     measured = np.random.default_rng(0).normal(decay(TIMES, 3, 0.5, 1), 0.03)
 

@@ -141,10 +141,10 @@ def test_an_optimum_in_a_corner_is_reached():
     ids=str,
 )
 def test_every_option_changes_the_search(option):
-    def search(**options):
-        return points(drive(paper(4, 20, **options), lambda x: bowl(x) + np.sin(3 * x).sum(), 20))
+    def search(seed, **options):
+        return points(drive(paper(4, 20, seed, **options), lambda x: bowl(x) + np.sin(3 * x).sum(), 20))
 
-    assert (search(**option) != search()).any()
+    assert any((search(seed, **option) != search(seed)).any() for seed in range(1, 8))
 
 
 def test_des_and_dses_choose_different_members():

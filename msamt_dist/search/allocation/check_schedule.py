@@ -33,7 +33,8 @@ class CheckSchedule:
             return False
         if self.began_at < iteration.problem.check_from:
             return True
-        if leader.is_opening or leader.status is Status.FLAT or iteration.left < cost - MOST_TRIALS:
+        usual = check_cost(iteration.problem.space, iteration.workers)
+        if leader.is_opening or leader.status is Status.FLAT or iteration.left < usual - MOST_TRIALS:
             return False
         is_last_moment = iteration.left <= cost + iteration.workers - 1
         if leader.status is Status.CONVERGED:  # a dear check waits while other basins may still give a better design
@@ -44,7 +45,7 @@ class CheckSchedule:
         before = leader.trail.row_before(iteration.table, min(tuning.pace_window(iteration.dim), leader.trail.length))
         gains = (math.inf if before is None else iteration.gain(before, row), leader.expected_gain)
         has_slowed = all(gain is not None and gain < 10 * least_checked_gain(iteration, row) for gain in gains)
-        return has_slowed or cost <= tuning.cheap_check * iteration.problem.budget
+        return has_slowed or usual <= tuning.cheap_check * iteration.problem.budget
 
 
 def due_cost(leader: Region | None, iteration: Iteration) -> int:
@@ -54,5 +55,9 @@ def due_cost(leader: Region | None, iteration: Iteration) -> int:
         return 0
     if leader is not None and leader.check is not None and not leader.is_checking and leader.check.holds(iteration):
         return 0
-    can_be_checked = table.violation[table.order[0]] == 0 and table.has_outputs[table.order[0]]
-    return check_cost(iteration.problem.space, iteration.workers) if can_be_checked else 0
+    if table.violation[table.order[0]] > 0 or not table.has_outputs[table.order[0]]:
+        return 0
+    cost = check_cost(iteration.problem.space, iteration.workers)
+    twice = 2 * cost - MOST_TRIALS  # a fit's standard errors may need its steps to be changed
+    is_affordable = twice <= 2 * iteration.tuning.cheap_check * iteration.problem.budget
+    return twice if table.goal.degree == 2 and is_affordable else cost
