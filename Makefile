@@ -22,6 +22,8 @@ $(INSTALLED): pyproject.toml
 demo: install
 	$(BIN)/msamt run configs/truss72.yaml
 
+# The tests start hundreds of processes, each of which would compile the package again.
+test test-slow: export PYTHONDONTWRITEBYTECODE =
 test: install
 	$(PYTEST) -m 'not slow'
 

@@ -95,6 +95,7 @@ def test_an_export_has_a_row_for_each_design_and_serves_as_a_warm_start(study, m
         assert old["status"] != "ok" or old["outputs"] == new["outputs"]
 
 
+@pytest.mark.slow
 def test_one_column_serves_all_cases_only_in_a_table_that_knows_them(study, msamt_here):
     study.write(constraints={"total": {"max": 1}}, warm_start="old.csv", budget=1)
     study.path.with_name("old.csv").write_text("a,b,total,left.miss,right.miss,low.miss\n0.5,0.25,0.75,1,3,2\n")

@@ -46,6 +46,7 @@ def test_a_sample_fills_the_space_and_a_wall_time_that_has_passed_loses_none_of_
         assert sorted(math.floor((result.x[name] + 1) * 5) for result in results) == list(range(10))
 
 
+@pytest.mark.slow
 def test_a_sample_needs_no_objective_and_a_resume_extends_it(bowl, msamt_here):
     del bowl.settings["objective"]
     bowl.write(workers=1, constraints={"total": {"max": 0}}, units={"cost": "€"})

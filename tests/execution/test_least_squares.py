@@ -172,6 +172,7 @@ def run(x):
 """
 
 
+@pytest.mark.slow
 def test_a_study_fits_curves_of_changing_length_on_workers_and_resumes_until_its_data_change(shared_ray, tmp_path):
     measured, run, path = 1 + 2 * T + NOISE, tmp_path / "run", tmp_path / "study.yaml"
     np.savetxt(tmp_path / "test.csv", np.c_[T, measured], delimiter=",", header="t,h", comments="")

@@ -48,6 +48,6 @@ def test_the_notes_of_a_long_study_with_many_regions_fit_their_limit():
     study = optuna.create_study(sampler=MsamtSampler(seed=1, max_evals=1200))
     study.optimize(ripples, n_trials=1200)
     mirror = study.sampler._mirror
-    assert len(mirror._optimizer.memory()["kept"]["placement"]["regions"]) >= 30
+    assert len(mirror._optimizer.memory()["kept"]["allocation"]["regions"]) >= 30
     stored = study._storage.get_study_system_attrs(study._study_id)["msamt:search"]
     assert stored == mirror.notes() and len(stored) < 15_000

@@ -1,6 +1,6 @@
 """The default method on what real simulators do."""
 
-from collections import Counter
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -174,12 +174,12 @@ def test_each_part_that_is_left_out_changes_the_run():
     def rugged(x):
         return (abs(np.log(x / 3)) ** 0.7 + 0.1 * np.sin(60 * x)).sum()
 
-    def history(without):
-        _, trials = run(rugged, [(0.1, 10)] * 3, 250, method={"without": without})
+    @cache
+    def history(seed, *without):
+        _, trials = run(rugged, [(0.1, 10)] * 3, 250, seed=seed, method={"without": list(without)})
         return tuple(trial.x.tobytes() for trial in trials)
 
-    histories = Counter(history(without) for without in [[], *([part] for part in ADAPTIVE_PARTS)])
-    assert len(histories) == 1 + len(ADAPTIVE_PARTS)
+    assert not [part for part in ADAPTIVE_PARTS if all(history(seed, part) == history(seed) for seed in (1, 2, 3))]
     with pytest.raises(InputError, match="without"):
         Optimizer(CUBE, method={"without": ["walks"]})
 

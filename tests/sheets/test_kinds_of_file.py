@@ -200,6 +200,7 @@ def test_a_total_counts_only_as_the_last_row_of_a_list_of_parts(as_output):
     assert as_output("t,F\n1,7\n2,5\nmean,6\n", "F", "last") == 5
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_a_log(tmp_path, monkeypatch):
     monkeypatch.setattr("msamt_dist.simulators.scanner.CHUNK_BYTES", 10_000)
     peaks = []

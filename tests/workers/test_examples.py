@@ -97,6 +97,7 @@ def test_ngspice_fails_where_it_finds_no_cutoff_though_it_exits_with_0():
         assert runner.evaluate(0, {"r1": 1.0, "r2": 1.0, "c1": 4.7e-9, "c2": 4.7e-9}).kind == "unfinished"
 
 
+@pytest.mark.slow
 def test_the_diode_fit_recovers_its_parameters_with_the_errors_of_shockleys_equation(shared_ray, tmp_path):
     def current(voltage, saturation, emission, resistance):
         thermal, drop = emission * 0.025865, saturation * resistance

@@ -235,7 +235,8 @@ class Multistart:
         has_room = self._can_afford(iteration, 1) and not self._is_closing(iteration)
         if self._may_survey(iteration, has_room) and self.ruggedness.calls_for_survey(iteration, leader.trust.radius):
             return Status.PAUSED if self._open_next(iteration) else Status.LIVE
-        if not has_room:
+        # Until it has had samples enough for a Hessian, a descent may only seem to have settled in a narrow valley.
+        if not has_room or leader.trail.results < iteration.dim**2:
             return Status.LIVE
         can_wait = (
             iteration.left > iteration.tuning.settled_room * leader.trail.results and iteration.problem.target is None
