@@ -69,7 +69,7 @@ class Best:
     def estimated(cls, estimate: Estimate, x: Any) -> "Best":
         value, error = (
             each[0] if estimate.objective_count == 1 else list(each[: estimate.objective_count])
-            for each in estimate[2:4]
+            for each in (estimate.means, estimate.errors)
         )
         sureness = (error, estimate.chance_feasible, estimate.basis) if estimate.basis else ()
         return cls(estimate.ids[0], x, value, list(estimate.constraints), estimate.feasible, *sureness)
