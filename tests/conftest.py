@@ -41,9 +41,10 @@ import json, os, pathlib, time
 HOME = pathlib.Path({home!r})
 
 def evaluate(v):
-    with open(HOME / "calls", "a") as calls:
-        calls.write(json.dumps({{"x": v, "pid": os.getpid()}}) + "\\n")
-    while any(len((HOME / "calls").read_text().splitlines()) > int(p.suffix[1:]) for p in HOME.glob("hold.*")):
+    with open(HOME / "calls", "ab", buffering=0) as calls:
+        calls.write(json.dumps({{"x": v, "pid": os.getpid()}}).encode() + b"\\n")
+        number = (HOME / "calls").read_bytes()[: calls.tell()].count(b"\\n")
+    while any(number > int(name[5:]) for name in os.listdir(HOME) if name.startswith("hold.")):
         (HOME / f"held-{{os.getpid()}}").touch()
         time.sleep(0.02)
     if (HOME / "down").exists():
@@ -77,6 +78,9 @@ def evaluate(v):
 
     def hold_after(self, calls):
         (self.home / f"hold.{calls}").touch()
+
+    def move_hold(self, calls):
+        next(self.home.glob("hold.*")).rename(self.home / f"hold.{calls}")
 
     def release(self):
         next(self.home.glob("hold.*")).unlink()

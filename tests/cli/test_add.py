@@ -25,10 +25,10 @@ def test_added_designs_come_first_in_a_live_run_and_survive_a_kill(bowl, msamt_h
         assert "The live run takes them next" in msamt_here("add", bowl.run, table).stderr
         wait_until(lambda: sum(point.source == "added" for point in folder.read().pending.values()) == 2)
         begun = len(bowl.calls())
-        bowl.hold_after(begun + 2)
-        (bowl.home / "hold.5").unlink()
-        wait_until(lambda: len(bowl.calls()) >= begun + 2)
-        assert {call["x"]["a"] for call in bowl.calls()[begun : begun + 2]} == {0.25, 0.75}
+        bowl.move_hold(begun)  # each worker keeps its next design, or a quick one could begin two before the other's
+        wait_until(lambda: len(bowl.calls()) == begun + 2)
+        assert {call["x"]["a"] for call in bowl.calls()[begun:]} == {0.25, 0.75}
+        bowl.move_hold(begun + 2)
         wait_until(lambda: len(bowl.calls()) > begun + 2)
     finally:
         driver.kill()
