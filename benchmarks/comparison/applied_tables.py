@@ -1,4 +1,4 @@
-"""The tables of docs/applied-problems.md, and the README's."""
+"""The tables of the applied problems, and the README's."""
 
 from collections.abc import Callable
 from functools import partial

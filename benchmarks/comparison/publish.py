@@ -13,7 +13,8 @@ from benchmarks.comparison.measure import our_version
 from benchmarks.comparison.tables import TABLES
 
 DOCS = Path(__file__).parents[2] / "docs"
-PAGES = [DOCS.parent / "README.md", DOCS / "benchmarks.md", DOCS / "applied-problems.md", DOCS / "adaptive.md"]
+PAGES = [DOCS.parent / "README.md", DOCS / "benchmarks.md", DOCS / "adaptive.md"]
+PAGES += [DOCS / "trust.md", DOCS / "performance.md"]
 _BLOCK = re.compile(r"<!-- table: (\S+) -->\n.*?<!-- end -->", re.DOTALL)
 _TABLES = {name: table for tables in TABLES.values() for name, table in tables.items()} | {"headline": headline}
 
