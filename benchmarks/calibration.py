@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 
-from msamt_dist.execution.session import Options, start_run
+from msamt_dist.execution.launch import start_run
+from msamt_dist.execution.session import Options
 from msamt_dist.result import final_result
 from msamt_dist.simulators.function import ListFunction
 from msamt_dist.study.schema import Study

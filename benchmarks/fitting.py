@@ -50,14 +50,14 @@ def peaks():
     )
 
     def outputs(x):
-        return study.with_derived(x, truss.evaluate(x))
+        return study.scoring.with_derived(x, truss.evaluate(x))
 
     def from_entries(seed):
         optimizer = search_study(study, truss.evaluate, 120, seed)
         return optimizer.best.value if optimizer.best.feasible else np.inf
 
     def from_maximum(seed):
-        found = minimize(lambda x: study.score(outputs(x)), truss.variables, 120, seed)
+        found = minimize(lambda x: study.scoring.score(outputs(x)), truss.variables, 120, seed)
         return found.fun if found.feasible else np.inf
 
     for search in (from_entries, from_maximum):

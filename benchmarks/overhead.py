@@ -105,7 +105,7 @@ def grow(path, total):
         for number in range(first, total):
             point = Point(id=number, x=space.decode(rng.random(space.dim)), info={"source": "random"})
             outputs, now = truss.evaluate(point.x), time.time()
-            value, g = study.score(outputs)
+            value, g = study.scoring.score(outputs)
             timing = {"time": now, "start": now, "seconds": 1e-3, "node": "node", "worker": 0}
             yield Points(time=now, points=[point])
             yield Result(**dict(point), **timing, status="ok", outputs=outputs, value=value, violation=violation(g))

@@ -12,6 +12,6 @@ def search_study(study: Study, simulate: Callable[[Any], dict[str, Any]], budget
     optimizer = StudyOptimizer(study.changed(budget={"evaluations": budget}, seed=seed))
     for _ in range(budget):
         (trial,) = optimizer.ask()
-        outputs = study.with_derived(trial.x, simulate(trial.x))
+        outputs = study.scoring.with_derived(trial.x, simulate(trial.x))
         optimizer.tell_result(trial, Result(id=trial.id, x=trial.x, info={}, time=0, status="ok", outputs=outputs))
     return optimizer

@@ -10,8 +10,9 @@ from scipy.optimize import OptimizeResult
 
 from msamt_dist.errors import InputError
 from msamt_dist.execution.driver import Callback
+from msamt_dist.execution.launch import resume_run, start_run
 from msamt_dist.execution.revision import Consent
-from msamt_dist.execution.session import Interrupted, Options, resume_run, start_run
+from msamt_dist.execution.session import Interrupted, Options
 from msamt_dist.result import final_result, intermediate_result
 from msamt_dist.runs.findings import stand_in_warning
 from msamt_dist.runs.folder import RunFolder

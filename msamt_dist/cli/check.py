@@ -37,7 +37,7 @@ def check(
         if repeat > 1:
             repeats = [joined_outcome(by_case) for by_case in chain([first], outcomes)]
             print(*map(harmless, describe_scatter(study, point, repeats)), sep="\n")
-    outputs = study.calculated(point, joined_outcome(first).outputs)[0]
+    outputs = study.scoring.calculated(point, joined_outcome(first).outputs)[0]
     if study.objective_is_optional and study.objective.output not in outputs:
         print("\nThe study is ready for `msamt evaluate`. For `msamt run`, name an output as its `objective`.")
     else:

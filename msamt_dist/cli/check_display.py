@@ -95,7 +95,7 @@ def _describe_simulation(outcome: Outcome, folder: Path | None) -> Iterator[str]
 def _describe_outputs(study: Study, point: dict[str, Any], outcome: Outcome) -> Iterator[str]:
     notes = outcome.notes
     yield f"\nOutputs, after {outcome.seconds:.2f} s"
-    outputs, failures = study.calculated(point, outcome.outputs)
+    outputs, failures = study.scoring.calculated(point, outcome.outputs)
     for name, value in shown_outputs({"cases": study.cases}, outputs).items():
         yield harmless(f"  {name} = {_shown(value)}{_verdict(study, name, outputs[name])}")
         for source, number, text in notes.origins.get(name, []):
@@ -106,7 +106,7 @@ def _describe_outputs(study: Study, point: dict[str, Any], outcome: Outcome) -> 
     for name, failure in failures.items():
         yield harmless(f"  {name} has no value: {failure}")
     try:
-        _, g = study.score(study.with_derived(point, outcome.outputs))
+        _, g = study.scoring.score(study.scoring.with_derived(point, outcome.outputs))
     except Failure as failure:
         raise RunError(str(failure)) from None
     yield from map(harmless, describe_comparison(study.objective.fit or {}, outputs, point, study.objective.loss))

@@ -156,9 +156,9 @@ def _follow(jobs: "Jobs", job: str, folder: str) -> int:
 def _submit_to_slurm(
     order: Order, study: "Study | None", options: list[str], offers: list[str], *, dry_run: bool
 ) -> None:
+    from msamt_dist.execution.launch import check_resume
     from msamt_dist.execution.queue.scheduler import split_id
     from msamt_dist.execution.revision import Consent
-    from msamt_dist.execution.session import check_resume
     from msamt_dist.execution.submission.batch_script import batch_script, overriding_variables, submit_script
     from msamt_dist.runs.folder import RunFolder
 

@@ -58,7 +58,8 @@ def run(
 
     written = load_study(study, local=address is None)  # a mistake in it shows before the slow imports
 
-    from msamt_dist.execution.session import Options, start_run
+    from msamt_dist.execution.launch import start_run
+    from msamt_dist.execution.session import Options
     from msamt_dist.runs.folder import RunFolder
 
     folder = RunFolder.fresh(written.name) if out is None else RunFolder(out)
@@ -84,7 +85,8 @@ def evaluate(
         raise InputError("Give either a table of designs, POINTS.csv, or --sample N.")
     written = load_study(study, local=address is None, resuming=True)  # its `warm_start` is not read
 
-    from msamt_dist.execution.session import Options, start_table
+    from msamt_dist.execution.launch import start_table
+    from msamt_dist.execution.session import Options
     from msamt_dist.runs.folder import RunFolder
 
     folder = RunFolder.fresh(written.name) if out is None else RunFolder(out)
@@ -111,7 +113,8 @@ def scatter(
     written = load_study(study, local=address is None, resuming=True)  # its `warm_start` is not read
 
     from msamt_dist.execution.assessed_design import design_of
-    from msamt_dist.execution.session import Options, start_assessment
+    from msamt_dist.execution.launch import start_assessment
+    from msamt_dist.execution.session import Options
     from msamt_dist.runs.folder import RunFolder
 
     design = design_of(written, None if of is None else RunFolder(of), number)
@@ -135,8 +138,9 @@ def resume(
     check: Annotated[bool, typer.Option("--check", help="Only check the best design, with a few simulations.")] = False,
 ) -> None:
     """Go on with a run that was stopped, killed or finished."""
+    from msamt_dist.execution.launch import resume_run
     from msamt_dist.execution.revision import Consent
-    from msamt_dist.execution.session import Options, resume_run
+    from msamt_dist.execution.session import Options
     from msamt_dist.runs.folder import RunFolder
     from msamt_dist.study.load import load_study
 

@@ -19,7 +19,7 @@ def recalculated(before: Study, now: Study, results: Sequence[Result]) -> list[A
         changed.append(MISFIT)
     redefined = formulas.readers(changed)
     settled = set(formulas.reads(before.goal_outputs)) - redefined  # the scores rest on them
-    calculate = now.calculated if is_refitted else formulas.added_to
+    calculate = now.scoring.calculated if is_refitted else formulas.added_to
     amended: dict[int, dict[str, Any]] = {}
     for result in results:
         kept = {name: value for name, value in result.outputs.items() if name not in redefined}
@@ -42,7 +42,7 @@ def describe_outdated_misfits(study: Study, results: Sequence[Result]) -> list[s
     """Release 0.2.0 compared other points at a curve's jump, and beyond its end."""
 
     def is_outdated(result: Result) -> bool:
-        outputs, failures = study.calculated(result.x, result.outputs, given=result.outputs)
+        outputs, failures = study.scoring.calculated(result.x, result.outputs, given=result.outputs)
         return MISFIT in failures or not math.isclose(outputs[MISFIT], result.outputs[MISFIT], rel_tol=1e-6)
 
     has_curves = any(series.along for series in (study.objective.fit or {}).values())

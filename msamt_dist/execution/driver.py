@@ -6,14 +6,13 @@ journal's pending points are exactly the work that is left, and no evaluation co
 The budget and the search count designs. The pool runs simulations, one for each case of a design.
 """
 
-import itertools
 import math
 import statistics
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
+from msamt_dist.execution.endings import Ending, FailureStreaks, goal_reached, out_of_patience
 from msamt_dist.execution.first_in_line import FirstInLine
 from msamt_dist.execution.output_watch import OutputWatch, add_notes
 from msamt_dist.execution.pool import Event, Finished, Lost, Notice, Pool, QueuedPool, Withdrawn
@@ -21,7 +20,6 @@ from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.stopping import StopSwitch
 from msamt_dist.execution.views import Progress, View
 from msamt_dist.execution.wall_time import WallTime
-from msamt_dist.runs.findings import is_checked
 from msamt_dist.runs.folder import Stop
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Points, Result
@@ -33,66 +31,12 @@ from msamt_dist.study.schema import Study
 if TYPE_CHECKING:
     from msamt_dist.execution.searcher import PointSource
 
-FAILURES_IN_A_ROW = 20
 LOSSES_OF_ONE_DESIGN = 3
 _TICK_SECONDS = 0.2
 _TOLERATED_IDLE_SHARE = 0.02
 
 Callback = Callable[[History, Result], bool]
 """Called with each result once it is journaled. True stops the run."""
-
-
-@dataclass(frozen=True)
-class Ending:
-    state: Literal["finished", "interrupted", "failed"]
-    message: str
-    out_of_time: bool = False
-    """The wall time ended a driver that made progress, so another should follow it."""
-
-
-def goal_reached(study: Study, history: History, seconds: float) -> Ending | None:
-    """Whether any of the study's budgets says that the run is over, `seconds` into it."""
-    budget, best = study.budget, history.best
-    if history.start.table:
-        return None if history.pending else Ending("finished", "Every design of the table has been evaluated.")
-    if history.start.assesses and (nominal := history.results.get(0)) and not nominal.ok:
-        return Ending("failed", f"The nominal design failed, so it has no yield: {nominal.error}")
-    if history.spent >= history.start.budget:
-        return Ending("finished", f"The budget of {history.start.budget:,} evaluations is used.")
-    if (until := history.start.check_until) is not None:
-        if is_checked(history):
-            return Ending("finished", "The best design has been checked.")
-        return Ending("finished", "The evaluations for a check are used.") if history.spent >= until else None
-    # A sync batch is finished first, so that the history does not depend on the order of arrival.
-    mid_batch = study.schedule == "sync" and history.pending
-    value = best.value if best is not None and best.feasible and not mid_batch else None
-    if value is not None and budget.target is not None:
-        target, estimate = study.objective.sign * budget.target, history.estimate
-        if estimate.meets(target) if estimate else value <= target:
-            return Ending("finished", f"The target of {budget.target:g} is reached.")
-    if budget.time is not None and seconds >= budget.time:
-        return Ending("finished", f"The time budget of {budget.time:g} s is used.")
-    return None
-
-
-def out_of_patience(study: Study, history: History) -> Ending | None:
-    """Unlike the other budgets, this may cease to hold: an evaluation that is still running may bring a gain."""
-    if (
-        study.budget.patience is None
-        or history.start.check_until is not None
-        or (study.schedule == "sync" and history.pending)
-    ):
-        return None
-    gains = history.gains
-    if gains.last is None or not gains.is_out_of_patience:
-        return None
-    failed = f" ({gains.failed:,} failed)" if gains.failed else ""
-    outcome = "brought no gain that matters" if gains.last.feasible else "came no closer to a feasible design"
-    return Ending(
-        "finished",
-        f"The patience of {study.budget.patience:,} is used: the {gains.fruitless:,} evaluation(s) after evaluation "
-        f"{gains.last.id}{failed} {outcome}.",
-    )
 
 
 def points_ahead(workers: int, search_seconds: float, evaluation_seconds: float) -> int:
@@ -131,10 +75,11 @@ class Driver:
         self._queue = deque(
             number for number in self._unsimulated(self._history.pending) if number not in self._running
         )
-        self._places = itertools.count()
-        self._begun = dict(zip(dict.fromkeys(map(self._numbering.design, adopted)), self._places, strict=False))
-        """The pending designs that have been submitted, with their places in the order of submission."""
-        self._failed_places: set[int] = set()
+        self._begun = set(map(self._numbering.design, adopted))
+        """The pending designs that have been submitted."""
+        self._streaks = FailureStreaks(self._history)
+        for design in sorted(self._begun):
+            self._streaks.begin(self._history.pending[design])
         self._losses: Counter[int] = Counter()
         self._durations: deque[float] = deque(maxlen=32)
         self._ending: Ending | None = None
@@ -237,7 +182,7 @@ class Driver:
 
     def _put_first(self) -> None:
         """Designs that have begun keep their places: they hold a part of the budget."""
-        first = {point.id for point in self._history.urgent} | self._begun.keys()
+        first = {point.id for point in self._history.urgent} | self._begun
         self._queue = deque(sorted(self._queue, key=lambda number: self._numbering.design(number) not in first))
 
     def _record_findings(self) -> None:
@@ -261,7 +206,8 @@ class Driver:
             if design not in self._begun:
                 if history.spent + len(self._begun) >= history.start.budget:
                     return
-                self._begun[design] = next(self._places)
+                self._begun.add(design)
+                self._streaks.begin(history.pending[design])
             self._running.add(number := self._queue.popleft())
             self._pool.submit(number, self._cases.inputs(number, history.pending[design].x))
 
@@ -310,10 +256,9 @@ class Driver:
             self._first_in_line.note(result, self._pool.now())
             if not result.ok:
                 self._withdraw(self._numbering.numbers(result.id))
-            place = self._begun.pop(result.id) if result.id in self._begun else next(self._places)
-            # Designs that have failed before are expected to again, and would stop every retry of a long run.
-            if not result.ok and result.id not in self._history.retried:
-                self._count_failure(place, result)
+            self._begun.discard(result.id)
+            streak = self._streaks.note(result)
+            self._ending = self._ending or streak
             if self._callback is not None and self._callback(self._history, result):
                 self._ending = self._ending or Ending("finished", "The callback stopped the run.")
 
@@ -343,15 +288,3 @@ class Driver:
         what, guess = ("job", "") if self._jobs else ("worker", "; it may need more memory")
         message = f"its {what} was lost {LOSSES_OF_ONE_DESIGN} times{guess}. {event.reason}"
         return Finished(event.id, Outcome.from_failure(Failure("lost", message)), node="", worker=-1)
-
-    def _count_failure(self, place: int, result: Result) -> None:
-        """In the order of submission, since failures often come back sooner than the successes between them."""
-        self._failed_places.add(place)
-        first = last = place
-        while first - 1 in self._failed_places:
-            first -= 1
-        while last + 1 in self._failed_places:
-            last += 1
-        if last - first + 1 >= FAILURES_IN_A_ROW and self._ending is None:
-            message = f"{last - first + 1} evaluations failed in a row. The last cause: {result.error}"
-            self._ending = Ending("failed", message)

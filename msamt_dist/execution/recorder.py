@@ -108,7 +108,7 @@ class Recorder:
         verdict, case = outcome, numbering.case(event.id)
         if case and outcome.status == "ok":
             try:  # now, so that the design's other cases are not run in vain
-                self._study.require_of_case(case, outcome.outputs)
+                self._study.scoring.require_of_case(case, outcome.outputs)
             except Failure as failure:
                 verdict = Outcome.from_failure(failure)
         return CaseResult(
@@ -134,8 +134,8 @@ class Recorder:
             error = error_in_case(failed.case, failed.error)
             return Result(**fields, outputs=outputs, status=failed.status, error=error, kind=failed.kind)
         try:
-            outputs = self._study.with_derived(point.x, outputs)
-            value, constraints = self._study.score(outputs, like=like)
+            outputs = self._study.scoring.with_derived(point.x, outputs)
+            value, constraints = self._study.scoring.score(outputs, like=like)
         except Failure as failure:
             verdict = Outcome.from_failure(failure)
             return Result(**fields, outputs=outputs, status=verdict.status, error=verdict.error, kind=verdict.kind)

@@ -160,7 +160,7 @@ class Revision:
         for result in (result for result in results if result.ok and not result.stale):
             outputs = result.outputs | (amended[0].outputs.get(result.id, {}) if amended else {})
             try:
-                self._study.score({name: value for name, value in outputs.items() if value is not None})
+                self._study.scoring.score({name: value for name, value in outputs.items() if value is not None})
                 return
             except Failure as found:
                 failure = found

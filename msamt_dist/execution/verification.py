@@ -69,7 +69,7 @@ class Verification:
         """By the rounding of its table. To simulate a whole front for that would cost too much."""
         if self._history.has_several_objectives or not best.feasible:
             return False
-        return max(self._study.score(best.outputs)[1], default=-1) > -2 * _MOST_ROUNDING
+        return max(self._study.scoring.score(best.outputs)[1], default=-1) > -2 * _MOST_ROUNDING
 
     def _is_exact(self, simulated: Result) -> bool:
         imported = self._history.recorded.get(simulated.info["of"], simulated)

@@ -32,13 +32,13 @@ def read_warm_start(study: Study) -> tuple[list[Result], list[Any], list[str]]:
             first.append(row.x)
             continue
         try:
-            outputs = study.with_derived(row.x, row.outputs, given=row.outputs)
+            outputs = study.scoring.with_derived(row.x, row.outputs, given=row.outputs)
         except Failure as failure:
             uncalculated.append(f"{file}:{row.line}: {failure}")
             results.append(Result(**shared, status="failed", outputs=row.outputs, error=uncalculated[-1]))
             continue
         try:
-            value, constraints = study.score(outputs, like=None if row.stale else like)
+            value, constraints = study.scoring.score(outputs, like=None if row.stale else like)
         except Failure as failure:
             raise InputError(f"{file}:{row.line}: {failure}") from None
         like = like or (None if row.stale else outputs)

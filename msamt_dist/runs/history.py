@@ -26,6 +26,7 @@ from msamt_dist.runs.records import (
     Start,
 )
 from msamt_dist.runs.restating import rescore, restate
+from msamt_dist.runs.spending import Shifts
 from msamt_dist.study.scatter import scattering
 from msamt_dist.study.signs import objectives_of
 
@@ -64,8 +65,7 @@ class History:
         self.earlier_seconds = 0.0
         """How long the drivers before the latest one ran."""
         self._latest_time = start.time
-        self._busy_seconds = 0.0
-        self._shifts: dict[tuple[float, int], tuple[float, float]] = {}
+        self._shifts = Shifts()
 
     @property
     def results(self) -> dict[int, Result]:
@@ -162,9 +162,7 @@ class History:
 
     @property
     def utilisation(self) -> float:
-        """The share of their time that workers spent evaluating, each from its first evaluation to its last."""
-        on_duty = sum(last - first for first, last in self._shifts.values())
-        return min(1.0, self._busy_seconds / on_duty) if on_duty > 0 else 0.0
+        return self._shifts.utilisation
 
     @property
     def simulations(self) -> list[Result] | list[CaseResult]:
@@ -186,7 +184,7 @@ class History:
             case Result():
                 self._finish(fact)
             case CaseResult():
-                self._add_to_shift(fact)
+                self._shifts.add(fact, self.start)
             case Points():
                 for point in fact.points:
                     if point.id not in self._recorded:
@@ -257,14 +255,7 @@ class History:
             self._gains.add(result)
         if not result.ok and result.source != IMPORTED:
             self.last_failure = result
-        self._add_to_shift(result)
-
-    def _add_to_shift(self, result: Result | CaseResult) -> None:
-        if result.worker is not None and result.start is not None and result.seconds is not None:
-            shift = self.start.time, result.worker
-            first, _ = self._shifts.get(shift, (result.start, 0.0))
-            self._shifts[shift] = first, result.start + result.seconds
-            self._busy_seconds += result.seconds
+        self._shifts.add(result, self.start)
 
     def _sort_out(self) -> None:
         """All at once and only when asked, since one by one it would take longer than reading the journal."""

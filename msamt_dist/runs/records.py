@@ -121,16 +121,13 @@ class Points(BaseModel):
     points: list[Point]
 
 
-class Result(Point):
-    """A finished evaluation. It repeats its point, so that no damaged line can cost another line's result."""
+class Simulated(BaseModel):
+    """How a simulation went, or those of a design's cases together."""
 
-    type: Literal["result"] = "result"
+    type: str
     time: float
     status: Literal["ok", "failed", "timeout"]
     outputs: dict[str, Any] = {}
-    value: float | None = None
-    """The objective as the search minimises it: negated if the study maximises. Of several, it is the first."""
-    violation: float | None = None
     error: str | None = None
     kind: str | None = None
     node: str | None = None
@@ -139,6 +136,19 @@ class Result(Point):
     seconds: float | None = None
     waited: float | None = None
     """Seconds that its job spent in a batch system's queue before `start`."""
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "ok"
+
+
+class Result(Simulated, Point):
+    """A finished evaluation. It repeats its point, so that no damaged line can cost another line's result."""
+
+    type: Literal["result"] = "result"
+    value: float | None = None
+    """The objective as the search minimises it: negated if the study maximises. Of several, it is the first."""
+    violation: float | None = None
     broken_rules: tuple[str, ...] = Field((), exclude=True)
     """Those in force that its design breaks. Rules may change, so History works this out and no journal holds it."""
     aside: str = Field("", exclude=True)
@@ -146,10 +156,6 @@ class Result(Point):
     or "verified" if it was imported and then simulated. History works this out too."""
     objectives: tuple[float, ...] | None = Field(None, exclude=True)
     """With several objectives, each as it is minimised; empty if it lacks one. History reads them from `outputs`."""
-
-    @property
-    def ok(self) -> bool:
-        return self.status == "ok"
 
     @property
     def stale(self) -> bool:
@@ -173,26 +179,12 @@ def as_objective(output: Any) -> float | None:
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
 
-class CaseResult(BaseModel):
+class CaseResult(Simulated):
     """One case of a design has ended. The design's `Result` follows the last of them, or the first that fails."""
 
     type: Literal["case"] = "case"
-    time: float
     id: int
     case: str
-    status: Literal["ok", "failed", "timeout"]
-    outputs: dict[str, Any] = {}
-    error: str | None = None
-    kind: str | None = None
-    node: str | None = None
-    worker: int | None = None
-    start: float | None = None
-    seconds: float | None = None
-    waited: float | None = None
-
-    @property
-    def ok(self) -> bool:
-        return self.status == "ok"
 
 
 class Retry(BaseModel):

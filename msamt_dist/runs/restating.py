@@ -43,7 +43,7 @@ def rescore(results: Iterable[Result], start: Start) -> None:
     study = start.parsed_study()
     for result in results:
         try:
-            value, constraints = study.score(result.outputs)
+            value, constraints = study.scoring.score(result.outputs)
             result.value, result.violation = None if math.isnan(value) else value, violation(constraints)
         except Failure:
             result.value = result.violation = None

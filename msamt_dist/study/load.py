@@ -18,7 +18,8 @@ from msamt_dist.study.files import require_file
 from msamt_dist.study.fit_data import fit_warnings, with_measurements
 from msamt_dist.study.imports import module_files
 from msamt_dist.study.returned_outputs import returned_outputs
-from msamt_dist.study.schema import Study, vector_objective
+from msamt_dist.study.schema import Study
+from msamt_dist.study.scoring import vector_objective
 from msamt_dist.study.section import KeyFault, unknown_key
 from msamt_dist.study.simulator import Simulator
 from msamt_dist.study.simulator_files import SimulatorFiles

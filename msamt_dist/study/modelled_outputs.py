@@ -50,7 +50,7 @@ class ModelledOutputs:
 
     def of(self, x: Any, outputs: Mapping[str, Any]) -> tuple[np.ndarray | None, float, list[float]]:
         """What the goal is a function of, unless that is not known; the goal's value; and the constraints."""
-        result, (value, g) = _Simulation(x, outputs), self._study.score(outputs)
+        result, (value, g) = _Simulation(x, outputs), self._study.scoring.score(outputs)
         if self._limits:
             g = [excess for name in self._study.constraints for excess in self._excesses(name, result)]
         return np.array([value]) if self._objective is None else self._objective.outputs(result, value), value, g

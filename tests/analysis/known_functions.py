@@ -121,7 +121,7 @@ def search(simulate, budget, settings, seed):
     optimizer, points = Optimizer(settings["variables"], budget, seed, rules=settings["rules"]), []
     for _ in range(budget):
         [trial] = optimizer.ask()
-        optimizer.tell(trial, *goals.score(simulate(trial.x)))
+        optimizer.tell(trial, *goals.scoring.score(simulate(trial.x)))
         points.append(trial.x)
     return points
 
@@ -164,14 +164,14 @@ def exact_gain(run, simulate, limits, share):
         return whole
 
     def value(moving):
-        return goals.score(simulate(space.decode(point(moving))))[0] / size
+        return goals.scoring.score(simulate(space.decode(point(moving))))[0] / size
 
     def room(moving, eased):
         outputs = simulate(space.decode(point(moving)))
         outputs = {name: np.atleast_1d(found).astype(float) for name, found in outputs.items()}
         for limit in eased:
             outputs[limit.output][limit.index] -= limit.sign * share * limit.size
-        g = goals.score({name: found.tolist() for name, found in outputs.items()})[1]
+        g = goals.scoring.score({name: found.tolist() for name, found in outputs.items()})[1]
         return -np.append(g, run.rules.excess(point(moving)[None]) if run.rules else [])
 
     def optimum(start, eased):

@@ -7,7 +7,8 @@ from scipy.optimize import least_squares
 from benchmarks.scaling import clock
 from msamt_dist.analysis.scatter import Scattering
 from msamt_dist.analysis.standard_errors import fit_errors
-from msamt_dist.execution.driver import FAILURES_IN_A_ROW, Driver
+from msamt_dist.execution.driver import Driver
+from msamt_dist.execution.endings import FAILURES_IN_A_ROW
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.searcher import Searcher
 from msamt_dist.execution.stopping import StopSwitch

@@ -5,7 +5,8 @@ import random
 
 import pytest
 
-from msamt_dist.execution.driver import FAILURES_IN_A_ROW, Driver, points_ahead
+from msamt_dist.execution.driver import Driver, points_ahead
+from msamt_dist.execution.endings import FAILURES_IN_A_ROW
 from msamt_dist.execution.pool import Finished, Lost
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.searcher import Searcher

@@ -39,8 +39,8 @@ def write_run(path, simulate, count, points=None, state="finished", workers=4, s
         record |= {"start": free[worker], "seconds": seconds, "time": free[worker] + seconds}
         free[worker] += seconds + rng.uniform(0, 3)
         try:
-            outputs = study.with_derived(x, simulate(x))
-            value, g = study.score(outputs)
+            outputs = study.scoring.with_derived(x, simulate(x))
+            value, g = study.scoring.score(outputs)
             violation = float(np.maximum(g, 0).sum())
             record |= {
                 "status": "ok",

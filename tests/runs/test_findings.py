@@ -2,7 +2,7 @@
 
 import pytest
 
-from msamt_dist.execution.driver import out_of_patience
+from msamt_dist.execution.endings import out_of_patience
 from msamt_dist.runs.findings import alternatives, converged_since, convergence_sentence
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Findings, Result, Retry, Start

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from msamt_dist import InputError, run_study
-from msamt_dist.execution.session import Options, resume_run
+from msamt_dist.execution.launch import resume_run
+from msamt_dist.execution.session import Options
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.status import read_with_state, status_of
 from msamt_dist.tables.export import export_csv

@@ -188,7 +188,7 @@ def test_a_callable_gives_the_same_outputs_in_process_and_in_a_child():
     with Runner(pack_simulator(study, fun)) as runner:
         outputs = runner.evaluate(0, [0.5, 0.25]).outputs
     assert outputs == call_in_process(fun, [0.5, 0.25], True).outputs == {"value": 10.75, "constraints": [-0.5, -0.75]}
-    assert study.score(outputs) == (10.75, [-0.5, -0.75])
+    assert study.scoring.score(outputs) == (10.75, [-0.5, -0.75])
 
 
 def test_in_process_failures_are_outcomes():

@@ -70,7 +70,7 @@ def test_what_a_formula_means(load, formula, value):
     for sections, name in [({"derived": derived | {"it": formula}}, "it"), ({"derived": derived}, formula)]:
         if name != "load":
             study = load(constraints={name: {"max": 1}}, **sections)
-            assert study.with_derived(X, OUTPUTS)[name] == pytest.approx(value)
+            assert study.scoring.with_derived(X, OUTPUTS)[name] == pytest.approx(value)
 
 
 @pytest.mark.parametrize(("scatter", "hot"), [("5%", 4.4), (0.5, 5), ({"lognormal": "8%"}, 4.4), ({"uniform": 2}, 5)])
@@ -82,27 +82,27 @@ def test_a_formula_reads_a_constant_that_scatters_as_the_simulator_gets_it(load,
     built = {"wall": 2.0, "load": 11.0, "share": [0.5, -0.5]}
     inputs = [study.sampling.inputs(number, built) for number in (0, 1)]
     given = [inputs[0]["load"], inputs[1]["load"], *inputs[1]["share"]]
-    assert study.with_derived(built, OUTPUTS)["seen"] == pytest.approx(given) == [11, hot, 1.25, 1.5]
+    assert study.scoring.with_derived(built, OUTPUTS)["seen"] == pytest.approx(given) == [11, hot, 1.25, 1.5]
 
 
 def test_an_objective_takes_an_output_that_all_cases_share_as_one_number(load):
     study = load(objective={"minimize": "cost"}, derived={"cost": "mass + max(sag) + (100 if sag * load > 11 else 0)"})
-    assert study.score(study.with_derived(X, OUTPUTS | {"hot.mass": 5 + 1e-12}))[0] == 8
+    assert study.scoring.score(study.scoring.with_derived(X, OUTPUTS | {"hot.mass": 5 + 1e-12}))[0] == 8
     with pytest.raises(Failure, match=r"'mass' as one number.*5.0 in cold, 5.1 in hot.*`hot.mass`.*`max\(mass\)`"):
-        study.with_derived(X, OUTPUTS | {"hot.mass": 5.1})
+        study.scoring.with_derived(X, OUTPUTS | {"hot.mass": 5.1})
 
 
 def test_cases_that_agree_by_chance_change_neither_a_sum_nor_the_number_of_constraints(load):
     study = load(objective={"minimize": "sum(sag)"}, constraints={"sag": {"max": 2}})
-    first = study.with_derived(X, OUTPUTS | {"hot.sag": 1.0})
-    assert study.score(first) == (2, [-0.5, -0.5])
-    assert study.score(study.with_derived(X, OUTPUTS), like=first) == (4, [-0.5, 0.5])
+    first = study.scoring.with_derived(X, OUTPUTS | {"hot.sag": 1.0})
+    assert study.scoring.score(first) == (2, [-0.5, -0.5])
+    assert study.scoring.score(study.scoring.with_derived(X, OUTPUTS), like=first) == (4, [-0.5, 0.5])
 
 
 def test_the_search_gets_each_cases_outputs_and_not_their_kinked_maximum(load):
     study = load(objective={"minimize": "max(sag * load)"}, constraints={"max(stress)": {"max": 20}})
     modelled = ModelledOutputs(study)
-    outputs, value, g = modelled.of(X, study.with_derived(X, OUTPUTS))
+    outputs, value, g = modelled.of(X, study.scoring.with_derived(X, OUTPUTS))
     assert (sorted(outputs), value, g) == ([1, 3], 12, pytest.approx([0.5, -0.5, 0, -0.6, 1, -0.8]))
     assert modelled.goal.terms(outputs[None], np.full((1, 4), 0.5)).tolist() == [[10, 12]]
 
@@ -113,19 +113,22 @@ def test_a_fit_runs_along_its_own_case_and_counts_a_shared_output_once(load, tmp
     fit = {"hot.stress": series, "mass": {"value": 4, "sigma": 1}, "weight": {"value": 47, "sigma": 1}}
     study = load(objective={"fit": fit}, derived={"weight": "10 * mass"})
     travel = {"cold.travel": [0.0, 10.0, 20.0], "hot.travel": [0.0, 1.0, 2.0]}
-    assert study.changed(seed=1).with_derived(X, OUTPUTS | travel)["misfit"] == (24 - 25) ** 2 + (22 - 20) ** 2 + 1 + 9
+    assert (
+        study.changed(seed=1).scoring.with_derived(X, OUTPUTS | travel)["misfit"]
+        == (24 - 25) ** 2 + (22 - 20) ** 2 + 1 + 9
+    )
 
 
 def test_a_case_needs_only_the_outputs_that_the_study_reads_of_it(load):
     study = load(constraints={"mass": {"max": 9}})
-    study.require_of_case("cold", {"mass": 1.0})
+    study.scoring.require_of_case("cold", {"mass": 1.0})
     with pytest.raises(Failure, match="'sag' is missing"):
-        study.require_of_case("hot", {"mass": 1.0})
+        study.scoring.require_of_case("hot", {"mass": 1.0})
 
 
 def test_a_case_may_have_a_name_that_a_formula_would_take_apart(load):
     study = load(cases={"low-load": {"load": 1}, "85": {}}, objective={"minimize": "low-load.sag"})
-    assert study.with_derived(X, {"low-load.sag": 1.0, "85.sag": 2.0})["sag"] == [1, 2]
+    assert study.scoring.with_derived(X, {"low-load.sag": 1.0, "85.sag": 2.0})["sag"] == [1, 2]
     assert study.used_outputs == ["low-load.sag"]
 
 
@@ -134,7 +137,7 @@ def test_which_case_decides(load):
     limits |= {"mass": {"max": 9}, "mean(sag)": {"max": 9}, "stress / load": {"min": 0, "max": 30}}
     study = load(objective={"minimize": "max(stress) / mass"}, constraints=limits)
     start = Start(version="0", time=0, study=study.model_dump(mode="json"), budget=1, fingerprint="")
-    outputs = study.with_derived(X, OUTPUTS | {"hot.stress": [8.0, 40.0, 2.0]})
+    outputs = study.scoring.with_derived(X, OUTPUTS | {"hot.stress": [8.0, 40.0, 2.0]})
     result = Result(id=0, x=X, info={}, time=0, status="ok", outputs=outputs)
     remarks = deciding_remarks(start, result)
     assert (remarks["stress"], remarks["sag"]) == (

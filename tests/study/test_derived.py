@@ -49,7 +49,7 @@ def load(tmp_path):
 )
 def test_formulas_are_scored(load, text, value, g):
     study = load(text)
-    assert study.score(study.with_derived(X, OUTPUTS)) == (pytest.approx(value), pytest.approx(g))
+    assert study.scoring.score(study.scoring.with_derived(X, OUTPUTS)) == (pytest.approx(value), pytest.approx(g))
 
 
 @pytest.mark.parametrize(
@@ -98,21 +98,21 @@ def test_a_vector_is_no_objective(load):
 def test_what_only_a_simulation_shows_fails_with_its_cause(load, text, words):
     study = load(text, "opaque")
     with pytest.raises(Failure) as caught:
-        study.score(study.with_derived(X, OUTPUTS))
+        study.scoring.score(study.scoring.with_derived(X, OUTPUTS))
     assert words in str(caught.value)
 
 
 def test_an_output_whose_name_looks_like_a_formula_stays_that_output(load):
     study = load("objective: {maximize: cl/cd}", "opaque")
-    assert study.score(study.with_derived(X, OUTPUTS | {"cl/cd": 7.0}))[0] == -7
+    assert study.scoring.score(study.scoring.with_derived(X, OUTPUTS | {"cl/cd": 7.0}))[0] == -7
     assert "cl/cd" in study.used_outputs
 
 
 def test_any_name_can_be_read_and_only_a_limited_vector_must_keep_its_length(load):
     text = "derived:\n  r: max(`von Mises`) / yield if mode == 'full' else 0\nobjective: {minimize: r}"
     study = load(text, "opaque")
-    outputs = study.with_derived(X, {"von Mises": [1.0, 6.0], "yield": 3.0, "mode": "full"})
-    assert study.score(outputs, like=outputs | {"von Mises": [1.0]}) == (2, [])
+    outputs = study.scoring.with_derived(X, {"von Mises": [1.0, 6.0], "yield": 3.0, "mode": "full"})
+    assert study.scoring.score(outputs, like=outputs | {"von Mises": [1.0]}) == (2, [])
 
 
 def test_formulas_apply_to_many_designs_at_once(load):

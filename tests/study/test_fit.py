@@ -41,7 +41,7 @@ def load(tmp_path):
 
 
 def misfit(study, outputs):
-    return study.score(study.with_derived({"k": 1}, outputs))[0]
+    return study.scoring.score(study.scoring.with_derived({"k": 1}, outputs))[0]
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def load(tmp_path):
 
 
 def misfit(study, outputs=LINE):
-    return study.score(study.with_derived(X, outputs))[0]
+    return study.scoring.score(study.scoring.with_derived(X, outputs))[0]
 
 
 @pytest.mark.parametrize(

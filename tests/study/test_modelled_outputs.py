@@ -35,7 +35,7 @@ def searched(simulate, budget, imported=(), **sections):
         tell(optimizer.adopt(number, x, {"source": "imported"}), outputs)
     for _ in range(budget):
         (trial,) = optimizer.ask()
-        tell(trial, study.with_derived(trial.x, simulate(trial.x)))
+        tell(trial, study.scoring.with_derived(trial.x, simulate(trial.x)))
     return optimizer
 
 

@@ -28,7 +28,7 @@ def study_with(**constraints):
     ],
 )
 def test_constraints_are_shares_of_their_limits(constraint, output, g):
-    assert study_with(s=constraint).score({"gain": 2.0, "s": output}) == (-2, pytest.approx(g))
+    assert study_with(s=constraint).scoring.score({"gain": 2.0, "s": output}) == (-2, pytest.approx(g))
 
 
 @pytest.mark.parametrize(
@@ -44,14 +44,14 @@ def test_constraints_are_shares_of_their_limits(constraint, output, g):
 )
 def test_unusable_outputs_say_which(outputs, words):
     with pytest.raises(Failure, match=words):
-        study_with(s={"max": 1}).score(outputs, like={"gain": 1.0, "s": [1.0, 2.0]})
+        study_with(s={"max": 1}).scoring.score(outputs, like={"gain": 1.0, "s": [1.0, 2.0]})
 
 
 def test_a_callable_need_not_give_constraints_but_must_not_change_its_mind():
     study = Study.for_callable([(0, 1)])
-    assert study.score({"value": 1.0}, like={"value": 2.0}) == (1, [])
+    assert study.scoring.score({"value": 1.0}, like={"value": 2.0}) == (1, [])
     with pytest.raises(Failure, match="from 1 to 0"):
-        study.score({"value": 1.0}, like={"value": 2.0, "constraints": [0.0]})
+        study.scoring.score({"value": 1.0}, like={"value": 2.0, "constraints": [0.0]})
 
 
 def test_overrides_are_checked():

@@ -26,8 +26,8 @@ def history():
     history = History(Start(version="", time=0, study=STUDY.model_dump(mode="json"), budget=9, fingerprint=""))
     for number, more in enumerate([{"stress": [1.0, 2.0, 3.0], "log": [1.0, 2.0]}, {"stress": [7.0], "log": "none"}]):
         x = {"z": [0.5, float(number)], "load": 2000}
-        outputs = STUDY.with_derived(x, {"curve": [1.0, 8.5]} | more)
-        value = STUDY.score(outputs)[0]
+        outputs = STUDY.scoring.with_derived(x, {"curve": [1.0, 8.5]} | more)
+        value = STUDY.scoring.score(outputs)[0]
         history.apply(Result(id=number, x=x, info={}, time=0, status="ok", outputs=outputs, value=value, violation=0))
     return history
 

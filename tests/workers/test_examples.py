@@ -170,7 +170,7 @@ def test_each_example_is_optimised_within_its_budget(name, good_enough):
             (trial,) = optimizer.ask(1)
             outcome = runner.evaluate(trial.id, trial.x)
             assert outcome.status == "ok", outcome.error
-            value, g = study.score(study.with_derived(trial.x, outcome.outputs))
+            value, g = study.scoring.score(study.scoring.with_derived(trial.x, outcome.outputs))
             if value <= good_enough and not violation(g):
                 return
             optimizer.tell(trial, value, constraints=g)
