@@ -1,13 +1,15 @@
 """Every point that is pending or evaluated."""
 
+import math
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from msamt_dist.formulation.goals import Goal
+from msamt_dist.search.method import COARSE
 from msamt_dist.search.table import LARGEST, OutputTable
 
 PENDING, OK, FAILED, CANCELLED = range(4)
@@ -23,6 +25,10 @@ class ArchivedTrial:
     constraints: Sequence[float] | None = None
     outputs: np.ndarray | None = None
 
+    @property
+    def is_coarse(self) -> bool:
+        return COARSE in self.info
+
 
 class Archive:
     def __init__(self, dim: int, goal: Goal) -> None:
@@ -31,16 +37,18 @@ class Archive:
         self.next_id = 0
         self.constraint_count: int | None = None
         self.output_count: int | None = None
-        self._asked = 0
+        self.coarse_cost: float | None = None
+        self._spent = 0.0  # in real simulations
+        self._coarse_rows: list[int] = []
         self._rule_breakers: list[int] = []
         self._size = 0
-        self._seen: dict[bytes, int] = {}
+        self._seen: dict[tuple[bytes, bool], int] = {}
         self._ids, self._status = np.empty(0, int), np.empty(0, int)
         self._x, self._y, self._g = np.empty((0, dim)), np.empty(0), np.empty((0, 0))
         self._outputs = np.empty(0, object)
 
-    def __contains__(self, point: np.ndarray) -> bool:
-        return self._seen.get(point.tobytes(), 0) > 0
+    def has(self, point: np.ndarray, coarse: bool = False) -> bool:
+        return self._seen.get((point.tobytes(), coarse), 0) > 0
 
     def allowed_design_at(self, point: np.ndarray) -> Any:
         """The values of the first trial at that point; None if there is none, or if it breaks a rule."""
@@ -62,6 +70,8 @@ class Archive:
         self.entries[trial_id] = ArchivedTrial(row, x, info, breaks_rules)
         if breaks_rules:
             self._rule_breakers.append(row)
+        if COARSE in info:
+            self._coarse_rows.append(row)
         self.next_id = max(self.next_id, trial_id + 1)
         self._count(self.entries[trial_id], 1)
 
@@ -95,12 +105,20 @@ class Archive:
         self._count(entry, -1)
 
     def _count(self, entry: ArchivedTrial, change: int) -> None:
-        key = self._x[entry.row].tobytes()
+        key = self._x[entry.row].tobytes(), entry.is_coarse
         self._seen[key] = self._seen.get(key, 0) + change
-        self._asked += change * (entry.info.get("source") != "imported")
+        self._spent += change * entry.info.get(COARSE, 1) * (entry.info.get("source") != "imported")
 
     def table(self) -> OutputTable:
         by_id = np.argsort(self._ids[: self._size], kind="stable")
+        is_coarse = np.isin(by_id, self._coarse_rows)
+        real = self._table_of(by_id[~is_coarse], math.ceil(self._spent - 1e-9))
+        if self.coarse_cost is None:
+            return real
+        coarse = self._table_of(by_id[is_coarse], int((self._status[self._coarse_rows] != CANCELLED).sum()))
+        return replace(real, coarse=coarse, coarse_cost=self.coarse_cost)
+
+    def _table_of(self, by_id: np.ndarray, asked: int) -> OutputTable:
         ok, failed, pending = (by_id[self._status[by_id] == status] for status in (OK, FAILED, PENDING))
         return OutputTable(
             self._ids[ok],
@@ -115,5 +133,5 @@ class Archive:
             self._ids[pending],
             self._x[pending],
             self.next_id,
-            self._asked,
+            asked,
         )

@@ -100,6 +100,12 @@ def checked_noisy(noisy: Any, method: MethodSettings) -> bool:
     return bool(noisy)
 
 
+def checked_coarse_cost(cost: Any) -> float:
+    if not isinstance(cost, Real) or not 0 < float(cost) < 1:
+        raise InputError(f"coarse_cost is a share of one real simulation, between 0 and 1; found {cost!r:.80}")
+    return float(cost)
+
+
 def checked_reliability(reliability: Any, has_scatter: bool) -> float | None:
     if reliability is None:
         return None

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from msamt_dist.search.allocation.multitask import multitask_turn
+from msamt_dist.search.allocation.proposing import take_results, take_turn
 from msamt_dist.search.allocation.turns import Allocation
 from msamt_dist.search.descent.frame import Hyperparameters
 from msamt_dist.search.descent.moves import Shares
 from msamt_dist.search.descent.region import Status
 from msamt_dist.search.diverged import diverged_as_failed
-from msamt_dist.search.guidance import Guidance
 from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.method import Claims, Proposal, SearchProblem
 from msamt_dist.search.sampling.once import Sampling
@@ -34,13 +33,12 @@ class AdaptiveMethod:
         self._problem, self._tuning = problem, Tuning(settings.tolerance, frozenset(settings.without))
         self._tuning = sampling.tuned(self._tuning, problem.budget)
         self._sampling, self._allocation, self._shares = sampling, allocation, Shares()
-        self._guidance = Guidance()
 
     @property
     def memory(self) -> dict[str, Any]:
         parts = {"sampling": self._sampling, "allocation": self._allocation, "shares": self._shares}
         kept = {name: _as_json(type(part)).dump_python(part, mode="json") for name, part in parts.items()}
-        return kept | {"aims": self._aims, "guidance": vars(self._guidance).copy()}
+        return kept | {"aims": self._aims}
 
     @memory.setter
     def memory(self, kept: dict[str, Any]) -> None:
@@ -48,7 +46,6 @@ class AdaptiveMethod:
         self._sampling, self._allocation, self._shares = (
             _as_json(type(part)).validate_python(kept.get(name, {})) for name, part in parts.items()
         )
-        self._guidance = Guidance(**kept.get("guidance", {}))
         if kept.get("aims", self._aims) != self._aims:
             for region in self._allocation.regions:
                 region.check = None
@@ -64,15 +61,12 @@ class AdaptiveMethod:
         """The points of one turn. The Optimizer calls again for the rest."""
         allocation, iteration = self._allocation, self._iteration(simulations, rng, count)
         try:
-            for region in allocation.regions:
-                if region.running or region.is_opening:
-                    region.take_results(allocation.view(region, iteration), self._shares)
+            take_results(iteration, allocation, self._shares)
             if self._sampling.revise(iteration, allocation):
                 before, iteration = iteration, self._iteration(simulations, rng, count)
                 self._reopen_if_revalued(before, iteration)
+                self._sampling.after_revision(iteration, allocation)
             allocation.review(iteration)
-            if type(self._sampling) is Sampling and self._guidance.ends(iteration, allocation):
-                return self.propose(count, simulations, rng)
             return self._take_turn(iteration, min(count, _MOST_AT_ONCE))
         except Exception:
             for region in allocation.regions:  # or what the models have learned could make them fail for ever
@@ -101,19 +95,11 @@ class AdaptiveMethod:
     def _iteration(self, simulations: OutputTable, rng: np.random.Generator, count: int) -> Iteration:
         table = self._sampling.table(diverged_as_failed(simulations), self._tuning)
         iteration = Iteration(self._problem, self._tuning, table, rng, count + len(simulations.pending))
-        return self._guidance.applied_to(iteration) if type(self._sampling) is Sampling else iteration
+        return self._sampling.view(iteration)
 
     def _take_turn(self, iteration: Iteration, count: int) -> list[Proposal]:
-        """The sampling's, G-MFEA's, a region's, or else exploring."""
-        allocation = self._allocation
-        if proposals := self._sampling.due(iteration, allocation, count):
+        if proposals := self._sampling.due(iteration, self._allocation, count):
             return proposals
         if reserve := self._sampling.reserve(iteration):
             count = min(count, max(iteration.left - reserve, 1))
-        is_checking = any(region.is_checking for region in allocation.regions)
-        if not is_checking and (proposals := multitask_turn(iteration, allocation, self._shares, count)):
-            return proposals
-        region, count = allocation.next_turn(iteration, count)
-        if region and (proposals := region.propose(allocation.view(region, iteration), count, self._shares)):
-            return proposals
-        return allocation.explore(iteration, count)
+        return take_turn(iteration, self._allocation, self._shares, count)

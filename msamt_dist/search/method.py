@@ -8,6 +8,8 @@ import numpy as np
 from msamt_dist.search.table import OutputTable
 from msamt_dist.space import Rules, Space
 
+COARSE = "coarse"  # in the `info` of a trial of the coarse model: the share of a real simulation that it costs
+
 
 @dataclass(frozen=True)
 class SearchProblem:

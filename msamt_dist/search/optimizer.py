@@ -23,14 +23,22 @@ from msamt_dist.search.allocation.pareto import Pareto
 from msamt_dist.search.archive import PENDING, Archive
 from msamt_dist.search.arguments import whole_number
 from msamt_dist.search.loop import AdaptiveMethod
-from msamt_dist.search.method import Claims, Method, Proposal, SearchProblem
+from msamt_dist.search.method import COARSE, Claims, Method, Proposal, SearchProblem
 from msamt_dist.search.one_design import OneDesign
 from msamt_dist.search.paper.published import PaperMethod
+from msamt_dist.search.sampling.coarse import Coarse
 from msamt_dist.search.sampling.front_scatter import FrontTolerancing
-from msamt_dist.search.sampling.once import Sampling
+from msamt_dist.search.sampling.guided import Guided
 from msamt_dist.search.sampling.repeats import Repeats
 from msamt_dist.search.sampling.scatter import Tolerancing
-from msamt_dist.search.settings import MethodSettings, PaperSettings, default_budget, parse_method, refuse_with_scatter
+from msamt_dist.search.settings import (
+    MethodSettings,
+    PaperSettings,
+    default_budget,
+    parse_method,
+    refuse_with_coarse,
+    refuse_with_scatter,
+)
 from msamt_dist.search.space_filling import fill_gaps, stand_ins
 from msamt_dist.search.table import OutputTable
 from msamt_dist.space import Rules, Space
@@ -47,6 +55,11 @@ class Trial:
     id: int
     x: Any
     info: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def coarse(self) -> bool:
+        """Whether it is for the coarse model."""
+        return COARSE in self.info
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +98,8 @@ class Optimizer:
     asked again, and `best` is the design with the best estimated mean. With several `objectives`, a result is a list of
     them, and `best` is the best compromise on the `front`. If variables have a `scatter`, some trials are designs as
     built, and `best` is the nominal design with the best mean at which each constraint holds with the chance
-    `reliability`. Use it from one thread at a time.
+    `reliability`. With a `coarse_cost`, which is a share of one real simulation, some trials are for a coarse model.
+    Use it from one thread at a time.
     """
 
     _may_end_early, _check_from = False, -1
@@ -106,6 +120,7 @@ class Optimizer:
         noisy: bool = False,
         objectives: int = 1,
         reliability: float | None = None,
+        coarse_cost: float | None = None,
     ) -> None:
         checked_rules = Rules(rules, Space.from_bounds(bounds))
         self._space = space = checked_rules.space
@@ -141,6 +156,9 @@ class Optimizer:
         if self._ledger:
             refuse_with_scatter(noisy=self._noisy, is_fit=self._residuals, method=self._settings.name)
             self._standings = ScatterStandings(self._ledger)
+        if coarse_cost is not None:
+            refuse_with_coarse(noisy=self._noisy, has_scatter=tolerances.count > 0, method=self._settings.name)
+            self._archive.coarse_cost = arguments.checked_coarse_cost(coarse_cost)
         self._method: Method
         if isinstance(self._settings, PaperSettings):
             self._method = PaperMethod(self._problem, self._settings)
@@ -149,7 +167,7 @@ class Optimizer:
         else:
             tolerancing = FrontTolerancing if self._objectives > 1 else Tolerancing
             sampling, allocation = (
-                Repeats() if noisy else tolerancing() if self._ledger else Sampling(),
+                Repeats() if noisy else tolerancing() if self._ledger else Coarse() if coarse_cost else Guided(),
                 Pareto() if self._objectives > 1 else Multistart(),
             )
             self._method = AdaptiveMethod(self._problem, self._settings, sampling, allocation)
@@ -158,6 +176,17 @@ class Optimizer:
     def batch_size(self) -> int:
         """How many points one iteration of the method gives."""
         return self._method.batch_size
+
+    @property
+    def coarse_cost(self) -> float | None:
+        """It may be changed as run times become known. Each trial keeps the cost that it was asked at."""
+        return self._archive.coarse_cost
+
+    @coarse_cost.setter
+    def coarse_cost(self, cost: float) -> None:
+        if self.coarse_cost is None:
+            raise InputError("this optimizer has no coarse model; give `coarse_cost` when it is made")
+        self._archive.coarse_cost = arguments.checked_coarse_cost(cost)
 
     @property
     def best(self) -> Best | None:
@@ -190,7 +219,7 @@ class Optimizer:
         trials: list[Trial] = []
         while self._unasked_starts and len(trials) < count:
             x = self._unasked_starts.pop()
-            if (point := self._space.encode(x)) not in self._archive:
+            if not self._archive.has(point := self._space.encode(x)):
                 trials.append(self._open(x, point, {"source": "start"}))
         # One thread: the same digits on any number of cores, and no contest with the simulations.
         with _blas().limit(limits=1, user_api="blas"):
@@ -209,10 +238,13 @@ class Optimizer:
         """Give a pending trial's result. A value of None, or any number that is not finite, marks it as failed."""
         self._close(self._pending_id(trial), *self._checked_result(value, constraints))
 
-    def add(self, x: Any, value: Any, constraints: Any = None) -> Trial:
+    def add(self, x: Any, value: Any, constraints: Any = None, *, coarse: bool = False) -> Trial:
         """Learn from a point that was not asked for. It costs no budget."""
         result = self._checked_result(value, constraints)
-        trial = self._adopt(self._archive.next_id, x, {"source": "imported"})
+        if coarse and self.coarse_cost is None:
+            raise InputError("a coarse result needs an optimizer with a `coarse_cost`")
+        info: dict[str, Any] = {COARSE: self.coarse_cost} if coarse else {}
+        trial = self._adopt(self._archive.next_id, x, {"source": "imported"} | info)
         self._close(trial.id, *result)
         return trial
 
@@ -240,7 +272,9 @@ class Optimizer:
             for trial_id, entry in self._archive.entries.items()
         ]
         state = {
-            "format": 3 if self._ledger else _STATE_FORMATS[self._noisy + (self._residuals or self._objectives > 1)],
+            "format": 3
+            if self._ledger or self.coarse_cost
+            else _STATE_FORMATS[self._noisy + (self._residuals or self._objectives > 1)],
             "variables": self._space.spec(),
             "is_array": self._space.is_array,
             "rules": self._problem.rules.texts,
@@ -253,6 +287,7 @@ class Optimizer:
             "noisy": self._noisy,
             "objectives": self._objectives,
             "reliability": self._reliability,
+            "coarse_cost": self.coarse_cost,
             "trials": [*trials, *self._outside.values()],
             "memory": self._memory(),
         }
@@ -266,7 +301,7 @@ class Optimizer:
         try:
             space = Space(state["variables"], state["is_array"])
             given = (state[key] for key in ("max_evals", "seed", "method"))
-            keys = ("target", "residuals", "noisy", "objectives", "reliability")
+            keys = ("target", "residuals", "noisy", "objectives", "reliability", "coarse_cost")
             options = {key: state[key] for key in keys if key in state}
             optimizer = cls(space, *given, x0=state["starts"], rules=state["rules"], **options)
             for trial in state["trials"]:
@@ -354,12 +389,13 @@ class Optimizer:
             return self._open(x, self._space.encode(nominal), proposal.info | {"nominal": nominal})
         if proposal.may_repeat and (earlier := self._archive.allowed_design_at(proposal.point)) is not None:
             return self._open(earlier, proposal.point, proposal.info)
+        coarse = COARSE in proposal.info
         for candidate in stand_ins(self._problem, proposal.point, rng):
-            if candidate in self._archive and not proposal.may_repeat:
+            if self._archive.has(candidate, coarse) and not proposal.may_repeat:
                 continue
             # The archive holds the point as read back from its values, so a resumed run sees the same digits.
             x = self._space.decode(candidate)
-            if (point := self._space.encode(x)) not in self._archive or proposal.may_repeat:
+            if not self._archive.has(point := self._space.encode(x), coarse) or proposal.may_repeat:
                 return self._open(x, point, proposal.info)
         # With noise, a discrete space is never used up.
         return self._place(proposal._replace(may_repeat=True), rng) if self._noisy and not proposal.may_repeat else None
@@ -387,7 +423,7 @@ class Optimizer:
         entry = self._archive.entries[trial_id]
         if self._ledger:
             self._ledger.close(trial_id, entry.objectives and [*entry.objectives, *constraints])
-        if entry.objectives is not None and not entry.breaks_rules and "nominal" not in entry.info:
+        if entry.objectives is not None and not entry.breaks_rules and not entry.info.keys() & {"nominal", COARSE}:
             self._standings.add(self._draw(trial_id))
 
     def _for_user(self, x: Any) -> Any:

@@ -81,6 +81,13 @@ def default_budget(dim: int) -> int:
     return max(11 * dim, 100)
 
 
+def refuse_with_coarse(*, noisy: bool, has_scatter: bool, method: str) -> None:
+    if noisy or has_scatter:
+        raise InputError(f"a `coarse` model does not work with `{'noisy' if noisy else 'scatter'}`; remove one")
+    if method != "adaptive":
+        raise InputError(f"a `coarse` model needs the method `adaptive`; `{method}` has one simulator")
+
+
 def refuse_with_scatter(*, noisy: bool, is_fit: bool, method: str) -> None:
     if noisy:
         raise InputError("`scatter` and `noisy` do not work together; fix the simulator's own seed, or remove one")

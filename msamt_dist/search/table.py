@@ -48,7 +48,10 @@ class OutputTable:
     singles: "OutputTable | None" = None  # the simulations, if the rows are their means
     ledger: "Ledger | None" = None  # with scatter: the values that each simulation was given
     outside: "OutputTable | None" = None  # results of designs that the variables no longer allow
-    stale: "OutputTable | None" = None  # results of another simulator
+    stale: "OutputTable | None" = None  # results of an earlier simulator
+    coarse: "OutputTable | None" = None  # the trials of the coarse model, if there is one
+    coarse_cost: float = 1.0
+    trend: "OutputTable | None" = None  # the stale or the coarse results, while the local models rest on them
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -127,12 +127,13 @@ class Tuning:
     most_leader_workers: PerVariable = PerVariable(2, -4)  # that still hasten its descent
     worker_share: float = 0.3  # of all workers, if that is more
 
-    # Stale results, while they guide the first descent.
-    guided_results: PerVariable = PerVariable(1, 5)  # fresh ones, after which they have no more say
-    guided_radius: float = 0.04  # its first trust radius, and the stride of its opening if it needs one
-    guide_spacing: float = 1e-3  # nearer than this, their differences are those of the other simulator's last digits
-    displacing: float = 0.15  # of its distance from the best design: a fresh result this near takes one's place
-    most_guides: int = 400
+    # Stale and coarse results, while they are the models' trend.
+    guided_radius: float = 0.1  # the first trust radius, and the stride of an opening if one is needed
+    least_explained: float = 0.3  # of the real results' variance, for the trend to be kept
+    scouting_share: float = 0.3  # of the budget, at most, for the coarse model's own descent
+    scouting_window: PerVariable = PerVariable(1, 5)
+    scouting_gain: float = 0.005  # of the objective's size in that window, below which it ends
+    rehearsing: float = 0.4  # real simulations that the coarse ones before a step may cost
 
     # Surveys: clouds of samples under a smoothing model.
     survey_spreads: Pair = (0.13, 0.06)  # at the start, and at the end of one for a rugged objective

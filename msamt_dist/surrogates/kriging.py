@@ -77,7 +77,7 @@ class Kriging:
             factor, trouble = lapack.dpotrf(covariance, lower=1)
             if not trouble:
                 break
-        self._log_determinant = 2 * np.log(factor.diagonal()).sum()
+        self.log_determinant = 2 * np.log(factor.diagonal()).sum()
         self.whiten = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
 
     def fit(self, y: np.ndarray) -> "Kriging":
@@ -93,7 +93,7 @@ class Kriging:
 
     def log_likelihood(self, y: np.ndarray) -> np.ndarray:
         """Of each column of y, per sample, at its own best scale and less a constant."""
-        return -0.5 * (np.log(((self.whiten @ y) ** 2).mean(axis=0) + 1e-300) + self._log_determinant / len(y))
+        return -0.5 * (np.log(((self.whiten @ y) ** 2).mean(axis=0) + 1e-300) + self.log_determinant / len(y))
 
     def better_weights(self, noise_credit: float = 1.0, sizes: np.ndarray | None = None) -> np.ndarray:
         """One fixed-point step up the likelihood (MacKay): each part's share of the fit over its expected share.
@@ -122,19 +122,19 @@ class Kriging:
         return errors
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
-        return self._cross(z) @ self.alpha
+        return self.cross(z) @ self.alpha
 
     def posterior(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means at the points z, and their covariance, in units of `scale` squared. Both include any offset."""
         offset = self.kernel.offset or 0.0
-        cross = self._cross(z) + offset
+        cross = self.cross(z) + offset
         explained = cross @ self.whiten.T
         prior = _weighted(self.weights, Kernel(z, self.kernel.to_axes).own_parts) + offset
         return cross @ self.alpha, prior - explained @ explained.T
 
     def tangent(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means (outputs,) and gradients (outputs, D) at one point."""
-        return self._cross(point[None])[0] @ self.alpha, self.alpha.T @ self._cross_gradient(point)
+        return self.cross(point[None])[0] @ self.alpha, self.alpha.T @ self._cross_gradient(point)
 
     def hessian(self, mix: np.ndarray) -> np.ndarray:
         """At the origin, of the outputs' sum weighted by `mix`."""
@@ -159,7 +159,7 @@ class Kriging:
         """The slope of the weighted Matern rises, over the distance."""
         return self.kernel.rate**2 * (self.weights[SMOOTH] / 3 * (1 + r) + self.weights[ROUGH]) * np.exp(-r)
 
-    def _cross(self, z: np.ndarray) -> np.ndarray:
+    def cross(self, z: np.ndarray) -> np.ndarray:
         return _weighted(self.weights, self.kernel.parts(z))
 
     def _cross_gradient(self, point: np.ndarray) -> np.ndarray:

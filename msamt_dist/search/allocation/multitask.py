@@ -71,6 +71,7 @@ def multitask_points(regions: list[tuple[Region, Iteration]], count: int) -> lis
 def _local_task(models: RegionModels, rng: np.random.Generator) -> tuple[Task, str]:
     """DSES chooses among the trust region's Kriging, an RBF and a polynomial, in the same frame."""
     z, kriging, known = models.kernel.z, models.objective, models.objective.outputs.values
+    known = known[: len(z)]  # those of a trend follow
     y, folds = kriging.values_of(known, z), ensemble.split_folds(len(z), 3, rng)
     own_errors = kriging.values_of(known + kriging.outputs.kriging.held_out_errors(folds), z) - y
     errors = np.array([own_errors, *(ensemble.held_out_errors(fit, z, y, folds) for fit in _MEMBERS.values())])

@@ -164,7 +164,7 @@ class Region:
             return [Proposal(x, {"source": SURVEY}, may_repeat=True) for x in self.survey.propose(iteration, count)]
         if opening := self._open(iteration, count):
             return opening
-        if not self.can_model(iteration):
+        if not (self.can_model(iteration) or (iteration.table.trend and self.centre is not None)):
             return []
         models, new_results = self.fit(iteration)
         long_moves = count if self.status is not Status.LIVE else self._coordinate_slots(iteration, count, shares)
@@ -205,6 +205,8 @@ class Region:
             points, source = self.survey.propose(iteration, count), SURVEY
             if self.survey.ended:  # the descent starts at its last point, and not at a lucky ripple
                 self.survey, self.running = None, []
+        elif self.number == 1 and self.centre is not None and len(table.trend or ()) > iteration.dim:
+            self.opening = None  # the trend has the slopes
         elif self.opening is not None:
             points = self.opening.propose(iteration, count, self.opening.origin if self.centre is None else self.centre)
             if self.opening.bends is False and not any(move.kind is Kind.STEP for move in self.running):

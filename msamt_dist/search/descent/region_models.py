@@ -13,11 +13,13 @@ from msamt_dist.search.descent.frame import Axes, Hyperparameters, LocalFrame
 from msamt_dist.search.descent.goal_model import GoalModel
 from msamt_dist.search.descent.subproblem import Ball, Curvature
 from msamt_dist.search.iteration import Iteration
+from msamt_dist.search.table import OutputTable
 from msamt_dist.surrogates import warps
 from msamt_dist.surrogates.border import fit_border
 from msamt_dist.surrogates.kriging import Kernel
 from msamt_dist.surrogates.local_model import Learning, LocalModel, interpolate
 from msamt_dist.surrogates.smoothing import smooth
+from msamt_dist.surrogates.trend import Trend, TrendKriging, interpolate_on_trend
 
 _BORDER_SAMPLES = 60
 _WILD_SLOPE = 30  # times the median
@@ -49,12 +51,28 @@ class RegionModels:
         self.frame = frame = LocalFrame(iteration, self.centre, learned)
         by_outputs = table.has_outputs[self.row] and len(known) >= min(len(rows), len(self.centre) + 1)
         goal = table.goal if by_outputs else SingleOutput()
-        self.rows, offsets = self._nearest(known if by_outputs else rows, goal.shapes is warps.PLAIN)
-        self.kernel = Kernel(offsets, frame.to_u * np.linalg.norm(frame.to_z, axis=0))
-        self.start, self.radius = np.zeros(len(self.centre)), radius / frame.unit  # of the trust region, in z
-
+        trend = table.trend if by_outputs and not self._smooths else None
+        self.rows, offsets = self._nearest(table, known if by_outputs else rows, self.row, goal.shapes is warps.PLAIN)
         at_row = table.output_rows[self.row] if by_outputs else table.y[[self.row]]
         changes = (table.outputs(self.rows) if by_outputs else table.y[self.rows, None]) - at_row
+        g, distances = table.g[self.rows], np.linalg.norm(offsets, axis=1)
+        if trend is not None:
+            first = int(np.linalg.norm(frame.z(trend.x), axis=1).argmin())
+            near, at = self._nearest(
+                trend, np.arange(len(trend)), first, goal.shapes is warps.PLAIN, table.x[self.rows]
+            )
+            changes = np.vstack([changes, trend.outputs(near) - trend.output_rows[first]])
+            g = np.vstack([g, trend.g[near] - trend.g[first] + table.g[self.row]])
+            distances = np.r_[distances, np.linalg.norm(at, axis=1)]
+        frame.scale_to(float(np.sort(distances)[3 * len(distances) // 4]) or 1.0)
+        to_axes = frame.to_u * np.linalg.norm(frame.to_z, axis=0)
+        self.kernel, self._trend = Kernel(offsets / frame.unit, to_axes), None
+        if trend is not None:
+            origin = frame.z(trend.x[first])
+            self._trend = Trend(Kernel(at / frame.unit - origin, to_axes), origin)
+        self.start, self.radius = np.zeros(len(self.centre)), radius / frame.unit  # of the trust region, in z
+        self._learned = learned
+
         at_row, changes = goal.fewest_columns(at_row, changes)
         shapes = goal.shapes if len(at_row) <= _MOST_WARPED * goal.objective_count**2 else warps.PLAIN
         pooled = goal.degree == 2
@@ -64,7 +82,7 @@ class RegionModels:
         self.constraints: LocalModel | None = None
         self.margins: np.ndarray | float = 0.0  # by which every point keeps off the constraints
         if table.g.shape[1]:
-            g, at_row = (np.maximum(table.g[at] / table.g_scale, -1e6) for at in (self.rows, self.row))
+            g, at_row = (np.maximum(each / table.g_scale, -1e6) for each in (g, table.g[self.row]))
             self.constraints = self._fit(
                 g, at_row, warps.EITHER_SIDE, learned.constraint_weights, table.noise.constraints, robust=False
             )
@@ -153,24 +171,28 @@ class RegionModels:
         change = (turn * (logs - logs.mean())) @ turn.T
         return (1 - tuning.metric_decay * pace) * self.frame.log_metric + rate * pace * change
 
-    def _nearest(self, rows: np.ndarray, has_no_warp: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The rows to use and their z. It sets the frame's unit."""
-        tuning, table, dim = self.tuning, self.table, len(self.centre)
+    def _nearest(
+        self, table: OutputTable, rows: np.ndarray, row: int, has_no_warp: bool, wanted: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rows to use beside `row`, and their z. Those at the `wanted` points come first."""
+        tuning, dim = self.tuning, len(self.centre)
         offsets = self.frame.z(table.x[rows])
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         if self._smooths:
             near = np.argsort(distances)
         else:  # enough for a full quadratic where that is affordable
-            wanted = max(tuning.model_samples(dim), int(tuning.quadratic_samples * dim * (dim + 3) / 2))
-            size = min(wanted, tuning.most_model_samples(max(dim, 50)), max((distances > 0).sum(), 1))
-            near = np.argsort(np.where(distances > 0, distances, np.inf))[:size]
+            enough = max(tuning.model_samples(dim), int(tuning.quadratic_samples * dim * (dim + 3) / 2))
+            is_other = (distances > 0) & (rows != row)
+            size = min(enough, tuning.most_model_samples(max(dim, 50)), max(is_other.sum(), 1))
+            points = set() if wanted is None else {point.tobytes() for point in wanted}
+            is_wanted = np.array([point.tobytes() in points for point in table.x[rows]]) if points else False
+            near = np.argsort(np.where(is_other, np.where(is_wanted, 0, distances), np.inf))[:size]
         if has_no_warp and len(near) > dim + 2:  # one sample far up an exponential would spoil the model of all others
-            first, apart = (rows[near[0]], distances[near[3 * len(near) // 4]]) if self._smooths else (self.row, 0.0)
-            rises = [np.linalg.norm(row - table.output_rows[first]) for row in table.output_rows[rows[near]]]
+            first, apart = (rows[near[0]], distances[near[3 * len(near) // 4]]) if self._smooths else (row, 0.0)
+            rises = [np.linalg.norm(each - table.output_rows[first]) for each in table.output_rows[rows[near]]]
             slopes = rises / (distances[near] + apart + 1e-300)
             near = near[slopes <= (_WILD_SLOPE * np.median(slopes) or np.inf)]
-        self.frame.scale_to(float(distances[near[3 * len(near) // 4]]) or 1.0)
-        return rows[near], offsets[near] / self.frame.unit
+        return rows[near], offsets[near]
 
     def _fit(
         self,
@@ -185,13 +207,24 @@ class RegionModels:
         if self._smooths:
             return smooth(self.kernel, y, np.broadcast_to(variances > 0, at_row.shape), pooled, robust)
         shapes = shapes if self.iteration.uses("warp") else warps.PLAIN
+        if self._trend is not None:
+            at = slice(0, 8) if robust else slice(8, 16)
+            both = [*weights, *self._learned.trend_weights[at]]
+            model, both = interpolate_on_trend(
+                self.kernel, self._trend, y, at_row, shapes, both, self._learning, pooled
+            )
+            weights[:], self._learned.trend_weights[at] = both[:8], both[8:]
+            assert isinstance(model.kriging, TrendKriging)
+            explained = float(model.kriging.explained.mean())
+            self._learned.explained = explained if robust else (explained + self._learned.explained) / 2
+            return model
         model, weights[:] = interpolate(self.kernel, y, at_row, shapes, weights, self._learning, pooled)
         return model
 
 
 def choose_axes(iteration: Iteration, learned: Hyperparameters, fit: Callable[[Hyperparameters], RegionModels]) -> bool:
     """From time to time, put the wide positive variables on the likelier scale. Gives whether that has changed."""
-    count, tuning = len(iteration.table), iteration.tuning
+    count, tuning = len(iteration.table) + len(iteration.table.trend or ()), iteration.tuning
     may_log = iteration.uses("log_axes") and len(Axes(iteration, True).logged) > 0
     if not may_log or count < tuning.log_retrial * learned.axes_chosen_at:
         return False
@@ -213,7 +246,7 @@ def fit_and_learn(
     iteration: Iteration, rows: np.ndarray, centre: int, radius: float, learned: Hyperparameters
 ) -> tuple[RegionModels, int]:
     """The models, and how many results are new to them. `learned` takes in all but the metric, which needs a step."""
-    count, tuning = len(iteration.table), iteration.tuning
+    count, tuning = len(iteration.table) + len(iteration.table.trend or ()), iteration.tuning
     thorough = Learning(tuning.most_learning_steps, tuning.noise_credit[1])
     has_new_axes = choose_axes(
         iteration, learned, lambda each: RegionModels(iteration, rows, centre, 0, each, thorough)

@@ -50,7 +50,7 @@ def has_settled(region: Region, iteration: Iteration) -> bool:
         return False
     gain = iteration.gain(then, now)
     fading = iteration.table.violation[first] == 0 and gain < tuning.settled[1] * iteration.gain(first, then)
-    return bool(fading and 0 < gain < tuning.settled[0] * _objective_size(iteration, now))
+    return bool(fading and 0 < gain < tuning.settled[0] * objective_size(iteration, now))
 
 
 def is_closing_in(region: Region, iteration: Iteration) -> bool:
@@ -63,7 +63,7 @@ def is_closing_in(region: Region, iteration: Iteration) -> bool:
     first = region.trail.row_before(table, min(3 * window, region.trail.length))
     before = max(0 if first is None else iteration.gain(first, then), 100 * iteration.least_gain(now))
     gain = max(iteration.gain(then, now), region.expected_gain)
-    return gain <= tuning.closing[1] * before and gain < tuning.closing[0] * _objective_size(iteration, now)
+    return gain <= tuning.closing[1] * before and gain < tuning.closing[0] * objective_size(iteration, now)
 
 
 def is_outclassed(region: Region, iteration: Iteration) -> bool:
@@ -99,7 +99,7 @@ def is_lost_in_noise(iteration: Iteration) -> bool:
     return bool(iteration.left < deserved * iteration.problem.budget)
 
 
-def _objective_size(iteration: Iteration, row: int) -> float:
+def objective_size(iteration: Iteration, row: int) -> float:
     y = iteration.table.y
     return least_gain(float(y[row]), y[:100].tolist(), iteration.tuning.least_size) / iteration.tuning.least_size
 

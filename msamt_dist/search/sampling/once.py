@@ -20,9 +20,16 @@ class Sampling:
         """The designs as the regions see them. Each has the id of one of its simulations."""
         return simulations
 
+    def view(self, iteration: Iteration) -> Iteration:
+        """With the results that only inform the models."""
+        return iteration
+
     def revise(self, iteration: Iteration, allocation: Allocation) -> bool:
         """Take in the results. Gives whether that changes the table, whose designs are then ranked anew."""
         return False
+
+    def after_revision(self, iteration: Iteration, allocation: Allocation) -> None:
+        pass
 
     def due(self, iteration: Iteration, allocation: Allocation, count: int) -> list[Proposal]:
         """Up to `count` simulations that come before any new design."""
