@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -14,12 +15,13 @@ from msamt_dist.execution.launch import resume_run, start_run
 from msamt_dist.execution.revision import Consent
 from msamt_dist.execution.session import Interrupted, Options
 from msamt_dist.result import final_result, intermediate_result
+from msamt_dist.runs.coarse_model import coarse_warning
 from msamt_dist.runs.findings import stand_in_warning
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
 from msamt_dist.runs.status import read_with_state
-from msamt_dist.search.arguments import checked_objectives
+from msamt_dist.search.arguments import checked_coarse_cost, checked_objectives
 from msamt_dist.simulators.function import RESIDUALS_OUTPUT, ListFunction
 from msamt_dist.study.load import load_study
 from msamt_dist.study.schema import Study
@@ -51,6 +53,8 @@ def minimize(
     objectives: int = 1,
     noisy: bool = False,
     reliability: float | None = None,
+    coarse: Callable[[Any], Any] | None = None,
+    coarse_cost: float | None = None,
     check: bool = False,
 ) -> OptimizeResult:
     """Minimise an expensive function within bounds.
@@ -83,6 +87,9 @@ def minimize(
         reliability: With `scatter` among the variables, the chance with which each `g <= 0` must hold. `fun` is then
             also given values as built. The result's `x` is nominal, its `fun` the mean, and `chance_feasible` the
             yield.
+        coarse: A cheap version of `fun`, which takes and returns the same. Its results guide the search, and are never
+            the best. The result's `coarse` says what was spent on each, and how well they agree.
+        coarse_cost: Its share of one call of `fun`, in which `max_evals` counts. Default: what the run times say.
         check: With `resume`, only check the best point of the run, by a few evaluations around it.
 
     Returns:
@@ -100,6 +107,11 @@ def minimize(
     """
     if not callable(fun):
         raise InputError(f"fun must be a function, found {fun!r:.80}")
+    if coarse is not None and not callable(coarse):
+        raise InputError(f"coarse must be a function, found {coarse!r:.80}")
+    if coarse is None and coarse_cost is not None:
+        raise InputError("coarse_cost needs `coarse`, the cheap version of the function")
+    cost = None if coarse_cost is None else checked_coarse_cost(coarse_cost)
     is_fit = isinstance(fun, ListFunction) and fun.name == RESIDUALS_OUTPUT
     objective: dict[str, Any] = {"fit": {RESIDUALS_OUTPUT: {"value": 0}}} if is_fit else {"minimize": "value"}
     if isinstance(fun, ListFunction) and is_fit:
@@ -107,10 +119,13 @@ def minimize(
     if checked_objectives(objectives, residuals=is_fit) > 1:
         fun = ListFunction(fun, "value", int(objectives))
         objective = {"minimize": fun.entries}
+    if coarse is not None and isinstance(fun, ListFunction):
+        coarse = replace(fun, func=coarse)
     study = Study.for_callable(
         bounds,
         name=getattr(fun.func if isinstance(fun, ListFunction) else fun, "__name__", "").strip("<>") or "minimize",
         objective=objective,
+        coarse=None if coarse is None else {"cost": cost},
         noisy=noisy,
         reliability=reliability,
         rules=[rules] if isinstance(rules, str) else list(rules),
@@ -122,7 +137,7 @@ def minimize(
         method=method,
         seed=seed,
     )
-    options = Options(progress=progress, callback=_adapt(callback), fun=fun, check=check)
+    options = Options(progress=progress, callback=_adapt(callback), fun=fun, check=check, coarse_fun=coarse)
     folder = None if run_dir is None else RunFolder(run_dir)
     if resume and _holds_run(folder):
         assert folder is not None
@@ -231,6 +246,8 @@ def _conclude(run: Callable[[], History], folder: RunFolder | None) -> OptimizeR
         raise error
     if history.end.state == "failed":
         warnings.warn(history.end.message, RuntimeWarning, stacklevel=3)
+    if warning := coarse_warning(history):
+        warnings.warn(warning, RuntimeWarning, stacklevel=3)
     if warning := stand_in_warning(history):
         warnings.warn(warning.removeprefix("Warning: "), RuntimeWarning, stacklevel=3)
     return result

@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult
 from msamt_dist.analysis.scatter import Scattering
 from msamt_dist.analysis.standard_errors import fit_errors
 from msamt_dist.errors import InputError
+from msamt_dist.runs.coarse_model import coarse_fields
 from msamt_dist.runs.findings import alternatives, converged_since, convergence_sentence, is_checked
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
@@ -130,6 +131,7 @@ def final_result(history: History, folder: RunFolder | None, state: str | None =
             _entry(history, result) | {"differs": [difference.name for difference in differences]}
             for result, differences in alternatives(history)
         ],
+        coarse=coarse_fields(history),
         seed=history.start.study["seed"],
         run_dir=folder and folder.path,
         history=Evaluations(history),
@@ -169,10 +171,11 @@ def _entry(history: History, result: Result) -> dict[str, Any]:
     return {
         "id": result.id,
         "status": result.status,
-        "x": copy.deepcopy(result.x) if isinstance(result.x, dict) else np.array(result.x, dtype=float),
+        "x": copy.deepcopy(result.simulated) if isinstance(result.x, dict) else np.array(result.x, dtype=float),
         "value": objective_value(history, result),
         "feasible": result.feasible,
         "stale": result.stale,
+        "coarse": result.is_coarse,
         "outputs": copy.deepcopy(shown_outputs(history.start.study, result.outputs)),
         "source": result.source,
         "node": result.node,

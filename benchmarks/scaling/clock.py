@@ -24,7 +24,7 @@ class SimulatedPool:
     def idle(self):
         return len(self._free)
 
-    def submit(self, number, x):
+    def submit(self, number, x, coarse=False):
         self._clock += DISPATCH_SECONDS
         self.search_ends += DISPATCH_SECONDS
         outcome, worker = Outcome(outputs=self._evaluate(x)), self._free.pop()

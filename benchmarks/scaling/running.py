@@ -58,8 +58,8 @@ def measure(job):
         recorder, began = stack.enter_context(closing(Recorder(study, history, folder, print))), pool.now()
         Driver(study, recorder, searcher, pool, switch, View(), stop_at_target).run()
         ended, evaluations = reached or (pool.now(), history.spent)
-    if history.failed:
-        raise RuntimeError(f"{job}: {history.last_failure.error}")
+    if history.real.failed:
+        raise RuntimeError(f"{job}: {history.real.last_failure.error}")
     return {
         "reached": int(bool(reached)) if best_known else "",
         "seconds": f"{ended - began:.1f}",

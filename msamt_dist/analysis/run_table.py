@@ -11,7 +11,7 @@ import numpy as np
 from msamt_dist.analysis import hypervolume
 from msamt_dist.runs.choice import Choice, shows_best
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import Result
+from msamt_dist.runs.records import COARSE, Result
 from msamt_dist.runs.status import labelled, space_of, unit_of
 from msamt_dist.space import Rules, Variable
 from msamt_dist.space.scales import Scale, scale_of
@@ -138,7 +138,7 @@ class Run:
         self.by_rank, self.ranks = self._ranking()
         """The rows that succeeded, best first, and each row's rank from 1. A front's designs share theirs."""
 
-        rows = [self.space.flatten(result.nominal) for result in self.results]
+        rows = [self.space.flatten(result.simulated if result.is_coarse else result.nominal) for result in self.results]
         self.designs = np.array(rows, dtype=object).reshape(len(rows), len(self.space.columns))
         self.columns = [
             Factor(name, variable, scale_of(variable), values)
@@ -325,6 +325,8 @@ def shared_digits(values: np.ndarray) -> int:
 
 
 def outcome_of(result: Result) -> str:
+    if result.is_coarse:
+        return COARSE
     if result.aside:
         return "stale" if result.stale else result.aside
     return "feasible" if result.feasible else "infeasible" if result.ok else "failed"

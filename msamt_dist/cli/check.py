@@ -17,6 +17,7 @@ def check(
     ] = 1,
 ) -> None:
     """Validate a study, run one design on a worker, in every case, and show what was read."""
+    from msamt_dist.cli.check_coarse import describe_coarse
     from msamt_dist.cli.check_display import describe_outcome, describe_study, harmless, joined_outcome
     from msamt_dist.cli.check_scatter import describe_scatter
     from msamt_dist.study.load import load_study
@@ -34,6 +35,9 @@ def check(
         first = next(outcomes)
         for line in describe_outcome(study, point, first):
             print(line, flush=True)
+        if study.coarse:
+            for line in describe_coarse(study, point, joined_outcome(first), next(outcomes)):
+                print(line, flush=True)
         if repeat > 1:
             repeats = [joined_outcome(by_case) for by_case in chain([first], outcomes)]
             print(*map(harmless, describe_scatter(study, point, repeats)), sep="\n")

@@ -33,20 +33,27 @@ def describe_study(study: Study, point: dict[str, Any]) -> Iterator[str]:
     if study.warm_start is not None:
         rows, notes, account = read_warm_start_table(study)
         known, failed = sum(row.outputs is not None for row in rows), sum(row.failed for row in rows)
+        coarse = f" ({count} coarse)" if (count := sum(row.coarse and not row.failed for row in rows)) else ""
         waiting = len(rows) - known - failed
-        yield f"{study.warm_start.file}: {known} with results, {failed} failed, {waiting} to evaluate"
+        yield f"{study.warm_start.file}: {known} with results{coarse}, {failed} failed, {waiting} to evaluate"
         yield from (harmless(f"    {line}") for line in account)
         yield from map(harmless, notes)
-    yield from _section("Design", [f"{name} = {_shown(value)}" for name, value in point.items()])
+    yield from _section("Design", [f"{name} = {shown(value)}" for name, value in point.items()])
 
 
 def describe_outcome(study: Study, point: dict[str, Any], by_case: Mapping[str, Outcome]) -> Iterator[str]:
     """Raises RunError, after the last line, if the evaluation is of no use to the search."""
+    yield from describe_simulations(study, by_case)
+    yield from _describe_outputs(study, point, joined_outcome(by_case))
+
+
+def describe_simulations(study: Study, by_case: Mapping[str, Outcome], what: str = "evaluation") -> Iterator[str]:
+    """Raises RunError, after the last line, if one has failed."""
     folder = cache(lambda: Path(tempfile.mkdtemp(prefix="msamt-check-")))
     failed = [case for case, outcome in by_case.items() if outcome.status != "ok"]
     for at, (case, outcome) in enumerate(by_case.items()):
         if case:
-            constants = ", ".join(f"{name} = {_shown(value)}" for name, value in study.sampling.constants[case].items())
+            constants = ", ".join(f"{name} = {shown(value)}" for name, value in study.sampling.constants[case].items())
             ending = f"FAILED: {outcome.error}" if case in failed else f"ok, after {outcome.seconds:.2f} s"
             yield ""
             yield harmless(f"Case {case}{constants and f' ({constants})'}: {ending}")
@@ -56,8 +63,7 @@ def describe_outcome(study: Study, point: dict[str, Any], by_case: Mapping[str, 
             yield from _describe_simulation(outcome, None if outcome.folder is None else folder() / case)
     if (outcome := joined_outcome(by_case)).status != "ok":
         others = f" {len(failed) - 1} more failed: {', '.join(failed[1:]):.300}." if failed[1:] else ""
-        raise RunError(f"the evaluation failed ({outcome.kind}): {outcome.error}{others}")
-    yield from _describe_outputs(study, point, outcome)
+        raise RunError(f"the {what} failed ({outcome.kind}): {outcome.error}{others}")
 
 
 def joined_outcome(by_case: Mapping[str, Outcome]) -> Outcome:
@@ -97,7 +103,7 @@ def _describe_outputs(study: Study, point: dict[str, Any], outcome: Outcome) -> 
     yield f"\nOutputs, after {outcome.seconds:.2f} s"
     outputs, failures = study.scoring.calculated(point, outcome.outputs)
     for name, value in shown_outputs({"cases": study.cases}, outputs).items():
-        yield harmless(f"  {name} = {_shown(value)}{_verdict(study, name, outputs[name])}")
+        yield harmless(f"  {name} = {shown(value)}{_verdict(study, name, outputs[name])}")
         for source, number, text in notes.origins.get(name, []):
             yield harmless(f"      {source}, line {number}: {text.strip()}")
         yield from (harmless(f"      {line}") for line in notes.tables.get(name, []))
@@ -119,13 +125,13 @@ def _verdict(study: Study, name: str, value: Any) -> str:
     remarks = ["an objective" if len(objectives) > 1 else "the objective"] if name in objectives else []
     if (constraint := study.constraints.get(name)) and not isinstance(value, str):
         limits = (("at least", constraint.lower), ("at most", constraint.upper))
-        wanted = " and ".join(f"{words} {_shown(limit)}" for words, limit in limits if limit is not None)
+        wanted = " and ".join(f"{words} {shown(limit)}" for words, limit in limits if limit is not None)
         broken = violation(constraint.excesses(value if isinstance(value, list) else [value]))
         remarks.append(f"{wanted}: {'broken' if broken else 'met'}")
     return f"  ({'; '.join(remarks)})" if remarks else ""
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
     if not isinstance(value, list):
         return f"{value:.10g}" if isinstance(value, float) else str(value)
     entries = [f"{entry:.6g}" if isinstance(entry, float) else str(entry) for entry in value[:_MOST_VALUES]]

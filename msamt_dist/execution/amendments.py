@@ -23,10 +23,10 @@ def recalculated(before: Study, now: Study, results: Sequence[Result]) -> list[A
     amended: dict[int, dict[str, Any]] = {}
     for result in results:
         kept = {name: value for name, value in result.outputs.items() if name not in redefined}
-        outputs, failures = calculate(result.x, kept, settled) if result.outputs else ({}, {})
+        outputs, failures = calculate(result.simulated, kept, settled) if result.outputs else ({}, {})
         # An imported row may have a derived output without its sources, and keeps it under the same formula.
         if result.source == IMPORTED and (given := failures.keys() & kept.keys()):
-            outputs, _ = calculate(result.x, kept, settled | given)
+            outputs, _ = calculate(result.simulated, kept, settled | given)
         names = [name for name in outputs | result.outputs if outputs.get(name) != result.outputs.get(name)]
         if names:
             amended[result.id] = {name: outputs.get(name) for name in names}

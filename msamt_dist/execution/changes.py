@@ -120,6 +120,8 @@ def _flat(study: Study) -> dict[str, Any]:
     flat |= {"reliability": study.reliability} | {f"{name}.scatter": v.scatter for name, v in study.variables.items()}
     flat["objective"] = str(study.objective)
     flat["objective.loss"] = study.objective.loss
+    if study.coarse:
+        flat |= {"coarse.with": _text(study.coarse.constants), "coarse.cost": study.coarse.cost}
     flat["warm_start"] = study.warm_start and study.warm_start.file
     for section in ("variables", "constraints"):
         flat |= {f"{section}.{name}": _as_written(entry) for name, entry in getattr(study, section).items()}

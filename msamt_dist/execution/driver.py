@@ -3,7 +3,8 @@
 A point is journaled before it is submitted, and its result before anything else is done. So after any kill, the
 journal's pending points are exactly the work that is left, and no evaluation counts twice.
 
-The budget and the search count designs. The pool runs simulations, one for each case of a design.
+The budget and the search count designs, and a coarse one as its share of a real one.
+The pool runs simulations, one for each case of a design.
 """
 
 import math
@@ -12,6 +13,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
+from msamt_dist.execution.coarse_watch import CoarseWatch
 from msamt_dist.execution.endings import Ending, FailureStreaks, goal_reached, out_of_patience
 from msamt_dist.execution.first_in_line import FirstInLine
 from msamt_dist.execution.output_watch import OutputWatch, add_notes
@@ -62,6 +64,7 @@ class Driver:
         callback: Callback | None = None,
         until: float | None = None,
         first_in_line: FirstInLine | None = None,
+        coarse_watch: CoarseWatch | None = None,
     ) -> None:
         """`until` is the end of the wall time, on the pool's clock."""
         self._study, self._recorder, self._source, self._pool = study, recorder, source, pool
@@ -85,7 +88,7 @@ class Driver:
         self._ending: Ending | None = None
         self._announced = False
         self._wall_time = WallTime(until, self._history)
-        self._watch = OutputWatch(study)
+        self._watch, self._coarse_watch = OutputWatch(study), coarse_watch or CoarseWatch(recorder, view.notify)
         self._notes: dict[int, Notes] = {}
         self._put_first()
 
@@ -115,7 +118,7 @@ class Driver:
                 return self._interrupted()
             elif self._jobs:
                 self._jobs.withdraw_waiting()
-            remaining = (self._history.start.budget - self._history.spent) * len(self._cases)
+            remaining = self._history.left * len(self._cases)
             of_failed = sum(self._numbering.design(number) not in self._begun for number in self._running)
             self._pool.limit(len(self._running) if self._ending else remaining + of_failed)
             waiting = self._jobs.waiting if self._jobs else None
@@ -202,18 +205,18 @@ class Driver:
     def _submit(self) -> None:
         history = self._history
         while self._queue and self._pool.idle:
-            design = self._numbering.design(self._queue[0])
-            if design not in self._begun:
-                if history.spent + len(self._begun) >= history.start.budget:
+            point = history.pending[self._numbering.design(self._queue[0])]
+            if point.id not in self._begun:
+                if history.cost_with([*self._begun, point.id]) > history.start.budget:
                     return
-                self._begun.add(design)
-                self._streaks.begin(history.pending[design])
+                self._begun.add(point.id)
+                self._streaks.begin(point)
             self._running.add(number := self._queue.popleft())
-            self._pool.submit(number, self._cases.inputs(number, history.pending[design].x))
+            self._pool.submit(number, self._study.inputs(number, point.x, point.is_coarse), point.is_coarse)
 
     def _request_points(self) -> None:
         history, source, pool = self._history, self._source, self._pool
-        if source.busy or source.exhausted:
+        if source.busy or source.exhausted or self._awaits_run_time():
             return
         if goal_reached(self._study, history, self._seconds()) or out_of_patience(self._study, history):
             return  # only those that are first in line keep the run going
@@ -224,9 +227,15 @@ class Driver:
             wanted = math.ceil((pool.idle + ahead - len(self._queue)) / len(self._cases))
         else:  # workers are still starting
             wanted = math.ceil((pool.size - len(self._running) - len(self._queue)) / len(self._cases))
-        wanted = min(wanted, history.start.budget - history.spent - len(history.pending))
+        wanted = min(wanted, history.start.budget - math.ceil(history.cost_with(history.pending)))
         if wanted > 0:
             source.request(wanted, pool.wake)
+
+    def _awaits_run_time(self) -> bool:
+        """Until the first real evaluation ends, each further coarse one would be booked at a guess."""
+        history = self._history
+        is_guessed = history.coarse.count > 0 and history.spent == 0 and not history.coarse_price.stated
+        return is_guessed and not all(point.is_coarse for point in history.pending.values())
 
     def _handle(self, events: list[Event]) -> None:
         finished = []
@@ -252,6 +261,7 @@ class Driver:
         for result in results:
             for warning in self._watch.warnings(result, self._notes.pop(result.id, Notes())):
                 self._view.notify(warning)
+            self._coarse_watch.note(result)
             self._source.tell(result)
             self._first_in_line.note(result, self._pool.now())
             if not result.ok:
@@ -261,6 +271,7 @@ class Driver:
             self._ending = self._ending or streak
             if self._callback is not None and self._callback(self._history, result):
                 self._ending = self._ending or Ending("finished", "The callback stopped the run.")
+        self._coarse_watch.look(self._pool.now())
 
     def _withdraw(self, numbers: range) -> None:
         """Those that are running may end: `--retry-failed` then need not run them again."""
@@ -274,7 +285,7 @@ class Driver:
         if self._switch.level() == Stop.NOW and (isinstance(event, Lost) or event.outcome.status != "ok"):
             return None  # a batch system signals every process of the job: the simulator died of that
         if isinstance(event, Finished):
-            if event.outcome.kind != "setup":
+            if event.outcome.kind != "setup" or self._history.is_coarse(self._numbering.design(event.id)):
                 return event
             cause = "\n".join(filter(None, [event.outcome.error, event.outcome.log]))
             self._ending = self._ending or Ending("failed", f"The simulator cannot run on {event.node}: {cause}")

@@ -26,12 +26,12 @@ def goal_reached(study: Study, history: History, seconds: float) -> Ending | Non
         return None if history.pending else Ending("finished", "Every design of the table has been evaluated.")
     if history.start.assesses and (nominal := history.results.get(0)) and not nominal.ok:
         return Ending("failed", f"The nominal design failed, so it has no yield: {nominal.error}")
-    if history.spent >= history.start.budget:
+    if history.left <= 0:
         return Ending("finished", f"The budget of {history.start.budget:,} evaluations is used.")
     if (until := history.start.check_until) is not None:
         if is_checked(history):
             return Ending("finished", "The best design has been checked.")
-        return Ending("finished", "The evaluations for a check are used.") if history.spent >= until else None
+        return Ending("finished", "The evaluations for a check are used.") if history.cost > until - 1 else None
     # A sync batch is finished first, so that the history does not depend on the order of arrival.
     mid_batch = study.schedule == "sync" and history.pending
     value = best.value if best is not None and best.feasible and not mid_batch else None
@@ -65,21 +65,23 @@ def out_of_patience(study: Study, history: History) -> Ending | None:
 
 
 class FailureStreaks:
-    """In the order of submission, since failures often come back sooner than the successes between them."""
+    """Of real evaluations, in the order of submission: failures often come back sooner than successes."""
 
     def __init__(self, history: History) -> None:
         self._history = history
         self._places: dict[int, int] = {}
         self._failed: set[int] = set()
 
-    def begin(self, point: Point) -> int:
-        return self._places.setdefault(point.id, len(self._places))
+    def begin(self, point: Point) -> None:
+        if not point.is_coarse:
+            self._places.setdefault(point.id, len(self._places))
 
     def note(self, result: Result) -> Ending | None:
-        first = last = self.begin(result)
+        self.begin(result)
         # Designs that have failed before are expected to again, and would stop every retry of a long run.
-        if result.ok or result.id in self._history.retried:
+        if result.ok or result.is_coarse or result.id in self._history.retried:
             return None
+        first = last = self._places[result.id]
         self._failed.add(first)
         while first - 1 in self._failed:
             first -= 1

@@ -1,5 +1,7 @@
 """The designs that come before the search's: those of `msamt add`, and imported ones that must be verified."""
 
+import math
+
 from msamt_dist.execution.added_designs import points_of_request
 from msamt_dist.execution.recorder import Recorder, writing_to
 from msamt_dist.execution.verification import Verification
@@ -20,13 +22,13 @@ class FirstInLine:
     def is_waiting(self) -> bool:
         """Whether one of them is still to be evaluated, and the budget allows it."""
         history = self._history
-        return history.spent < history.start.budget and bool(history.urgent or self._verification.design_due())
+        return history.left > 0 and bool(history.urgent or self._verification.design_due())
 
     def take(self, now: float) -> list[Point]:
         """Journal those that have become due."""
         history, taken = self._history, []
         self._judge_imports(now)
-        if history.spent < history.start.budget and (points := self._verification.point()):
+        if history.left > 0 and (points := self._verification.point()):
             taken += self._write(points, now)
             self._notify(f"Simulating the imported design {points[0].info['of']}, which would be the best.")
         if self._folder is not None:
@@ -65,7 +67,7 @@ class FirstInLine:
     def _make_room(self, now: float) -> None:
         """The user has asked for these simulations, so a budget that cannot hold them grows."""
         history = self._history
-        needed = history.spent + len(history.pending)
-        if needed > history.start.budget and any(point.source == ADDED for point in history.urgent):
+        has_added = any(point.source == ADDED for point in history.urgent)
+        if has_added and (needed := math.ceil(history.cost_with(history.pending))) > history.start.budget:
             self._recorder.write([history.start.model_copy(update={"time": now, "budget": needed})])
             self._notify(f"The budget is now {needed:,} evaluations, to hold the added designs.")

@@ -43,7 +43,7 @@ def _sample(study: Study, total: int, earlier: list[Any], first_id: int) -> tupl
 def without_search(study: Study, count: int) -> Study:
     """What steers or ends a search does not apply: every design is evaluated, as soon as a worker is free."""
     budget = Budget.model_validate({"evaluations": count})
-    changes = {"budget": budget, "schedule": "async", "batch": None, "warm_start": None}
+    changes = {"budget": budget, "schedule": "async", "batch": None, "warm_start": None, "coarse": None}
     return study.without_scatter().model_copy(update=changes)
 
 

@@ -1,5 +1,6 @@
 """Starting or resuming a run: check the input, take the folder, and open the journal for a session."""
 
+import math
 import secrets
 import time
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,7 @@ from typing import Any
 
 from msamt_dist.errors import InputError
 from msamt_dist.execution import assessed_design, changes, given_designs
-from msamt_dist.execution.packing import pack_simulator
+from msamt_dist.execution.packing import fingerprints, pack_simulator
 from msamt_dist.execution.recorder import writing_to
 from msamt_dist.execution.revision import Consent, Revision, with_imports
 from msamt_dist.execution.session import Options, Session
@@ -114,7 +115,7 @@ def resume_run(
         start = session.start_record(changes.settings_of(written) if written else last.as_written)
         start.check_until = check_until
         if options.fun:  # a function is not compared
-            start.fingerprint = last.fingerprint
+            start.fingerprint, start.coarse_fingerprint = last.fingerprint, last.coarse_fingerprint
         facts, remarks = revision.facts(start, retry_failed=retry_failed)
         facts += [Points(time=start.time, points=[point]) for point in further]
         return session.drive(history, facts, [*notes, *remarks])
@@ -125,7 +126,9 @@ def _end_of_check(study: Study, history: History, folder: RunFolder) -> int:
     if not (is_checked(history) or can_be_checked(history)):
         needs = "a search by the method `adaptive` for one objective without noise or scatter, and a feasible design"
         raise InputError(f"The best design of {folder.name} cannot be checked: that needs {needs}.")
-    return history.spent + len(history.pending) + 3 * check_cost(study.space(), study.batch or study.workers or 1)
+    return math.ceil(history.cost_with(history.pending)) + 3 * check_cost(
+        study.space(), study.batch or study.workers or 1
+    )
 
 
 def check_resume(folder: RunFolder, written: Study | None, settings: changes.Settings, consent: Consent) -> Study:
@@ -134,7 +137,8 @@ def check_resume(folder: RunFolder, written: Study | None, settings: changes.Set
     if folder.is_live():
         raise InputError(f"{folder.name} is in use by a running driver. Wait for it, or end it with `msamt stop`.")
     study, _ = _study_to_resume(folder, history, written, Options(settings, address="auto"))
-    start = history.start.model_copy(update={"fingerprint": pack_simulator(study).fingerprint, "check_until": None})
+    now = {"study": study.model_dump(mode="json"), "check_until": None} | fingerprints(study, pack_simulator(study))
+    start = history.start.model_copy(update=now)
     Revision(history, study, folder.name, consent).facts(start, retry_failed=False)
     return study
 

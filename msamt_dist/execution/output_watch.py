@@ -27,7 +27,7 @@ class OutputWatch:
         self._unread: set[str] = set()
 
     def warnings(self, result: Result, notes: Notes) -> Iterator[str]:
-        if result.ok:
+        if result.ok and not result.is_coarse:
             yield from self._unchanged_outputs(result)
             yield from self._changed_units(result, notes)
             if names := [name for name in notes.unread if name not in self._unread]:

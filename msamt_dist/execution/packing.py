@@ -19,8 +19,23 @@ from msamt_dist.study.simulator_files import SimulatorFiles, real_catalogues
 _DECIDING_KEYS = {"builtin", "function", "command", "callable", "templates", "outputs", "env", "success"}
 
 
-def pack_simulator(study: Study, fun: Callable[..., Any] | None = None) -> Bundle:
-    """Read the simulator's files as they are now. `fun` is the callable of a study made by `minimize`."""
+def pack_simulator(
+    study: Study, fun: Callable[..., Any] | None = None, coarse_fun: Callable[..., Any] | None = None
+) -> Bundle:
+    """Read the simulator's files as they are now. The callables are those of a study made by `minimize`."""
+    bundle = _packed(study, fun)
+    coarse = _packed(study.as_coarse(), coarse_fun) if study.coarse else bundle
+    is_same = (coarse.recipe, coarse.fingerprint) == (bundle.recipe, bundle.fingerprint)
+    return bundle if is_same else replace(bundle, coarse=coarse)
+
+
+def fingerprints(study: Study, bundle: Bundle | None) -> dict[str, Any]:
+    """As the fields of a `Start`. A function that runs in the caller's process has no bundle."""
+    real, coarse = (bundle.fingerprint, bundle.of(coarse=True).fingerprint) if bundle else ("", "")
+    return {"fingerprint": real, "coarse_fingerprint": coarse if study.coarse else ""}
+
+
+def _packed(study: Study, fun: Callable[..., Any] | None) -> Bundle:
     simulator, needed = study.simulator, SimulatorFiles(study)
     try:
         entries = {

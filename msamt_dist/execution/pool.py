@@ -4,6 +4,7 @@ import socket
 import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
 from msamt_dist.simulators.outcome import Outcome
@@ -65,7 +66,8 @@ class Pool(Protocol):
     def idle(self) -> int:
         """How many evaluations could start now."""
 
-    def submit(self, number: int, x: Any) -> None: ...
+    def submit(self, number: int, x: Any, coarse: bool = False) -> None:
+        """`x` has the coarse model's constants already; `coarse` chooses its simulator."""
 
     def limit(self, most_workers: int) -> None:
         """No more than this can be kept busy from now on, so the others may be given back."""
@@ -103,17 +105,19 @@ class InProcessPool:
 
     size = 1
 
-    def __init__(self, evaluate: Callable[[Any], Outcome], seed: int) -> None:
-        self._evaluate, self._seed = evaluate, seed
+    def __init__(
+        self, evaluate: Callable[[Any], Outcome], seed: int, coarse: Callable[[Any], Outcome] | None = None
+    ) -> None:
+        self._real, self._coarse, self._seed = evaluate, coarse or evaluate, seed
         self._node = socket.gethostname()
-        self._job: tuple[int, Any] | None = None
+        self._job: tuple[int, Callable[[], Outcome]] | None = None
 
     @property
     def idle(self) -> int:
         return int(self._job is None)
 
-    def submit(self, number: int, x: Any) -> None:
-        self._job = number, x
+    def submit(self, number: int, x: Any, coarse: bool = False) -> None:
+        self._job = number, partial(self._coarse if coarse else self._real, x)
 
     def limit(self, most_workers: int) -> None:
         """There is nothing to give back."""
@@ -121,9 +125,9 @@ class InProcessPool:
     def wait(self, timeout: float) -> list[Event]:
         if self._job is None:
             return []
-        (number, x), self._job = self._job, None
+        (number, evaluate), self._job = self._job, None
         with seed_in_environment(eval_seed(self._seed, number)):
-            return [Finished(number, self._evaluate(x), self._node, 0)]
+            return [Finished(number, evaluate(), self._node, 0)]
 
     def wake(self) -> None:
         """It never sleeps."""

@@ -18,6 +18,7 @@ from msamt_dist.runs.records import CaseResult, Fact, Point, Result
 from msamt_dist.simulators.folders import unpack
 from msamt_dist.simulators.numbering import error_in_case, in_case
 from msamt_dist.simulators.outcome import Failure, Outcome
+from msamt_dist.study.modelled_outputs import OneLength
 from msamt_dist.study.schema import Study
 
 _LATEST_WITH_SCATTER = 20  # evaluations
@@ -43,6 +44,8 @@ class Recorder:
         self._study, self._folder, self._notify = study, folder, notify
         self._journal = Appender(folder.journal) if folder else None
         self._could_not_keep = False
+        self._models = {False: study, True: study.models[-1]}  # by whether a result is coarse
+        self.one_length = OneLength(study)
 
     def write(self, facts: Sequence[Fact]) -> None:
         if self._journal is not None:
@@ -65,13 +68,11 @@ class Recorder:
         for simulation in simulations:
             if simulation.id in history.pending:
                 ended.setdefault(simulation.id, {})[simulation.case] = simulation
-        earlier = history.best or next((result for result in history.results.values() if result.ok), None)
-        like = earlier.outputs if earlier else None
-        results = []
+        results: list[Result] = []
         for number, cases in ended.items():
             if len(cases) == len(self._study.sampling) or not all(case.ok for case in cases.values()):
-                results.append(self._score(history.pending[number], cases, like, now))
-                like = like or (results[-1].outputs if results[-1].ok else None)
+                point = history.pending[number]
+                results.append(self._score(point, cases, self._like(point, results), now))
         # The result of a design that has one simulation says all about it.
         facts: list[Fact] = [*(simulations if self._study.cases else []), *results]
         if facts:
@@ -87,9 +88,20 @@ class Recorder:
                 self._could_not_keep = True
         return simulations, results
 
+    def first_success(self) -> Result | None:
+        """A real result, whose vectors have the lengths that all must have."""
+        return self.history.best or next((result for result in self.history.results.values() if result.ok), None)
+
     def close(self) -> None:
         if self._journal is not None:
             self._journal.close()
+
+    def _like(self, point: Point, new: Sequence[Result]) -> dict[str, Any] | None:
+        """The outputs whose lengths the point's must have. No coarse result sets those of a real one."""
+        earlier = [self.first_success() or next((one for one in new if one.ok and not one.is_coarse), None)]
+        if point.is_coarse and not earlier[0]:
+            earlier = [*self.history.coarse_results, *new]
+        return next((result.outputs for result in earlier if result and result.ok), None)
 
     def _leaders(self) -> set[int]:
         """The evaluations whose folders are kept as the best design's, or the front's."""
@@ -114,6 +126,7 @@ class Recorder:
         return CaseResult(
             id=numbering.design(event.id),
             case=case,
+            is_coarse=self.history.is_coarse(numbering.design(event.id)),
             time=now,
             status=verdict.status,
             outputs=outcome.outputs,
@@ -130,11 +143,16 @@ class Recorder:
         cases = [ended[case] for case in self._study.sampling.constants if case in ended]
         outputs = {in_case(each.case, name): value for each in cases for name, value in each.outputs.items()}
         fields: dict[str, Any] = {"id": point.id, "x": point.x, "info": point.info, "time": now} | _timing(cases)
+        if point.is_coarse and self._study.coarse and self._study.coarse.constants:
+            point = point.model_copy(update={"info": point.info | {"with": self._study.coarse.constants}})
+            fields["info"] = point.info
         if failed := next((each for each in ended.values() if not each.ok), None):
             error = error_in_case(failed.case, failed.error)
             return Result(**fields, outputs=outputs, status=failed.status, error=error, kind=failed.kind)
         try:
-            outputs = self._study.scoring.with_derived(point.x, outputs)
+            outputs = self._study.scoring.with_derived(point.simulated, outputs)
+            if point.is_coarse and like:
+                self.one_length.require(outputs, like)
             value, constraints = self._study.scoring.score(outputs, like=like)
         except Failure as failure:
             verdict = Outcome.from_failure(failure)
@@ -150,8 +168,8 @@ class Recorder:
         former_leaders: set[int],
     ) -> None:
         """A pending design's files are kept too, since it may yet become the best or fail."""
-        keep, leaders = self._study.simulator.keep, self._leaders()
-        spare = ({result.id for result in results if result.ok} | former_leaders) - leaders if keep != "all" else set()
+        spare = ({result.id for result in results if result.ok} | former_leaders) - self._leaders()
+        spare = {number for number in spare if self._keep_of(number) != "all"}
         for number in spare:
             shutil.rmtree(folder.kept_folder(number), ignore_errors=True)
         for result in results:
@@ -162,8 +180,11 @@ class Recorder:
                 text = "\n\n".join(filter(None, [result.error, *logs[:1]]))
                 folder.log(result.id).write_text(f"{text}\n", encoding="utf-8", errors="replace")
         for (number, case), event in finished.items():
-            if event.outcome.folder and keep != "none" and number not in spare:
+            if event.outcome.folder and self._keep_of(number) != "none" and number not in spare:
                 unpack(event.outcome.folder, folder.kept_folder(number, case))
+
+    def _keep_of(self, number: int) -> str:
+        return self._models[self.history.is_coarse(number)].simulator.keep
 
 
 def _key(simulation: CaseResult) -> tuple[int, str]:

@@ -48,9 +48,15 @@ class Revision:
     def facts(self, start: Start, *, retry_failed: bool) -> tuple[list[Fact], list[str]]:
         """What opens the driver's part of the journal, and what to tell the user. Raises InputError."""
         history, before, study = self._history, self._before, self._study
-        results = self._results(is_outdated=self._is_outdated(start))
-        again = [one for one in results if retry_failed and not one.ok and one.source != IMPORTED]
-        again = [one for one in again if self._allows(one.nominal) and not (one.is_as_built and one.aside)]
+        has_other_coarse = self._has_other_coarse_model(start)
+        results = self._results(is_outdated=self._is_outdated(start), has_other_coarse=has_other_coarse)
+        # Only a coarse model's setup failure is recorded, and it was no fault of the design.
+        again = [
+            one for one in results if (retry_failed or one.kind == "setup") and not one.ok and one.source != IMPORTED
+        ]
+        again = [
+            one for one in again if self._allows(one.nominal) and not ((one.is_as_built or one.is_coarse) and one.aside)
+        ]
         for result in again:
             result.aside = ""
         amended = amendments.recalculated(before, study, results)
@@ -62,7 +68,7 @@ class Revision:
 
         start = start.model_copy(update={"revision": history.start.revision, "aside": aside})
         start.same_as = self._same_as(start)
-        if self._has_other_variables or has_other_goal or imported or aside != history.start.aside:
+        if self._has_other_variables or has_other_goal or has_other_coarse or imported or aside != history.start.aside:
             start = start.revised(aside, start.time)
             if history.start.assesses and aside:
                 raise InputError(f"{self._folder_name} holds the yield of a design that has changed. Start a new run.")
@@ -81,7 +87,9 @@ class Revision:
         if dropped := [
             point.id
             for point in history.pending.values()
-            if not self._allows(self._restated(point.nominal)) or point.info.get("design") in has_gone
+            if not self._allows(self._restated(point.nominal))
+            or point.info.get("design") in has_gone
+            or (point.is_coarse and has_other_coarse)
         ]:
             facts.append(Drop(time=start.time, ids=dropped))
             notes.append(f"Dropped {len(dropped):,} pending design(s) that the study no longer allows.")
@@ -116,20 +124,25 @@ class Revision:
             "--same-results."
         )
 
+    def _has_other_coarse_model(self, start: Start) -> bool:
+        """That needs no consent, since no claim rests on a coarse result."""
+        old, new = self._history.start.coarse_model, start.coarse_model
+        return old[0] != new[0] if old and new and self._consent.same_results else old != new
+
     def _same_as(self, start: Start) -> list[str]:
         last = self._history.start
         if start.fingerprint == last.fingerprint:
             return last.same_as
         return [*last.same_as, last.fingerprint] if self._consent.same_results else []
 
-    def _results(self, *, is_outdated: bool) -> list[Result]:
+    def _results(self, *, is_outdated: bool, has_other_coarse: bool) -> list[Result]:
         """Copies of all results, each with its design in the new variables, and why it is set aside."""
         copies = []
         for result in self._history.all_in_order():
             copy = result.model_copy()
             restate(copy, *self._variables, follows_constants=self._consent.same_results and not result.stale)
             x = copy.nominal
-            aside = "simulator" if is_outdated else _journaled_reason(result)
+            aside = "simulator" if is_outdated or (result.is_coarse and has_other_coarse) else _journaled_reason(result)
             if self._has_other_variables and aside != "simulator":
                 names = [name for name, _ in faults(self._study.space(), x)]
                 # A value that the search chose is no other constant, even if the variable has become one.
@@ -144,10 +157,10 @@ class Revision:
 
     def _imported(self, results: Sequence[Result]) -> list[Result]:
         """The rows of a new `warm_start` that the run does not have yet, numbered from its next id."""
-        known = {design_key(result.x) for result in results if not result.stale} if self._rows else set()
-        same = {(design_key(result.x), result.value) for result in results} if self._rows else set()
-        rows = [row for row in self._rows if (design_key(row.x), row.value) not in same]
-        rows = [row for row in rows if self._study.noisy or design_key(row.x) not in known]
+        known = {_simulation(result) for result in results if not result.stale} if self._rows else set()
+        same = {(_simulation(result), result.value) for result in results} if self._rows else set()
+        rows = [row for row in self._rows if (_simulation(row), row.value) not in same]
+        rows = [row for row in rows if self._study.noisy or _simulation(row) not in known]
         if len(rows) < len(self._rows):
             self._notes.append(f"{len(self._rows) - len(rows):,} of them are in the run already, and are left out.")
         return [row.model_copy(update={"id": number}) for number, row in enumerate(rows, self._history.next_id)]
@@ -157,7 +170,7 @@ class Revision:
     ) -> None:
         """A goal that no result can be scored by would set them all aside."""
         failure = None
-        for result in (result for result in results if result.ok and not result.stale):
+        for result in (result for result in results if result.ok and not (result.stale or result.is_coarse)):
             outputs = result.outputs | (amended[0].outputs.get(result.id, {}) if amended else {})
             try:
                 self._study.scoring.score({name: value for name, value in outputs.items() if value is not None})
@@ -171,8 +184,12 @@ class Revision:
             )
 
     def _describe(self, results: Sequence[Result]) -> list[str]:
-        pairs = [(_journaled_reason(self._history.recorded[result.id]), result.aside) for result in results]
+        pairs, coarse = (
+            [(_journaled_reason(self._history.recorded[one.id]), one.aside) for one in results if one.is_coarse == kind]
+            for kind in (False, True)
+        )
         notes = {
+            "of the coarse model are no longer used": sum(bool(new) and not old for old, new in coarse),
             f"are now stale: {_THEY_GUIDE}": sum(new in STALE and old not in STALE for old, new in pairs),
             f"lie outside the variables' new values: {_THEY_GUIDE}": sum(new == "outside" != old for old, new in pairs),
             "hold again": sum(old in ("constants", "outside") and not new for old, new in pairs),
@@ -185,6 +202,10 @@ def with_imports(start: Start, imported: Sequence[Result]) -> tuple[Start, list[
     notes = _sort_out(start.space(), imported) if imported else []
     aside = _groups([], imported)
     return start.revised(aside, start.time) if aside else start, notes
+
+
+def _simulation(result: Result) -> tuple[Any, bool]:
+    return design_key(result.x), result.is_coarse
 
 
 def _journaled_reason(result: Result) -> str:

@@ -77,8 +77,10 @@ class Searcher:
         self.batch_size = study.batch or optimizer.batch_size
         self.latency = 0.0
         self.exhausted = False
+        if (cost := history.coarse_price.cost) is not None:
+            optimizer = optimizer.anew(cost)
         self._optimizer, self._folder, self._threaded = optimizer, folder, threaded
-        self._history, self._basis = history, history.basis
+        self._history, self._basis = history, _basis_of(history)
         self._untold: list[Result] = []
         self._request: tuple[int, Future[list[Point]]] | None = None
         self._trials = optimizer.take_over(history)
@@ -117,7 +119,7 @@ class Searcher:
 
     def findings(self, history: History, now: float) -> Findings | None:
         is_asking = self._request is not None and not self._request[1].done()
-        is_outdated = self.busy and history.basis != self._basis  # its points have no place in the history yet
+        is_outdated = self.busy and _basis_of(history) != self._basis  # its points have no place in the history yet
         if is_asking or is_outdated or isinstance(self._study.method, PaperSettings) or self._study.has_scatter:
             return None
         self._pass_on(self._catch_up())
@@ -141,14 +143,16 @@ class Searcher:
 
     def _catch_up(self) -> list[Result]:
         """Take in what others have put into the history. Returns the results that are still to be told."""
-        history = self._history
-        if history.basis != self._basis:
-            self._optimizer, self._basis, self._untold = self._optimizer.anew(), history.basis, []
+        history, cost = self._history, self._history.coarse_price.cost
+        if _basis_of(history) != self._basis:
+            self._optimizer, self._basis, self._untold = self._optimizer.anew(cost), _basis_of(history), []
             self._trials = self._optimizer.take_over(history)
-        for point in [*self._untold, *history.urgent]:
+        if cost is not None:
+            self._optimizer.coarse_cost = cost
+        results, self._untold = list(filter(self._optimizer.takes, self._untold)), []
+        for point in [*results, *history.urgent]:
             if point.id not in self._trials:
                 self._trials[point.id] = self._optimizer.adopt(point.id, point.x, point.info)
-        results, self._untold = self._untold, []
         return results
 
     def _pass_on(self, results: list[Result]) -> None:
@@ -170,6 +174,11 @@ class Searcher:
             answer.set_result([Point(id=trial.id, x=_plain(trial.x), info=trial.info) for trial in trials])
         except Exception as error:
             answer.set_exception(error)
+
+
+def _basis_of(history: History) -> int | str:
+    """The search also starts anew when it loses its coarse model."""
+    return history.basis if history.coarse_price.cost is None else f"{history.basis}, coarse"
 
 
 def _plain(x: Any) -> Any:

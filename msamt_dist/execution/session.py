@@ -12,10 +12,11 @@ from typing import Any
 from msamt_dist import __version__
 from msamt_dist.errors import RunError
 from msamt_dist.execution import changes
+from msamt_dist.execution.coarse_watch import CoarseWatch
 from msamt_dist.execution.driver import Callback, Driver
 from msamt_dist.execution.endings import Ending, goal_reached, out_of_patience
 from msamt_dist.execution.first_in_line import FirstInLine
-from msamt_dist.execution.packing import pack_simulator
+from msamt_dist.execution.packing import fingerprints, pack_simulator
 from msamt_dist.execution.pool import InProcessPool, Pool
 from msamt_dist.execution.recorder import Recorder, writing_to
 from msamt_dist.execution.searcher import NoSearch, PointSource, Searcher
@@ -46,6 +47,7 @@ class Options:
     """When the wall time ends, in seconds since the epoch."""
     check: bool = False
     """A resume only checks the best design."""
+    coarse_fun: Callable[..., Any] | None = None
 
 
 class Interrupted(KeyboardInterrupt):
@@ -73,7 +75,7 @@ class Session:
         in_process = options.fun is not None and study.workers == 1 and study.simulator.timeout is None
         if not in_process:
             require_workers(study)
-        self._bundle = None if in_process else pack_simulator(study, options.fun)
+        self._bundle = None if in_process else pack_simulator(study, options.fun, options.coarse_fun)
         self._switch = StopSwitch(folder)
 
     def start_record(self, as_written: changes.Settings) -> Start:
@@ -85,7 +87,7 @@ class Session:
             study=study,
             as_written=dict(as_written),
             budget=self._study.max_evals,
-            fingerprint=self._bundle.fingerprint if self._bundle else "",
+            **fingerprints(self._study, self._bundle),
             first=[] if self._is_table else self._optimizer.starts,
             table=self._is_table,
             assesses=self._assesses,
@@ -119,6 +121,8 @@ class Session:
         has_jobs = folder is not None and study.simulator.queue is not None and stages(folder.spool)
         first_in_line = FirstInLine(study, recorder, folder, view)
         first_in_line.take(time.time())
+        coarse_watch = CoarseWatch(recorder, view.notify)
+        coarse_watch.look(time.time())
         ending = goal_reached(study, history, history.seconds) or out_of_patience(study, history)
         if ending and not has_jobs and not first_in_line.is_waiting():
             return ending
@@ -130,7 +134,7 @@ class Session:
             self._optimizer.on_warning = _first_only(view)
         searcher = self._open_source(stack, history)
 
-        most_designs, cases = history.start.budget - history.spent, len(study.sampling)
+        most_designs, cases = history.left, len(study.sampling)
         if study.schedule == "sync":
             most_designs = min(most_designs, max(searcher.batch_size, len(history.pending)))
             if study.workers and study.workers > searcher.batch_size * cases:
@@ -140,7 +144,16 @@ class Session:
         pool = self._open_pool(stack, history, most_designs * cases)
         options = self._options
         return Driver(
-            study, recorder, searcher, pool, self._switch, view, options.callback, options.until, first_in_line
+            study,
+            recorder,
+            searcher,
+            pool,
+            self._switch,
+            view,
+            options.callback,
+            options.until,
+            first_in_line,
+            coarse_watch,
         ).run()
 
     def _open_source(self, stack: ExitStack, history: History) -> PointSource:
@@ -154,8 +167,11 @@ class Session:
             pool = open_workers(self._study, self._bundle, self._options.address, most_workers, self._folder, history)
             return stack.enter_context(pool)
         assert self._options.fun is not None
-        evaluate = partial(call_in_process, self._options.fun, as_array=self._study.space().is_array)
-        return InProcessPool(evaluate, history.start.study["seed"])
+        real, coarse = (
+            partial(call_in_process, fun, as_array=self._study.space().is_array)
+            for fun in (self._options.fun, self._options.coarse_fun or self._options.fun)
+        )
+        return InProcessPool(real, history.start.study["seed"], coarse)
 
 
 def _first_only(view: View) -> Callable[[str], None]:
@@ -166,8 +182,8 @@ def _first_only(view: View) -> Callable[[str], None]:
 
 def _record_end(recorder: Recorder, ending: Ending) -> None:
     history = recorder.history
-    if ending.state == "finished" and history.last_failure and not history.ok:
-        ending = Ending("failed", f"Every evaluation failed. The last cause: {history.last_failure.error}")
+    if ending.state == "finished" and history.real.last_failure and not history.real.ok:
+        ending = Ending("failed", f"Every evaluation failed. The last cause: {history.real.last_failure.error}")
     recorder.write([End(time=time.time(), state=ending.state, message=ending.message, out_of_time=ending.out_of_time)])
 
 

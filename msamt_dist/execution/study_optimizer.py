@@ -1,5 +1,6 @@
 """The Optimizer of a study, which is told the journal's results."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +9,7 @@ from msamt_dist.analysis.run_table import spread
 from msamt_dist.formulation.estimates import design_key
 from msamt_dist.runs.best_designs import BestDesigns
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import IMPORTED, Point, Result
+from msamt_dist.runs.records import Point, Result
 from msamt_dist.search.optimizer import Trial
 from msamt_dist.search.resumable import EarlierResult, ResumableOptimizer
 from msamt_dist.study.modelled_outputs import ModelledOutputs
@@ -19,7 +20,14 @@ _MOST_STARTS = 5  # from an earlier front
 
 
 class StudyOptimizer(ResumableOptimizer):
-    def __init__(self, study: Study, x0: Any = None, check_from: int = -1, assesses: bool = False) -> None:
+    def __init__(
+        self,
+        study: Study,
+        x0: Any = None,
+        check_from: int = -1,
+        assesses: bool = False,
+        coarse_cost: float | None = None,
+    ) -> None:
         self._study, self._x0 = study, x0
         self._modelled, budget = ModelledOutputs(study), study.budget
         super().__init__(
@@ -38,24 +46,27 @@ class StudyOptimizer(ResumableOptimizer):
             may_end_early=budget.patience is not None or budget.time is not None,
             assesses=assesses,
             reliability=study.reliability,
+            coarse_cost=coarse_cost,
         )
         self._plain_study = study.model_dump() if self._ledger else None  # until the first result gives the demands
 
-    def anew(self) -> "StudyOptimizer":
+    def anew(self, coarse_cost: float | None) -> "StudyOptimizer":
         """One for the same study that has no trials."""
-        optimizer = StudyOptimizer(self._study, self._x0, self._check_from, self._assesses)
+        optimizer = StudyOptimizer(self._study, self._x0, self._check_from, self._assesses, coarse_cost)
         optimizer.on_warning = self.on_warning
         return optimizer
 
     def take_over(self, history: History) -> dict[int, Trial]:
         """Learn all that the history holds. Returns the pending trials."""
-        known: list[Point] = sorted([*history.results.values(), *history.pending.values()], key=lambda one: one.id)
-        trials = {point.id: self.adopt(point.id, point.x, point.info) for point in known}
-        for result in history.in_order():
+        results = [*history.in_order(), *history.coarse_results]  # the real ones first, which fix the lengths
+        known: list[Point] = sorted([*results, *history.pending.values()], key=lambda one: one.id)
+        trials = {point.id: self.adopt(point.id, point.x, point.info) for point in known if self.takes(point)}
+        passed = [point for point in [*history.all_in_order(), *history.pending.values()] if point.id not in trials]
+        for result in filter(self.takes, results):
             self.tell_result(trials.pop(result.id), result)
-        aside = [result for result in history.all_in_order() if result.aside]
-        spent = sum(result.source != IMPORTED for result in aside)
-        self.pass_over([result.x for result in aside], history.next_id if aside else 0, spent)
+        aside = [result for result in history.all_in_order() if result.aside and not result.is_coarse]
+        spent = math.ceil(round(sum(point.cost for point in passed), 9))
+        self.pass_over([result.x for result in aside], history.next_id if passed else 0, spent)
         scored = [result for result in aside if result.ok and result.value is not None and not result.is_as_built]
         outside = [result for result in scored if result.aside == "outside"]
         generations = self._generations(history, [result for result in scored if result.stale])
@@ -65,12 +76,15 @@ class StudyOptimizer(ResumableOptimizer):
             self._start_from(history, [*outside, *(generations[-1] if generations else [])])
         return trials
 
+    def takes(self, point: Point) -> bool:
+        return self.coarse_cost is not None or not point.is_coarse
+
     def tell_result(self, trial: Trial, result: Result) -> None:
         if not result.ok:
             return self.tell(trial, None)
         if self._ledger and self._plain_study:
             self._ledger.demands, self._plain_study = demands_of(self._plain_study, result.outputs), None
-        outputs, value, g = self._modelled.of(result.x, result.outputs)
+        outputs, value, g = self._modelled.of(result.simulated, result.outputs)
         return self.tell_value(trial, value, g) if outputs is None else self.tell(trial, outputs, g)
 
     def _generations(self, history: History, stale: Sequence[Result]) -> list[list[Result]]:

@@ -27,7 +27,9 @@ class Verification:
     def design_due(self) -> Result | None:
         """The imported design to simulate now. One that bears the table out serves until the study changes."""
         history = self._history
-        if not (self._applies and history.imported) or any(point.source == VERIFICATION for point in history.urgent):
+        if not (self._applies and history.real.imported) or any(
+            point.source == VERIFICATION for point in history.urgent
+        ):
             return None
         leader = next((one for one in [history.best, *history.front] if one and one.source == IMPORTED), None)
         if leader is None:
@@ -46,7 +48,7 @@ class Verification:
     def refutation(self, now: float) -> tuple[Start, str] | None:
         """What makes the imported results stale, and why, if a simulation has disagreed with them."""
         history = self._history
-        results = self._results() if self._applies and history.imported else []
+        results = self._results() if self._applies and history.real.imported else []
         failures = [result for result in results if not result.ok]
         for result in results:
             if (imported := history.recorded.get(result.info["of"])) is None or imported.stale:

@@ -38,7 +38,7 @@ class View:
     """Shows nothing, and is the base of the views that do."""
 
     def __init__(self) -> None:
-        self._first_seen: tuple[int, float] | None = None
+        self._first_seen: tuple[float, float] | None = None
 
     def show(self, progress: Progress) -> None:
         """Called often: a view decides for itself when to draw."""
@@ -49,14 +49,18 @@ class View:
     def _count(self, progress: Progress) -> str:
         """How far the run is, and how long the rest takes at this driver's pace."""
         history = progress.history
-        if self._first_seen is None or not (progress.busy or history.spent > self._first_seen[0]):
-            self._first_seen = history.spent, progress.seconds  # start-up says nothing about the pace
-        done, seconds = history.spent - self._first_seen[0], progress.seconds - self._first_seen[1]
-        limits = [(history.start.budget - history.spent) * seconds / done] if done else []
+        if self._first_seen is None or not (progress.busy or history.cost > self._first_seen[0]):
+            self._first_seen = history.cost, progress.seconds  # start-up says nothing about the pace
+        done, seconds = history.cost - self._first_seen[0], progress.seconds - self._first_seen[1]
+        limits = [(history.start.budget - history.cost) * seconds / done] if done else []
         if time_budget := history.start.study["budget"].get("time"):
             limits.append(max(0.0, time_budget - progress.seconds))
         left = f", about {duration(min(limits))} left" if limits else ""
-        return f"{history.spent:,}/{history.start.budget:,} evaluations, {duration(progress.seconds)}{left}"
+        count = f"{history.spent:,}/{history.start.budget:,} evaluations"
+        if history.coarse.count:
+            kinds = f"{history.spent:,} real, {history.coarse.count:,} coarse"
+            count = f"{history.cost:,.1f}/{history.start.budget:,} evaluations ({kinds})"
+        return f"{count}, {duration(progress.seconds)}{left}"
 
 
 class LineView(View):
@@ -64,20 +68,20 @@ class LineView(View):
 
     def __init__(self) -> None:
         super().__init__()
-        self._shown_at, self._shown_count = -_QUIET_LINE_SECONDS, -1
+        self._shown_at, self._shown_count = -_QUIET_LINE_SECONDS, -1.0
         self._shown_failure: int | None = None
 
     def show(self, progress: Progress) -> None:
         history, count = progress.history, self._count(progress)
-        pause = _LINE_SECONDS if history.spent != self._shown_count else _QUIET_LINE_SECONDS
+        pause = _LINE_SECONDS if history.cost != self._shown_count else _QUIET_LINE_SECONDS
         if progress.seconds - self._shown_at < pause or not progress.busy:
             return
-        self._shown_at, self._shown_count = progress.seconds, history.spent
+        self._shown_at, self._shown_count = progress.seconds, history.cost
         jobs, busy = progress.jobs(), f"{progress.busy}/{progress.workers} workers busy"
         parts = [count, *[f"best {best_line(history)}"] * bool(history.objectives), f"jobs: {jobs}" if jobs else busy]
-        if history.failed:
-            parts.append(f"{history.failed:,} failed")
-        if (failure := history.last_failure) and failure.id != self._shown_failure:
+        if history.real.failed:
+            parts.append(f"{history.real.failed:,} failed")
+        if (failure := history.real.last_failure) and failure.id != self._shown_failure:
             self._shown_failure = failure.id
             parts.append(f"last failure: {one_line(failure.error)}")
         self.notify("; ".join(parts))
@@ -106,10 +110,10 @@ class LiveView(View):
         if history.objectives:
             rows.add_row("best", Text(printable(best_line(history)), style="green" if feasible else "yellow"))
         rows.add_row("workers", progress.jobs() or f"{progress.busy} of {progress.workers} busy")
-        if failure := history.last_failure:
-            rows.add_row("failed", Text(f"{history.failed:,}; last: {one_line(failure.error)}", style="red"))
+        if failure := history.real.last_failure:
+            rows.add_row("failed", Text(f"{history.real.failed:,}; last: {one_line(failure.error)}", style="red"))
         bar = Table.grid()
-        bar.add_row(ProgressBar(history.start.budget, history.spent, width=60))
+        bar.add_row(ProgressBar(history.start.budget, history.cost, width=60))
         with suppress(OSError):
             self._live.update(Group(bar, rows), refresh=True)
 

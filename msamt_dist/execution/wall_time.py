@@ -11,7 +11,7 @@ _MARGIN = 1.1
 
 
 class WallTime:
-    """An evaluation is expected to take a little longer than the longest of the recent ones that succeeded."""
+    """An evaluation is expected to take a little longer than the longest of the recent real ones that succeeded."""
 
     def __init__(self, until: float | None, history: History) -> None:
         self.is_near = False
@@ -22,7 +22,7 @@ class WallTime:
             self.learn(result)
 
     def learn(self, result: Result | CaseResult) -> None:
-        if result.ok and result.seconds is not None:
+        if result.ok and result.seconds is not None and not result.is_coarse:
             self._durations.append(_MARGIN * result.seconds)
 
     def update(self, now: float, *, has_workers: bool) -> None:

@@ -19,7 +19,6 @@ from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.simulators.bundle import Bundle
 from msamt_dist.simulators.outcome import Outcome
-from msamt_dist.study.cases import Cases
 from msamt_dist.study.schema import Study
 
 if TYPE_CHECKING:
@@ -34,19 +33,21 @@ def require_workers(study: Study) -> None:
     if not (hasattr(os, "fork") and hasattr(signal, "SIGHUP")):
         way_on = "use workers=1 without a timeout" if study.simulator.callable else "use `msamt submit --address`"
         raise InputError(f"Workers need a POSIX system such as Linux. On Windows, {way_on}, or run under WSL.")
-    if study.simulator.queue:
-        _scheduler(study).require_programs()
+    for model in study.models if study.simulator.queue else ():
+        _scheduler(model).require_programs()
 
 
 def try_queue_options(study: Study) -> None:
     """A scheduler that is only busy is no reason to refuse a run, which waits for it."""
-    if study.simulator.queue:
-        scheduler = _scheduler(study)
+    for model, key in zip(
+        study.models if study.simulator.queue else (), ("simulator", "coarse.simulator"), strict=False
+    ):
+        scheduler = _scheduler(model)
         try:
             with suppress(Unavailable):
                 scheduler.try_options()
         except Refused as refusal:
-            raise InputError(f"simulator.queue: {scheduler.name} refuses these options: {refusal}") from None
+            raise InputError(f"{key}.queue: {scheduler.name} refuses these options: {refusal}") from None
 
 
 def open_workers(
@@ -60,10 +61,10 @@ def open_workers(
         point = history.pending.get(numbering.design(number))
         if point is None or numbering.case(number) in history.case_results.of_design.get(point.id, {}):
             return False
-        inputs = study.sampling.inputs(number, point.x)
+        inputs = study.inputs(number, point.x, point.is_coarse)
         if isinstance(inputs, dict):  # a job that is older than a variable has the value that it `was`
             inputs = {name: inputs.get(name) for name in assignment.x}
-        compares = assignment.fingerprint in (bundle.fingerprint, *history.start.same_as)
+        compares = assignment.fingerprint in (bundle.of(point.is_coarse).fingerprint, *history.start.same_as)
         return json.dumps(inputs) == json.dumps(assignment.x) and compares
 
     assert folder is not None
@@ -80,7 +81,10 @@ def cancel_jobs(folder: RunFolder) -> int:
 def try_design(
     study: Study, x: Any, repeats: int, address: str | None = None
 ) -> Generator[dict[str, Outcome], None, None]:
-    """Evaluations of one design, each by case, with the notes that `msamt check` shows. The first runs alone."""
+    """Evaluations of one design, each by case, with the notes that `msamt check` shows.
+
+    The first runs alone, and so does the coarse model's, which comes second if there is one.
+    """
     require_workers(study)
     try_queue_options(study)
     bundle, count = pack_simulator(study), repeats * len(study.sampling)
@@ -92,8 +96,10 @@ def try_design(
             pool = jobs = _open_queue(study, bundle, spool, count, lambda _: True, explain=True)
             stack.callback(lambda: jobs.cancel_all() if jobs.held else None)
             print("Waiting for the evaluation's job. Ctrl-C cancels it.", file=sys.stderr)
-        yield from _evaluate(pool, study.sampling, x, range(1))
-        yield from _evaluate(pool, study.sampling, x, range(1, repeats))
+        yield from _evaluate(pool, study, x, range(1))
+        if study.coarse:
+            yield from _evaluate(pool, study, x, range(repeats, repeats + 1), coarse=True)
+        yield from _evaluate(pool, study, x, range(1, repeats))
 
 
 def _scheduler(study: Study) -> Scheduler:
@@ -112,7 +118,8 @@ def _open_queue(
     from msamt_dist.execution.queue.job_pool import JobPool
 
     size = max(1, min(most, study.workers or DEFAULT_JOBS))
-    return JobPool(_scheduler(study), spool, bundle, study.name, size, is_wanted=is_wanted, explain=explain)
+    real, coarse = _scheduler(study), _scheduler(study.models[-1])
+    return JobPool(real, spool, bundle, study.name, size, is_wanted=is_wanted, explain=explain, coarse_scheduler=coarse)
 
 
 def _open_ray(
@@ -123,19 +130,19 @@ def _open_ray(
     return open_ray_pool(study, bundle, address, most, explain=explain)
 
 
-def _evaluate(pool: Pool, cases: Cases, x: Any, repeats: range) -> Iterator[dict[str, Outcome]]:
-    numbering = cases.numbering
+def _evaluate(pool: Pool, study: Study, x: Any, repeats: range, coarse: bool = False) -> Iterator[dict[str, Outcome]]:
+    numbering = study.sampling.numbering
     waiting = [number for repeat in repeats for number in numbering.numbers(repeat)]
     unfinished: dict[int, dict[str, Outcome]] = {repeat: {} for repeat in repeats}
     while unfinished:
         while pool.idle and waiting:
-            pool.submit(number := waiting.pop(0), cases.inputs(number, x))
+            pool.submit(number := waiting.pop(0), study.inputs(number, x, coarse), coarse)
         for event in pool.wait(timeout=1.0):
             match event:
                 case Finished():
                     outcomes = unfinished[repeat := numbering.design(event.id)]
                     outcomes[numbering.case(event.id)] = event.outcome
-                    if len(outcomes) == len(cases):
+                    if len(outcomes) == len(study.sampling):
                         del unfinished[repeat]
                         yield {case: outcomes[case] for case in numbering.cases}
                 case Lost(with_node=True):

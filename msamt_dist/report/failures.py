@@ -24,7 +24,7 @@ class Cause:
 
     @property
     def kind(self) -> str:
-        return self.latest.kind or self.latest.source
+        return "coarse: " * self.latest.is_coarse + (self.latest.kind or self.latest.source)
 
     @property
     def message(self) -> str:
@@ -40,11 +40,11 @@ class Cause:
 def causes(run: Run) -> list[Cause]:
     """The most frequent first."""
     groups = defaultdict(list)
-    for result in run.results:
+    for result in [*run.results, *run.history.coarse_results]:
         if not result.ok:
             headline = one_line((result.error or "").strip().partition("\n")[0])
             # An exit status or a signal's number is the cause itself.
             pattern = headline if result.kind in ("exit code", "signal") else _PARTICULARS.sub("#", headline)
-            groups[result.kind, pattern].append(result)
+            groups[result.kind, pattern, result.is_coarse].append(result)
     found = [Cause([result.id for result in group], group[-1]) for group in groups.values()]
     return sorted(found, key=lambda cause: -len(cause.ids))

@@ -17,6 +17,7 @@ from msamt_dist.formulation.standings import COMPROMISE_RULE
 from msamt_dist.report import curves, design, source_charts
 from msamt_dist.report.cases import case_table
 from msamt_dist.report.charts import Json, Plot, rounded
+from msamt_dist.report.coarse_charts import agreement_views
 from msamt_dist.report.convergence import convergence
 from msamt_dist.report.evaluations import evaluation_table
 from msamt_dist.report.failures import causes
@@ -27,6 +28,7 @@ from msamt_dist.report.parallel import parallel_coordinates
 from msamt_dist.report.scatter_charts import scatter_views
 from msamt_dist.report.timeline import timeline
 from msamt_dist.report.truss import structure
+from msamt_dist.runs.coarse_model import agreement_cells, coarse_fields, coarse_sentences
 from msamt_dist.runs.comparison import beside_initial
 from msamt_dist.runs.findings import alternatives
 from msamt_dist.runs.folder import RunFolder
@@ -59,14 +61,14 @@ def sections(run: Run, folder: RunFolder) -> list[ReportSection]:
     has_front = run.history.has_several_objectives and run.best is not None
     evaluations = ReportSection("evaluations", {"with_panel": not has_front}, data={"table": evaluation_table(run)})
     if not run.results:
-        return [evaluations]
+        return [*_coarse(run), evaluations]
     opening, influence = [], []
     if len(run.ranked) and (run.history.is_sample or not run.signs):
         opening = _screening(run)
     elif run.best and not run.history.start.assesses:
         influence = [_influence(run, influences(run))]
     if not run.best:
-        return [*opening, failures, *_convergence(run), *_search(run), *_workers(run), evaluations]
+        return [*opening, failures, *_convergence(run), *_coarse(run), *_search(run), *_workers(run), evaluations]
     designs = [_design(run), *_cases(run), *_alternatives(run)]
     progress = [_front(run)] if has_front else _convergence(run)
     if run.history.start.assesses:
@@ -78,6 +80,7 @@ def sections(run: Run, folder: RunFolder) -> list[ReportSection]:
         *progress,
         *designs,
         *influence,
+        *_coarse(run),
         *_search(run),
         *_workers(whole),
         failures,
@@ -184,6 +187,13 @@ def _influence(run: Run, found: list[Influence]) -> ReportSection:
     return ReportSection(
         "influence", {"fewest_samples": FEWEST_SAMPLES, "has_equalities": len(run.rules.equalities[1]) > 0}, charts
     )
+
+
+def _coarse(run: Run) -> list[ReportSection]:
+    if (found := coarse_fields(run.history)) is None:
+        return []
+    facts = {"found": found, "sentences": coarse_sentences(found), "cells": agreement_cells}
+    return [ReportSection("coarse", facts, {"agreement": agreement_views(run)})]
 
 
 def _search(run: Run) -> list[ReportSection]:

@@ -10,7 +10,7 @@ from msamt_dist.runs.records import CaseResult, Result
 from msamt_dist.runs.summary import duration
 
 _MOST_BARS = 2000
-_COLOURS = {"ok": charts.BLUE, "timeout": charts.AMBER, "failed": charts.RED}
+_COLOURS = {"ok": charts.BLUE, "coarse": charts.GREEN, "timeout": charts.AMBER, "failed": charts.RED}
 
 
 @dataclass
@@ -30,7 +30,14 @@ def timeline(run: Run) -> list[Plot]:
     workers = sorted({_worker(result) for _, _, result in timed})
     lane_of = {worker: lane for lane, worker in enumerate(workers)}
     bars = [
-        Bar(start, start + seconds, lane_of[_worker(r)], r.status, [r.id], getattr(r, "case", ""))
+        Bar(
+            start,
+            start + seconds,
+            lane_of[_worker(r)],
+            "coarse" if r.ok and r.is_coarse else r.status,
+            [r.id],
+            getattr(r, "case", ""),
+        )
         for start, seconds, r in timed
     ]
     bars.sort(key=lambda bar: bar.start)

@@ -68,6 +68,10 @@ def _leaders(history: History) -> list[Result]:
 
 
 def _numbered(history: History, number: int) -> Result:
+    if number in history.recorded and history.recorded[number].is_coarse:
+        raise InputError(
+            f"--id: evaluation {number} is coarse, so it says nothing sure of its design. `msamt export` has it."
+        )
     if number in history.recorded and number not in history.results:
         raise InputError(f"--id: evaluation {number} does not count for the study in force. `msamt export` has it.")
     if (result := history.results.get(number)) is None:

@@ -85,9 +85,14 @@ def convergence_sentence(history: History) -> str | None:
     return f"{subject} {state}. The last gain that matters came with {which}."
 
 
+def set_aside(history: History) -> Counter[str]:
+    """How many real results there are for each reason."""
+    return Counter(result.aside for result in history.recorded.values() if not result.is_coarse)
+
+
 def exclusion_sentences(history: History) -> list[str]:
     """Which results cannot be the best, and whether the best was only imported."""
-    counts = Counter(result.aside for result in history.recorded.values())
+    counts = set_aside(history)
     found = [f"{counts[reason]:,} {text}" for reason, text in _SET_ASIDE.items() if counts[reason]]
     if broken := [result.broken_rules[0] for result in history.results.values() if result.broken_rules]:
         rule = shorten(broken[0], 200, placeholder="...")

@@ -1,5 +1,6 @@
 """The state of a run, by replay of its facts. The driver and every reader use this one replay."""
 
+import math
 from collections.abc import Iterable
 
 from msamt_dist.formulation.estimates import Estimate, design_key
@@ -9,6 +10,7 @@ from msamt_dist.runs.gains import Gains
 from msamt_dist.runs.noisy_runs import NoisyGains
 from msamt_dist.runs.records import (
     ADDED,
+    COARSE,
     IMPORTED,
     SAMPLE,
     STALE,
@@ -26,7 +28,7 @@ from msamt_dist.runs.records import (
     Start,
 )
 from msamt_dist.runs.restating import rescore, restate
-from msamt_dist.runs.spending import Shifts
+from msamt_dist.runs.spending import CoarsePrice, Shifts, Tally
 from msamt_dist.study.scatter import scattering
 from msamt_dist.study.signs import objectives_of
 
@@ -57,10 +59,9 @@ class History:
         self._unscored: list[Result] = []
         """Their value and violation are those of an earlier goal."""
         self._is_sorted = True
-        self.last_failure: Result | None = None
         self.next_id = 0
-        self.ok = self.failed = self.imported = 0
-        """`ok` and `failed` count against the budget; `imported` does not."""
+        self.real, self.coarse = Tally(), Tally()
+        self.coarse_price = CoarsePrice(start)
         self.damaged_lines: list[int] = []
         self.earlier_seconds = 0.0
         """How long the drivers before the latest one ran."""
@@ -78,6 +79,11 @@ class History:
         """Every result, also those that are set `aside`."""
         self._sort_out()
         return self._recorded
+
+    @property
+    def coarse_results(self) -> list[Result]:
+        """Those of the coarse model in force, by id. They are set aside, and only guide the search."""
+        return [result for result in self.all_in_order() if result.aside == COARSE] if self.start.coarse_model else []
 
     @property
     def basis(self) -> int:
@@ -153,7 +159,22 @@ class History:
 
     @property
     def spent(self) -> int:
-        return self.ok + self.failed
+        """The real evaluations that count against the budget."""
+        return self.real.count
+
+    @property
+    def cost(self) -> float:
+        """What has been used of the budget, with the coarse evaluations."""
+        return self.real.cost + self.coarse.cost
+
+    def cost_with(self, pending: Iterable[int]) -> float:
+        """The same once these points are evaluated."""
+        return round(self.cost + sum(self.pending[number].cost for number in pending), 9)
+
+    @property
+    def left(self) -> int:
+        """How many more real evaluations the budget holds."""
+        return self.start.budget - math.ceil(self.cost)
 
     @property
     def seconds(self) -> float:
@@ -168,6 +189,10 @@ class History:
     def simulations(self) -> list[Result] | list[CaseResult]:
         """What the workers ran, in the order of arrival."""
         return self.case_results.all or list(self._recorded.values())
+
+    def is_coarse(self, number: int) -> bool:
+        point = self.pending.get(number) or self._recorded.get(number)
+        return point is not None and point.is_coarse
 
     def in_order(self) -> list[Result]:
         return [result for _, result in sorted(self.results.items())]
@@ -220,6 +245,7 @@ class History:
         self.findings = self.findings and self.findings.under(self.start, start)
         before, self.start, self.end, self._latest_time = self.start, start, None, start.time
         self._reasons, self._is_sorted = _reasons(start), False
+        self.coarse_price.go_on_under(start)
         if is_revised := start.revision != before.revision:
             self.revised_at = self.next_id
         self.next_id = max(self.next_id, max(self._reasons, default=-1) + 1)  # a line of an import may be damaged
@@ -238,7 +264,9 @@ class History:
         self.pending.pop(result.id, None)
         self._recorded[result.id] = result
         self.next_id = max(self.next_id, result.id + 1)
-        self._count(result, +1)
+        self._tally_of(result).add(result)
+        self.coarse_price.learn(result)
+        self._shifts.add(result, self.start)
         if result.source == IMPORTED and self.start.study.get("rules"):
             self._unchecked.append(result)
         if result.source == VERIFICATION:
@@ -246,6 +274,10 @@ class History:
             self._verifications_ended += 1
         if result.source == VERIFICATION or result.id in self._reasons:
             self._is_sorted = False
+        if self._is_sorted and result.is_coarse:
+            result.aside = COARSE
+            self._best_designs.read_objectives(result)
+            return
         if self._is_sorted:
             self._results[result.id] = result
             self._best_designs.add(result)
@@ -253,9 +285,6 @@ class History:
             self._gains = None
         else:
             self._gains.add(result)
-        if not result.ok and result.source != IMPORTED:
-            self.last_failure = result
-        self._shifts.add(result, self.start)
 
     def _sort_out(self) -> None:
         """All at once and only when asked, since one by one it would take longer than reading the journal."""
@@ -269,6 +298,7 @@ class History:
         verified = {design_key(result.x) for result in self.verifications if result.id not in self._reasons}
         for result in self._recorded.values():
             aside = self._reasons.get(result.id) or "incomplete" * (result.ok and result.violation is None)
+            aside = aside or COARSE * result.is_coarse
             if verified and not aside and result.source == IMPORTED and design_key(result.x) in verified:
                 aside = "verified"
             if aside != result.aside:
@@ -299,18 +329,11 @@ class History:
             self.verifications.remove(result)
             self._is_sorted = False
         self._gains = None
-        self._count(result, -1)
-        if result is self.last_failure:
-            self.last_failure = None
+        self._tally_of(result).add(result, -1)
         return result
 
-    def _count(self, result: Result, step: int) -> None:
-        if result.source == IMPORTED:
-            self.imported += step
-        elif result.ok:
-            self.ok += step
-        else:
-            self.failed += step
+    def _tally_of(self, result: Result) -> Tally:
+        return self.coarse if result.is_coarse else self.real
 
 
 def _best_designs_of(start: Start, results: Iterable[Result] = ()) -> BestDesigns:

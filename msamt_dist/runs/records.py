@@ -6,6 +6,7 @@ FORMAT changes only when an older reader would misread the journal, and a run ha
 
 import math
 from collections.abc import Mapping
+from operator import not_
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
@@ -23,6 +24,8 @@ IMPORTED = "imported"
 SAMPLE = "sample"
 ADDED = "added"
 VERIFICATION = "verification"
+COARSE = "coarse"
+"""The key of a coarse point's `info` that holds its cost, and the reason why its result is set aside."""
 STALE = ("simulator", "constants")
 """The reasons for setting a result aside that make it stale."""
 
@@ -30,6 +33,8 @@ STALE = ("simulator", "constants")
 def format_for(study: Mapping[str, Any]) -> int:
     """A reader of format 1 takes the least `value` for the best design. One of format 2 knows noise only in that."""
     if study.get("cases"):  # an older reader would take `stress` for a single load's
+        return 3
+    if study.get("coarse"):  # an older reader would take a coarse result for the best
         return 3
     if study.get("objective_is_optional"):  # an older reader takes every successful result to have a value
         return 3
@@ -61,13 +66,14 @@ class Start(BaseModel):
     """What the study file said for the settings that the command line replaced."""
     budget: int
     fingerprint: str
+    coarse_fingerprint: str = Field("", exclude_if=not_)
     first: list[Any] = []
     """Points that the user wants evaluated before any other."""
     table: bool = False
     """The run evaluates the points that it began with, and searches for no others."""
     check_until: int | None = None
     """This driver only checks the best design, and ends at the latest with this many evaluations spent."""
-    assesses: bool = Field(False, exclude_if=lambda given: not given)
+    assesses: bool = Field(False, exclude_if=not_)
     """The run simulates its first design as built, and searches for no other."""
     revision: int = 0
     """How often the problem has changed: the variables, the goal, or which results hold for it."""
@@ -79,6 +85,11 @@ class Start(BaseModel):
     def revised(self, aside: list[Aside], time: float) -> "Start":
         """For a changed problem, whose best design a reader of format 2 would get wrong."""
         return self.model_copy(update={"format": 3, "time": time, "revision": self.revision + 1, "aside": aside})
+
+    @property
+    def coarse_model(self) -> tuple[Any, str] | None:
+        """What decides the coarse results: the constants that differ, and the simulator."""
+        return (coarse["with"], self.coarse_fingerprint) if (coarse := self.study.get("coarse")) else None
 
     def parsed_study(self) -> "Study":
         from msamt_dist.study.schema import Study  # `status` starts faster without it
@@ -111,6 +122,20 @@ class Point(BaseModel):
     @property
     def nominal(self) -> Any:
         return self.info.get("nominal", self.x)
+
+    @property
+    def is_coarse(self) -> bool:
+        return COARSE in self.info
+
+    @property
+    def cost(self) -> float:
+        """What it takes of the budget, in real simulations."""
+        return 0 if self.source == IMPORTED else self.info.get(COARSE, 1)
+
+    @property
+    def simulated(self) -> Any:
+        """`x` with the constants that the coarse model had."""
+        return self.x | self.info["with"] if self.info.get("with") else self.x
 
 
 class Points(BaseModel):
@@ -153,7 +178,7 @@ class Result(Simulated, Point):
     """Those in force that its design breaks. Rules may change, so History works this out and no journal holds it."""
     aside: str = Field("", exclude=True)
     """Why it does not hold for the study in force: an `Aside`'s reason, "incomplete" if it lacks an output of the goal,
-    or "verified" if it was imported and then simulated. History works this out too."""
+    COARSE, or "verified" if it was imported and then simulated. History works this out too."""
     objectives: tuple[float, ...] | None = Field(None, exclude=True)
     """With several objectives, each as it is minimised; empty if it lacks one. History reads them from `outputs`."""
 
@@ -185,6 +210,7 @@ class CaseResult(Simulated):
     type: Literal["case"] = "case"
     id: int
     case: str
+    is_coarse: bool = Field(False, exclude_if=not_)
 
 
 class Retry(BaseModel):

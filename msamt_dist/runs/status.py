@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from msamt_dist.formulation.standings import COMPROMISE_RULE
 from msamt_dist.runs.choice import Choice, initial_result, shows_best
+from msamt_dist.runs.coarse_model import coarse_fields
 from msamt_dist.runs.deciding_cases import deciding_cases
-from msamt_dist.runs.findings import alternatives, converged_since, is_checked
+from msamt_dist.runs.findings import alternatives, converged_since, is_checked, set_aside
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
 from msamt_dist.runs.noisy_runs import estimate_fields
-from msamt_dist.runs.records import Result
+from msamt_dist.runs.records import STALE, Result
 from msamt_dist.runs.spool import Stage, stages
 from msamt_dist.study.case_outputs import shown_outputs
 from msamt_dist.study.limits import margin_of
@@ -110,8 +111,9 @@ def margins_of(history: History, result: Result) -> dict[str, float | None]:
 
 
 def status_of(history: History, state: str, choice: Choice | None = None) -> dict[str, Any]:
-    best, failure, since = history.best, history.last_failure, converged_since(history)
+    best, failure, since = history.best, history.real.last_failure, converged_since(history)
     front, others, initial = history.front, alternatives(history), initial_result(history)
+    aside = set_aside(history)
     if choice is not None:
         if not shows_best(history, choice):
             since, others = None, []
@@ -124,13 +126,14 @@ def status_of(history: History, state: str, choice: Choice | None = None) -> dic
         "seed": history.start.study["seed"],
         "seconds": history.seconds,
         "evaluations": {
-            "ok": history.ok,
-            "failed": history.failed,
+            "ok": history.real.ok,
+            "failed": history.real.failed,
             # Points that were made ready and that a target or time budget overtook are not waiting for anything.
             "pending": 0 if state == "finished" else len(history.pending),
             "budget": history.start.budget,
-            "imported": history.imported,
+            "imported": history.real.imported,
         },
+        "coarse": coarse_fields(history),
         "objectives": [
             {"name": name, "direction": "minimize" if sign > 0 else "maximize"}
             for name, sign in history.objectives.items()
@@ -150,8 +153,8 @@ def status_of(history: History, state: str, choice: Choice | None = None) -> dic
             for result, differences in others
         ],
         "breaking_rules": sum(bool(result.broken_rules) for result in history.results.values()),
-        "stale": sum(result.stale for result in history.recorded.values()),
-        "outside": sum(result.aside == "outside" for result in history.recorded.values()),
+        "stale": sum(aside[reason] for reason in STALE),
+        "outside": aside["outside"],
         "cases": history.start.study.get("cases", {}),
         "deciding_cases": deciding_cases(history.start, best) if best else {},
         "units": units_of(history),

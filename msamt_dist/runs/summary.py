@@ -1,5 +1,6 @@
 """A run in words: what `run` and `resume` print at the end, and `status` at any time."""
 
+import math
 import re
 import shlex
 import textwrap
@@ -10,6 +11,7 @@ from typing import Any
 
 from msamt_dist.formulation.standings import COMPROMISE_RULE
 from msamt_dist.runs.choice import Choice
+from msamt_dist.runs.coarse_model import agreement_cells, coarse_fields, coarse_sentences
 from msamt_dist.runs.comparison import beside_initial
 from msamt_dist.runs.deciding_cases import deciding_remarks
 from msamt_dist.runs.findings import (
@@ -50,10 +52,14 @@ def summary(
     choice: Choice | None = None,
 ) -> str:
     """`tables` are a fit's standard errors by heading, and `remarks` what is to be said of them, or of `as_built`."""
-    counts = f"{history.ok:,} ok, {history.failed:,} failed"
+    counts = f"{history.real.ok:,} ok, {history.real.failed:,} failed"
+    if history.coarse.count:
+        counts += f", {history.coarse.count:,} coarse for the cost of {history.coarse.cost:,.4g}"
     if history.pending and state != "finished":
         counts += f", {len(history.pending):,} pending"
-    counts += f" of {history.start.budget:,}" + (f"; {history.imported:,} imported" if history.imported else "")
+    counts += f" of {history.start.budget:,}" + (
+        f"; {history.real.imported:,} imported" if history.real.imported else ""
+    )
     lines = [
         f"{history.start.study['name']}: {state}. {end_message(history, state) or ''}".rstrip(),
         f"Evaluations: {counts}. Time: {duration(history.seconds)}. Workers busy: {history.utilisation:.0%}.",
@@ -66,10 +72,8 @@ def summary(
     lines += exclusion_sentences(history)
     if added := sum(map(len, folder.inbox.requests().values())):
         lines.append(f"{added:,} added design(s) wait for {'the driver' if state == 'running' else 'a resume'}.")
-    if failure := history.last_failure:
-        lines.append(f"Last failure (evaluation {failure.id}): {one_line(failure.error)}")
-        if folder.log(failure.id).exists():
-            lines.append(f"  Its log: {_shown(folder, folder.log(failure.id))}")
+    if failure := history.real.last_failure:
+        lines += _last_failure(folder, failure)
     best = history.best if choice is None else choice.design
     lines += _heading(history, best, choice)
     if best is not None:
@@ -79,7 +83,7 @@ def summary(
             scatter_lines += [line for sentence in remarks for line in textwrap.wrap(sentence, _WIDTH)]
         lines += _design(folder, history, best, fit_lines, scatter_lines)
     if choice is None:
-        lines += _alternatives(history)
+        lines += [*_alternatives(history), *_coarse_model(folder, history)]
     elif best is not None:
         lines += _other_outputs(history, best)
     lines += ["", *whats_next(folder.name, _next_commands(folder, history, state))]
@@ -150,8 +154,7 @@ def _beside_initial(history: History, design: Result) -> list[str]:
     changes = found.outputs + found.variables[:_MOST_CHANGES]
     rows = [["", "initial", "this design", "change"]]
     rows += [[each.label, _values(each.before), _values(each.after), each.share] for each in changes]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = [f"  {name:{first}}  {'  '.join(map(str.rjust, cells, widths))}".rstrip() for name, *cells in rows]
+    lines = columns(rows)
     more = len(found.variables[_MOST_CHANGES:])
     return [f"Beside the initial design ({found.remark}):", *lines, *[f"  and {more} more variables"] * bool(more)]
 
@@ -209,6 +212,37 @@ def _alternatives(history: History) -> list[str]:
     return [*lines, f"  and {more} more, which `msamt status --json` lists"] if more else lines
 
 
+def _coarse_model(folder: RunFolder, history: History) -> list[str]:
+    if (found := coarse_fields(history)) is None:
+        return []
+    spent = [["", "ok", "failed", "imported", "of the budget", "run time"]]
+    for name, own in found["spent"].items():
+        counts = (f"{own[key]:,}" for key in ("ok", "failed", "imported"))
+        spent.append([name, *counts, f"{own['cost']:,.2f}", duration(own["seconds"])])
+    lines = ["", "Spent on the real simulator and on the coarse model:", *columns(spent)]
+    if rows := [[name, *agreement_cells(row)] for name, row in found["agreement"].items()]:
+        heads = ["", "designs", "bias", "difference", "correlation"]
+        lines += ["The coarse outputs beside the real ones, where a design has both:", *columns([heads, *rows])]
+    lines += [line for sentence in coarse_sentences(found) for line in textwrap.wrap(one_line(sentence, 400), _WIDTH)]
+    if failure := history.coarse.last_failure:
+        lines += _last_failure(folder, failure, "Last coarse failure")
+    return lines
+
+
+def _last_failure(folder: RunFolder, failure: Result, title: str = "Last failure") -> list[str]:
+    log = folder.log(failure.id)
+    return [
+        f"{title} (evaluation {failure.id}): {one_line(failure.error)}",
+        *[f"  Its log: {_shown(folder, log)}"] * log.exists(),
+    ]
+
+
+def columns(rows: list[list[str]]) -> list[str]:
+    """Names on the left, and the other cells to the right of their columns."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [f"  {name:{first}}  {'  '.join(map(str.rjust, cells, widths))}".rstrip() for name, *cells in rows]
+
+
 def differences_text(differences: list[Difference], most: int = _MOST_DIFFERENCES) -> str:
     parts = [
         f"{name} = {_values(value)}{f' {unit}' if unit else ''} (best: {_values(in_best)})"
@@ -230,9 +264,9 @@ def verdict_on(history: History, result: Result) -> str:
 def _front(history: History) -> list[str]:
     """Of a long front: the best design in each objective, the compromise, and others at even steps."""
     front, best, objectives = history.front, history.best, objectives_of(history.start.study)
-    columns = zip(*(result.objectives or () for result in front), strict=True)
+    each = zip(*(result.objectives or () for result in front), strict=True)
     stride = -(-len(front) // _MOST_OF_FRONT)
-    places = {*range(0, len(front), stride), *(values.index(min(values)) for values in columns)}
+    places = {*range(0, len(front), stride), *(values.index(min(values)) for values in each)}
     shown = [result for at, result in enumerate(front) if at in places or result is best]
     rows = [["evaluation", *(labelled(name, unit_of(history, name)) for name in objectives)]]
     for result in shown:
@@ -288,13 +322,13 @@ def _constraint(output: Any, constraint: Mapping[str, Any], unit: str, errors: l
 def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str, str]:
     name = shlex.quote(folder.name)
     commands = {f"msamt report {name}": "shows the run as a web page"} if history.recorded else {}
-    if history.is_sample and history.ok:
+    if history.is_sample and history.real.ok:
         commands[f"msamt influence {name}"] = "shows which variables matter"
     if state == "running":
         commands[f"msamt stop {name}"] = "stops when the running evaluations end"
     elif history.start.study["simulator"].get("callable"):
         commands["minimize(..., resume=True)"] = "goes on"
-    elif state == "failed" and history.failed:
+    elif state == "failed" and history.real.failed:
         commands[f"msamt resume {name} --retry-failed"] = "goes on, once the cause is mended"
     elif state != "finished":
         commands[f"msamt resume {name}"] = "goes on"
@@ -303,8 +337,8 @@ def _next_commands(folder: RunFolder, history: History, state: str) -> dict[str,
     elif history.start.assesses:
         commands[f"msamt resume {name} --evaluations {2 * history.spent}"] = "narrows the range"
     elif not history.start.table:
-        is_spent = history.spent >= history.start.budget
-        resume = f"msamt resume {name}" + (f" --evaluations {2 * history.spent}" if is_spent else "")
+        is_spent = history.left <= 0
+        resume = f"msamt resume {name}" + (f" --evaluations {2 * math.ceil(history.cost)}" if is_spent else "")
         if history.gains.is_out_of_patience:
             commands[resume] = "searches further, once `budget.patience` is raised or removed"
         elif is_spent:

@@ -21,6 +21,11 @@ class Bundle:
     fingerprint: str
     # Workers of one node that share a token share one unpacked copy.
     token: str = field(default_factory=lambda: secrets.token_hex(8))
+    # The coarse model's, unless this one serves both.
+    coarse: "Bundle | None" = None
+
+    def of(self, coarse: bool) -> "Bundle":
+        return self.coarse if coarse and self.coarse else self
 
     def unpack(self, folder: Path) -> None:
         for name, (content, executable) in self.entries.items():

@@ -1,4 +1,4 @@
-"""Runs evaluations one after another, whatever the simulator does. A Ray actor holds one Runner."""
+"""Runs evaluations one after another, whatever the simulator does. A Ray actor holds one for each simulator."""
 
 import os
 import time
@@ -29,14 +29,24 @@ THREAD_VARIABLES = (
 
 
 class Runner:
-    def __init__(self, bundle: Bundle, *, shares_job: bool = False, own_job: tuple[Path, Path] | None = None) -> None:
+    def __init__(
+        self,
+        bundle: Bundle,
+        *,
+        shares_job: bool = False,
+        own_job: tuple[Path, Path] | None = None,
+        beside: "Runner | None" = None,
+    ) -> None:
         """`shares_job`: this is one of the workers inside a Slurm job.
 
         `own_job`: it has a job to itself, with the simulator's files in the first folder and its work in the second.
+
+        `beside`: the worker's other runner, with which it takes turns on the same cores.
         """
         self._recipe, self._has_neighbours = bundle.recipe, own_job is None
         self._study_folder, self._worker_folder = own_job or scratch.join(bundle.token, bundle.unpack)
-        self._share = NodeShare(self._recipe.cpus, self._worker_folder) if shares_job else None
+        share = NodeShare(self._recipe.cpus, self._worker_folder) if shares_job else None
+        self._share: NodeShare | None = beside._share if beside else share
         self._watch = MemoryWatch(str(self._worker_folder), self._recipe.memory_limit, minds_node=self._has_neighbours)
         # A child exists from now on, so that there is always a guard to remove the folder if we are killed.
         self._child: GuardedChild | None = GuardedChild(self._worker_folder, self._environment())

@@ -219,6 +219,11 @@ class Variable(BaseModel):
     def initial_entries(self) -> list[Level] | None:
         return self.entries_of(self.initial)
 
+    @property
+    def constant(self) -> Any:
+        """A constant's value as a design holds it: for a vector, that of each entry."""
+        return self.entries_of(self.value) if self.size else self.value
+
     def entries_of(self, given: Level | list[Level] | None) -> list[Level] | None:
         """`initial` or `was` for each entry; a single value serves a whole vector."""
         if given is None:

@@ -12,6 +12,7 @@ from msamt_dist.problems import Problem
 from msamt_dist.simulators.recipe import Function
 from msamt_dist.space.expressions import Expression
 from msamt_dist.space.rules import RuleError, Rules
+from msamt_dist.study.coarse import under_coarse
 from msamt_dist.study.document import MAX_STUDY_BYTES, DocumentError, Node, parse_document, plain_data
 from msamt_dist.study.faults import faults_of
 from msamt_dist.study.files import require_file
@@ -72,24 +73,39 @@ def _resolve(
             raise KeyFault((key,), unknown_key(key, ["variables", "simulator", "objective", "warm_start"]))
     name = source.resolve().parent.name if source.stem == "study" else source.stem
     data: dict[str, Any] = {"name": name or "study", "source": str(source)} | _without_blanks(given)
-    problem = None
     if isinstance(data.get("simulator"), dict):
         data["simulator"] = _without_blanks(data["simulator"])
         if "callable" in data["simulator"]:
             raise KeyFault(("simulator", "callable"), "unknown key; did you mean `function`?")
         if "builtin" in data["simulator"]:
-            problem = _builtin(data["simulator"]["builtin"])
-            data = _merged(problem, data)
+            data = _merged(_builtin(data["simulator"]["builtin"]), data)
     data["objective_is_optional"] = "objective" not in data and not needs_objective
     study = with_measurements(Study.model_validate(data))
-    if problem is not None:
-        study.require_outputs(list(problem.outputs))
     _check_rules(study, resuming)
+    warnings = _check_simulator(study, local)
+    if study.coarse:
+        with under_coarse():
+            own = _check_simulator(study.as_coarse(), local)
+        said = set(map(str, warnings))  # and a coarse model may well pass over a variable
+        warnings += [
+            KeyFault(("coarse", *one.path), one.message)
+            for one in own
+            if one.path[0] == "simulator" and str(one) not in said
+        ]
+    return study, [*warnings, *fit_warnings(study)]
+
+
+def _check_simulator(study: Study, local: bool) -> list[KeyFault]:
+    """Returns the warnings."""
+    if study.simulator.callable:
+        raise KeyFault(("simulator", "callable"), "unknown key; did you mean `function`?")
+    if study.simulator.builtin:
+        study.require_outputs(list(_builtin(study.simulator.builtin.model_dump()).outputs))
     files = SimulatorFiles(study)
     warnings = files.check(local and study.simulator.queue is None)
     if files.function is not None:
         _check_returned_outputs(study, files.function)
-    return study, [*warnings, *fit_warnings(study)]
+    return warnings
 
 
 def _check_returned_outputs(study: Study, function: Function) -> None:

@@ -16,6 +16,7 @@ from msamt_dist.simulators.outputs import numbers
 from msamt_dist.space import Rules, Variable
 from msamt_dist.space.branches import branches, has_jumps
 from msamt_dist.space.syntax import is_linear
+from msamt_dist.study.case_outputs import entries_of
 from msamt_dist.study.fit import Fit, residuals
 from msamt_dist.study.schema import Study
 
@@ -58,6 +59,24 @@ class ModelledOutputs:
     def _excesses(self, name: str, result: _Simulation) -> list[float]:
         whole = self._study.constraints[name].excesses(numbers(name, result.outputs.get(name, [])))
         return self._limits[name].excesses(result, whole) if name in self._limits else whole
+
+
+class OneLength:
+    """The search models some outputs entry by entry, so a coarse result must have as many of them as a real one."""
+
+    def __init__(self, study: Study) -> None:
+        objective, self._limited = study.objective, list(study.constraints)
+        self._others = [name for name, series in (objective.fit or {}).items() if not series.fixes_length]
+        if not objective.fit and len(objective.signs) == 1 and _is_worth_splitting(study, objective.output):
+            self._others = study.formulas.sources([objective.output])
+
+    def require(self, coarse: Mapping[str, Any], like: Mapping[str, Any]) -> None:
+        """Raises Failure. An imported row may lack all but the limited outputs."""
+        for name in [*self._limited, *(name for name in self._others if name in coarse and name in like)]:
+            own, wanted = (len(entries_of(outputs.get(name, []))) for outputs in (coarse, like))
+            if own != wanted:
+                mend = "let both simulators give it at the same places, or as one number such as its largest entry"
+                raise Failure("output", f"the output {name!r} has {own:,} value(s) in place of {wanted:,}; {mend}")
 
 
 def _is_worth_splitting(study: Study, name: str) -> bool:
@@ -146,7 +165,9 @@ class _DerivedObjective(_Derived):
         super().__init__(study, study.objective.output)
         self._sign, self._cube = study.objective.sign, Rules(study.rules, study.space()).space
         # A discrete variable's value has no slope between its levels, so a model stands in for it.
-        discrete = {name for name in self._variables if _has_levels(study.variables[name])}
+        # So it does for a constant that the coarse model sets.
+        varied = study.coarse.constants if study.coarse else ()
+        discrete = {name for name in self._variables if _has_levels(study.variables[name]) or name in varied}
         self._modelled = [*self._sources, *(name for name in self._variables if name in discrete)]
         self._exact = [name for name in self._variables if name not in discrete]
         if not self._modelled:

@@ -50,7 +50,7 @@ class Place:
 
     def _allow_section(self, section: type[BaseModel]) -> None:
         for name, info in section.model_fields.items():
-            self.keys.setdefault(name, Place()).allow(info.annotation)
+            self.keys.setdefault(info.alias or name, Place()).allow(info.annotation)
         if section.model_config.get("extra") == "allow":
             self.entries = Place({bool, float})
         if required := [info for info in section.model_fields.values() if info.is_required()]:

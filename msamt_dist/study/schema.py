@@ -15,6 +15,7 @@ from msamt_dist.search.settings import (
     MethodSettings,
     default_budget,
     parse_method,
+    refuse_with_coarse,
     refuse_with_scatter,
 )
 from msamt_dist.simulators.function import CONSTRAINTS_OUTPUT
@@ -23,6 +24,8 @@ from msamt_dist.simulators.outputs import RESERVED_PREFIX
 from msamt_dist.space import MAX_VARIABLES, Space, Variable
 from msamt_dist.space.variable import Level
 from msamt_dist.study.cases import Cases, checked_cases
+from msamt_dist.study.coarse import Coarse, check_differences, resolved, under_coarse
+from msamt_dist.study.constants import with_constants
 from msamt_dist.study.derived import Derived
 from msamt_dist.study.faults import faults_of
 from msamt_dist.study.fit import MISFIT
@@ -58,6 +61,9 @@ class Study(Section):
         description="Load cases by name, each with the constants that it sets. Every design runs in each.",
     )
     simulator: Simulator = Field(description="What is run for each design.")
+    coarse: Coarse | None = Field(
+        None, exclude_if=not_, description="A cheap version of the simulator, which does most of the search's work."
+    )
     derived: dict[str, str] = Field({}, description="Further outputs, as formulas of the variables and outputs.")
     units: dict[str, str] = Field({}, exclude_if=not_, description="Labels of outputs, by name. Nothing is converted.")
     objective: Objective = Field(Objective(minimize="value"), description="The output to improve, or several.")
@@ -136,6 +142,13 @@ class Study(Section):
     def _checked_cases(cls, cases: Any, info: ValidationInfo) -> Any:
         return checked_cases(cases, info.data["variables"]) if "variables" in info.data else {}
 
+    @field_validator("coarse", mode="before")
+    @classmethod
+    def _resolved_coarse(cls, coarse: Any, info: ValidationInfo) -> Any:
+        if coarse is None or not {"variables", "simulator"} <= info.data.keys():
+            return None
+        return resolved(coarse, info.data["variables"], info.data["simulator"])
+
     @field_validator("objective")
     @classmethod
     def _axes_of_the_same_case(cls, objective: Objective, info: ValidationInfo) -> Objective:
@@ -182,7 +195,47 @@ class Study(Section):
         if self.noisy:
             self._check_noisy()
         self._check_scatter()
+        if self.coarse:
+            with under_coarse():
+                self._check_coarse(self.coarse)
         return self
+
+    def _check_coarse(self, coarse: Coarse) -> None:
+        try:
+            refuse_with_coarse(noisy=self.noisy, has_scatter=self.has_scatter, method=self.method.name)
+        except InputError as error:
+            raise KeyFault((), str(error)) from None
+        check_differences(coarse, self.variables, self.simulator)
+        for name in sorted(coarse.constants.keys() & self.sampling.varied & self.formulas.variables_named):
+            raise KeyFault(
+                (), f"cases set `{name}` too, and a formula reads it; give the coarse model its own constant"
+            )
+        self.as_coarse()
+
+    def as_coarse(self) -> "Study":
+        """The study of the coarse model alone. It need give only the outputs that the goals read."""
+        assert self.coarse is not None
+        data, constants = self.model_dump(exclude={"coarse", "units"}), self.coarse.constants
+        data["simulator"] = (self.coarse.simulator or self.simulator).model_dump()
+        for name, value in constants.items():
+            data["variables"][name] = {"value": value, "size": self.variables[name].size}
+        for case, own in data.get("cases", {}).items():
+            data["cases"][case] = {name: value for name, value in own.items() if name not in constants}
+        read = {self.sampling.split(name)[1] for name in self.formulas.reads(self.goal_outputs)}
+        data["derived"] = {name: text for name, text in self.derived.items() if name in read}
+        try:
+            return self.model_validate(data | {"rules": []})
+        except ValidationError as error:
+            raise faults_of(error)[0] from None
+
+    @property
+    def models(self) -> "list[Study]":
+        """This study, and that of its coarse model if it has one."""
+        return [self, self.as_coarse()] if self.coarse else [self]
+
+    def inputs(self, number: int, x: Any, coarse: bool) -> Any:
+        """What the simulator gets in this simulation of the design `x`."""
+        return with_constants(self.sampling.inputs(number, x), self.coarse.constants if coarse and self.coarse else {})
 
     def _check_scatter(self) -> None:
         if not self.has_scatter:

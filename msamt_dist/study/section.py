@@ -47,9 +47,10 @@ class Section(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         given = cls.expand(given)
         if isinstance(given, Mapping):
-            public = [name for name, field in cls.model_fields.items() if field.description]
+            fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+            public = [name for name, field in fields.items() if field.description]
             for key in given:
-                if key not in cls.model_fields:
+                if key not in fields:
                     raise KeyFault((str(key),), unknown_key(str(key), public))
         return given
 

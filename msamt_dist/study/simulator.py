@@ -15,6 +15,7 @@ from msamt_dist.simulators.recipe import PARAMS_FILE, RESULTS_FILE
 from msamt_dist.study.result_sections import LocalName, Output, Success
 from msamt_dist.study.section import Delay, Duration, KeyFault, Section, Size
 
+KINDS = ("builtin", "function", "command", "callable")
 _RESOURCE_KEYS = ("cpus", "gpus", "memory", "limit_memory")
 _SYNONYMS = {"cores": "cpus", "mem": "memory", "ram": "memory", "memory_limit": "limit_memory"}
 _SHELL_WORDS = {"<", ">", ">>", "|", "&&", "||", "2>", "2>&1", "&"}
@@ -171,7 +172,7 @@ class Simulator(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        kinds = [key for key in ("builtin", "function", "command", "callable") if getattr(self, key) is not None]
+        kinds = [key for key in KINDS if getattr(self, key) is not None]
         if len(kinds) != 1:
             found = " and ".join(f"`{kind}`" for kind in kinds) or "none"
             raise ValueError(f"give exactly one of `builtin`, `function` and `command`; found {found}")

@@ -21,6 +21,7 @@ from msamt_dist.tables.matching import Matching, Place, indices, spelling
 # The value of such a trial, if it has one, is only an intermediate one.
 _UNFINISHED = {"pruned", "running", "waiting"}
 _TRUE = {"true", "1", "yes", "wahr", "vrai", "verdadero"}  # as spreadsheets save it again
+_FALSE = {"false", "0", "no", "falsch", "faux", "falso", ""}
 
 
 class TableRow(NamedTuple):
@@ -29,6 +30,7 @@ class TableRow(NamedTuple):
     outputs: Outputs | None  # None: still to be evaluated, unless it failed
     failed: bool = False
     stale: bool = False  # as the export that it comes from says
+    coarse: bool = False  # its `x` still has the study's own constants
 
 
 def read_points(path: str | os.PathLike[str], study: Study, *, with_outputs: bool = True) -> list[TableRow]:
@@ -55,7 +57,7 @@ class _Table:
         self._numbers = Numbers(self._sheet)
         self._inputs = list(zip(self._space.columns, self._space.entries, self._columns.inputs, strict=True))
         self._results = [index for place in self._columns.needed.values() for index in indices(place)]
-        self._limited = study.constraints
+        self._limited, self._study = study.constraints, study
         self._has_results = warm_start is not None
 
     def read(self) -> list[TableRow]:
@@ -76,8 +78,35 @@ class _Table:
             self.notes.append(f"{as_built:,} row(s) of designs as built are left out.")
         if unfinished:
             self.notes.append(f"{unfinished:,} trial(s) that Optuna pruned or did not finish are left out.")
+        rows = self._sort_out_coarse(rows)
         self._check_rules(rows)
         return rows
+
+    def _sort_out_coarse(self, rows: list[TableRow]) -> list[TableRow]:
+        """A result that has the coarse model's constants is coarse, whether or not it is marked so."""
+        coarse, variables = self._study.coarse, self._study.variables
+        if coarse is None:
+            if count := sum(row.coarse for row in rows):
+                self.notes.append(f"{count:,} coarse row(s) are left out, since the study has no `coarse` model.")
+            return [row for row in rows if not row.coarse]
+        usual = {name: variables[name].constant for name in coarse.constants}
+        usual = {name: value for name, value in usual.items() if value != coarse.constants[name]}
+        return [
+            row._replace(x=row.x | usual, coarse=True)
+            if usual and all(row.x[name] == coarse.constants[name] for name in usual)
+            else row
+            for row in rows
+        ]
+
+    def _is_coarse(self, cells: list[str], line: int) -> bool:
+        """Unlike other marks, this one must be understood, or a coarse result might become the best."""
+        if (at := self._columns.coarse) is None or (text := cells[at].lower()) in _FALSE:
+            return False
+        with suppress(ValueError):
+            text = {0.0: "false", 1.0: "true"}.get(read_number(text.replace(",", ".")), text)
+        if text not in _TRUE | _FALSE:
+            raise self._sheet.error(line, f"found {cells[at]!r:.80}; write true or false", self._titles[at])
+        return text in _TRUE
 
     def _check_rules(self, rows: list[TableRow]) -> None:
         broken = self._rules.broken_by([row.x for row in rows])
@@ -115,8 +144,9 @@ class _Table:
             ]
         )
         stale = self._columns.stale is not None and cells[self._columns.stale].lower() in _TRUE
+        coarse = is_known and self._is_coarse(cells, line)
         if failed or not is_known:
-            return TableRow(line, x, None, failed, stale)
+            return TableRow(line, x, None, failed, stale, coarse)
         outputs: Outputs = {}
         for name, place in self._columns.needed.items():
             entries = indices(place) if name in self._limited else self._entries(place, cells)
@@ -131,7 +161,7 @@ class _Table:
                 except InputError:
                     if not isinstance(place, list):
                         outputs[name] = unguard_text(cells[place])
-        return TableRow(line, x, outputs, stale=stale)
+        return TableRow(line, x, outputs, stale=stale, coarse=coarse)
 
     @staticmethod
     def _entries(place: Place, cells: list[str]) -> list[int]:

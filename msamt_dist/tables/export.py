@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
+from msamt_dist.runs.coarse_model import has_coarse
 from msamt_dist.runs.conditions import meeting
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Result
@@ -34,8 +35,11 @@ def export_csv(history: History, stream: TextIO, only_front: bool = False, where
 
 def further_columns(history: History) -> Columns:
     """Those that only some runs have."""
+    found = dict(_estimate_columns(history))
+    if has_coarse(history):
+        found["eval_coarse"] = {number: result.is_coarse for number, result in history.recorded.items()}
     stale = {number: result.stale for number, result in history.recorded.items()}
-    return {**_estimate_columns(history), **({"eval_stale": stale} if any(stale.values()) else {})}
+    return found | ({"eval_stale": stale} if any(stale.values()) else {})
 
 
 def _estimate_columns(history: History) -> Columns:
@@ -118,7 +122,7 @@ def export_table(
     ]
 
     def cells_of(row: Result) -> list[Any]:
-        cells, own = [row.id, row.status, *space.flatten(row.x)], outputs.of(row.outputs)
+        cells, own = [row.id, row.status, *space.flatten(row.simulated)], outputs.of(row.outputs)
         for name, length in lengths.items():
             value = own.get(name)
             values = value if isinstance(value, list) else [value]

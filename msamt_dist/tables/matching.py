@@ -70,6 +70,7 @@ class Matching:
         self.optuna_state = self._column("state") if is_optuna else None
         self.status = self._column("eval_status") if warm_start else None
         self.stale = self._column("eval_stale") if warm_start else None
+        self.coarse = self._column("eval_coarse") if warm_start else None
         self.own_and_design = [self._column(title) for title in ("eval_id", "eval_design")]
         """In the export of a run with scatter, these differ in the rows of designs as built."""
         found = self._needed_places() if warm_start else {}

@@ -123,7 +123,7 @@ def test_ctrl_c_lets_evaluations_finish_and_the_run_stays_on_this_machine(bowl, 
     assert driver.returncode == 130
     assert all(re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d [^\x1b]*$", line) for line in lines + err.splitlines())
     assert out.startswith("bowl: interrupted.") and f"msamt resume {bowl.run}" in out
-    assert RunFolder(bowl.run).read().ok == len(bowl.calls()) == begun
+    assert RunFolder(bowl.run).read().real.ok == len(bowl.calls()) == begun
     wait_until(lambda: not alive(family) and not list(scratch.iterdir()))
 
 

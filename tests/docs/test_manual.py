@@ -119,7 +119,7 @@ def test_the_example_goal_finds_the_line_with_the_least_largest_miss(monkeypatch
 def test_the_example_sampling_reruns_the_best_design(monkeypatch):
     scope = {}
     exec(fenced(ARCHITECTURE, "python")[1], scope)
-    monkeypatch.setattr("msamt_dist.search.optimizer.Sampling", scope["Rerun"])
+    monkeypatch.setattr("msamt_dist.search.optimizer.Guided", scope["Rerun"])
     optimizer = Optimizer([(0, 1)] * 2, seed=1)
     trials = search(optimizer, 10)
     assert [trial.id // 10 for trial in trials if trial.info["source"] == "rerun"] == [1, 2, 3]

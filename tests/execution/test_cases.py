@@ -24,7 +24,7 @@ X = {"a": 0.0, "load": 1.0}
 
 
 class CasePool(SimulatedPool):
-    def submit(self, number, x):
+    def submit(self, number, x, coarse=False):
         super().submit(number, list(x.values()))
 
 
@@ -60,7 +60,7 @@ def test_workers_stay_as_busy_as_without_cases(workers, cases):
     for each in (plain, history):
         drive(pool := CasePool(workers, uneven(0)), each, latency=2.0)
         assert sorted(pool.submitted) == list(range(600))
-    assert history.ok == 600 // cases and history.utilisation > plain.utilisation - 0.01 > 0.9
+    assert history.real.ok == 600 // cases and history.utilisation > plain.utilisation - 0.01 > 0.9
 
 
 def test_no_design_is_asked_for_before_a_worker_can_start_it():
@@ -77,7 +77,7 @@ def test_a_failed_case_fails_its_design_at_once_and_a_retry_runs_only_what_is_mi
     pool = CasePool(2, lambda number, attempt: (1, "timeout") if (number, attempt) == (6, 0) else (3, "ok"))
     drive(pool, history := history_of(5, 3))
     failed = history.results[1]
-    assert (failed.status, failed.error, history.ok) == ("timeout", "case c1: staged timeout", 2)
+    assert (failed.status, failed.error, history.real.ok) == ("timeout", "case c1: staged timeout", 2)
     assert pool.submitted == [*range(8), *range(10, 15)], "7 had begun, and 8 and 9 had not"
 
     history.apply(Retry(time=0, ids=[1]))
@@ -89,19 +89,19 @@ def test_a_failed_case_fails_its_design_at_once_and_a_retry_runs_only_what_is_mi
 def test_a_lost_case_runs_again_alone():
     pool = CasePool(2, lambda number, attempt: (1, "lost" if (number, attempt) == (4, 0) else "ok"))
     drive(pool, history := history_of(3, 2))
-    assert (history.ok, sorted(pool.submitted)) == (2, [0, 1, 2, 3, 4, 4, 5])
+    assert (history.real.ok, sorted(pool.submitted)) == (2, [0, 1, 2, 3, 4, 4, 5])
 
 
 def test_a_design_that_outlasts_the_wall_time_is_finished_by_the_next_drivers():
     history, endings = history_of(5, 1), []
-    while not history.ok and len(endings) < 5:
+    while not history.real.ok and len(endings) < 5:
         endings.append(drive(CasePool(1, lambda *_: (10, "ok")), history, until=25))
     assert [ending.out_of_time for ending in endings] == [True, True, False] and len(history.simulations) == 5
 
 
 def test_failures_in_a_row_are_counted_in_designs():
     ending = drive(CasePool(4, lambda number, _: (1, "ok" if number % 4 else "signal")), history := history_of(4, 100))
-    assert (ending.state, history.failed) == ("failed", FAILURES_IN_A_ROW)
+    assert (ending.state, history.real.failed) == ("failed", FAILURES_IN_A_ROW)
 
 
 @pytest.mark.parametrize(("fingerprint", "simulated"), [("old", [3]), ("new", [0, 1, 2, 3])])
@@ -112,7 +112,7 @@ def test_a_resume_joins_the_journaled_cases_unless_the_simulator_has_changed(fin
         history.apply(CaseResult(time=0, id=number, case=case, status="ok", outputs={"value": 7.0}))
     history.apply(history.start.model_copy(update={"fingerprint": fingerprint}))
     drive(pool, history)
-    assert (history.ok, pool.submitted, history.best.value == 7) == (2, simulated, fingerprint == "old")
+    assert (history.real.ok, pool.submitted, history.best.value == 7) == (2, simulated, fingerprint == "old")
 
 
 def bar(x, load):
@@ -139,7 +139,7 @@ def search(seed, cases=3, noise=0.0, model=bar, **sections):
         clock.SimulatedPool(1, simulate, lambda _: 100),
     )
     Driver(study, Recorder(study, history, None, print), source, pool, StopSwitch(None), View()).run()
-    assert not history.failed, history.last_failure.error
+    assert not history.real.failed, history.real.last_failure.error
     return history
 
 

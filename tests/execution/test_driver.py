@@ -31,7 +31,7 @@ class SimulatedPool:
 
     idle = property(lambda self: len(self.free))
 
-    def submit(self, number, x):
+    def submit(self, number, x, coarse=False):
         seconds, fate = self.fate(number, self.submitted.count(number))
         self.submitted.append(number)
         worker = self.free.pop(0)
@@ -136,26 +136,26 @@ def test_points_are_made_ahead_only_to_cover_the_search():
 def test_a_lost_evaluation_runs_again_and_counts_once():
     pool = SimulatedPool(3, lambda number, attempt: (1, "lost" if number % 4 == 0 and attempt < 2 else "ok"))
     ending, history = drive(pool, latency=0)
-    assert (ending.state, history.ok, history.failed) == ("finished", 24, 0)
+    assert (ending.state, history.real.ok, history.real.failed) == ("finished", 24, 0)
     assert len(pool.submitted) == 24 + 2 * 6
 
 
 def test_a_design_that_takes_its_worker_down_every_time_fails():
     _, history = drive(SimulatedPool(3, lambda number, _: (1, "lost" if number == 5 else "ok")), latency=0)
-    assert (history.ok, history.failed, history.results[5].kind) == (23, 1, "lost")
+    assert (history.real.ok, history.real.failed, history.results[5].kind) == (23, 1, "lost")
 
 
 def test_a_design_is_never_blamed_for_the_nodes_that_went_down_under_it():
     pool = SimulatedPool(3, lambda number, attempt: (1, "node" if number == 5 and attempt < 10 else "ok"))
     _, history = drive(pool, latency=0)
-    assert (history.ok, history.failed) == (24, 0)
+    assert (history.real.ok, history.real.failed) == (24, 0)
 
 
 def test_near_the_wall_time_nothing_is_started_that_cannot_finish():
     pool = SimulatedPool(4, uneven(0, 8, 10))
     ending, history = drive(pool, latency=0, until=55, evaluations=100)
     assert (ending.state, ending.out_of_time) == ("interrupted", True)
-    assert history.ok == len(pool.submitted) >= 4 * 5 and pool.now() < 55
+    assert history.real.ok == len(pool.submitted) >= 4 * 5 and pool.now() < 55
 
 
 def test_a_job_that_finished_nothing_does_not_ask_for_another():
@@ -169,13 +169,13 @@ def test_failures_in_a_row_stop_the_run_after_the_running_evaluations():
     pool = SimulatedPool(4, lambda number, _: (100, "ok") if number < 2 else (1, "exit code"))
     ending, history = drive(pool, latency=0, evaluations=200)
     assert ending.state == "failed" and "staged exit code" in ending.message
-    assert history.ok == 2 and FAILURES_IN_A_ROW <= history.failed < FAILURES_IN_A_ROW + 4
+    assert history.real.ok == 2 and FAILURES_IN_A_ROW <= history.real.failed < FAILURES_IN_A_ROW + 4
 
 
 def test_quick_failures_between_slow_successes_are_not_a_row():
     pool = SimulatedPool(64, lambda number, _: (100, "ok") if number % 3 == 0 else (1, "exception"))
     ending, history = drive(pool, latency=0, evaluations=150)
-    assert (ending.state, history.ok, history.failed) == ("finished", 50, 100)
+    assert (ending.state, history.real.ok, history.real.failed) == ("finished", 50, 100)
 
 
 def test_a_simulator_that_cannot_start_costs_no_budget():
@@ -187,7 +187,7 @@ def test_the_time_budget_starts_nothing_more_and_wastes_nothing():
     pool = SimulatedPool(2, lambda *_: (10, "ok"))
     ending, history = drive(pool, latency=0, budget={"time": 35})
     assert "time budget" in ending.message
-    assert history.ok == len(pool.submitted) == 8
+    assert history.real.ok == len(pool.submitted) == 8
 
 
 @pytest.mark.parametrize(("level", "finished"), [(Stop.AFTER_RUNNING, 3), (Stop.NOW, 1)])
@@ -195,7 +195,7 @@ def test_a_stop_waits_for_running_evaluations_unless_it_is_now(level, finished):
     switch = StopSwitch(None)
     pool = SimulatedPool(3, lambda number, _: (1 + 5 * number, "ok"))
     ending, history = drive(pool, latency=0, switch=switch, callback=lambda *_: switch.press(level, "a test"))
-    assert (ending.state, history.ok, len(pool.submitted)) == ("interrupted", finished, 3)
+    assert (ending.state, history.real.ok, len(pool.submitted)) == ("interrupted", finished, 3)
 
 
 def test_a_simulator_killed_by_the_signal_that_stops_the_run_is_not_a_failed_design():
@@ -204,4 +204,4 @@ def test_a_simulator_killed_by_the_signal_that_stops_the_run_is_not_a_failed_des
     wait = pool.wait
     pool.wait = lambda timeout: (pool.due and switch.press(Stop.NOW, "SIGTERM")) or wait(timeout)
     ending, history = drive(pool, latency=0, switch=switch)
-    assert (ending.state, history.failed, len(history.pending)) == ("interrupted", 0, 2)
+    assert (ending.state, history.real.failed, len(history.pending)) == ("interrupted", 0, 2)

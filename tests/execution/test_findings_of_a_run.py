@@ -114,7 +114,7 @@ def test_a_bad_patience_is_refused(patience):
 def test_a_gain_from_an_evaluation_that_was_still_running_renews_the_patience():
     pool = SimulatedPool(2, lambda number, _: (50 if number == 1 else 1, "ok"))
     submit = pool.submit
-    pool.submit = lambda number, x: submit(number, [0.3] if number == 1 else x)
+    pool.submit = lambda number, x, _: submit(number, [0.3] if number == 1 else x)
     ending, history = drive(pool, latency=0, budget={"patience": 3}, evaluations=100)
     arrivals = list(history.results)
     assert arrivals[:5] == [0, 2, 3, 4, 1] and len(arrivals) >= 8 and "after evaluation 1 " in ending.message

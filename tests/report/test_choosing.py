@@ -108,7 +108,7 @@ def test_a_sample_without_an_objective_has_designs_to_choose_but_no_best(tmp_pat
 
 
 def test_a_bad_choice_is_named(folder, msamt_here):  # noqa: F811
-    failed = folder.read().last_failure.id
+    failed = folder.read().real.last_failure.id
     for options, named in [
         (["--where", "sagg <= 12"], "did you mean `sag`"),
         (["--where", "sag"], "not a condition"),
@@ -138,7 +138,7 @@ def test_the_table_takes_the_same_conditions_and_a_row_shows_its_margins(folder,
         page.fill("#evaluations input", text)
         assert named in page.inner_text("#evaluations .condition") and not first_column.count()
     page.fill("#evaluations input", "quality < 0.1")
-    assert first_column.count() == history.failed
+    assert first_column.count() == history.real.failed
 
     page.fill("#evaluations input", "outcome == 'infeasible'")
     first_column.first.click()

@@ -65,7 +65,7 @@ def test_clicking_a_design_of_the_front_shows_it(make_run, open_report):
     page, history = open_report(folder), folder.read()
     assert f"Minimise mass and maximise {NAME} over 3 variables" in page.inner_text("header")
     assert page.inner_text("#best") == str(len(history.front)) == str(markers(page, "front").count())
-    assert sum(markers(page, kind).count() for kind in ("front", "dominated", "infeasible")) == history.ok
+    assert sum(markers(page, kind).count() for kind in ("front", "dominated", "infeasible")) == history.real.ok
     assert page.input_value("#shown input") == str(history.best.id)
     assert page.inner_text("#shown .tag") == "best compromise" and "scaled by its range" in page.inner_text(
         "#design h2"

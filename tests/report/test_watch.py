@@ -53,7 +53,7 @@ def test_the_open_page_follows_a_run_to_its_end(start, browser, tmp_path, wait_u
     page.on("pageerror", lambda error: errors.append(error))
     run, path = start("-c", RUN, folder.path), folder.path / "report.html"
     evaluate(4)
-    wait_until(lambda: folder.journal.exists() and folder.journal.stat().st_size and folder.read().ok == 4)
+    wait_until(lambda: folder.journal.exists() and folder.journal.stat().st_size and folder.read().real.ok == 4)
     watcher = start("-m", "msamt_dist", "report", folder.path, "--watch")
     assert watcher.stdout.readline().strip() == str(path)
     page.goto(path.as_uri())

@@ -64,7 +64,7 @@ def test_a_damaged_line_is_named_and_costs_no_other_result(tmp_path, garbage):
         own = json.loads(line).get("id")
         assert {n: s for n, s in statuses(history).items() if n != own} == {n: s for n, s in whole.items() if n != own}
         assert set(history.results) | set(history.pending) | {own} >= set(whole)
-        assert history.spent + history.imported == len(history.results)
+        assert history.spent + history.real.imported == len(history.results)
 
 
 def test_a_journal_saved_by_a_windows_editor_reads_the_same(tmp_path):

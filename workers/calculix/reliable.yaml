@@ -5,6 +5,7 @@ variables:
   height: {low: 10, high: 90, size: 4, initial: 70, scatter: 0.3}               # a standard deviation, in mm
   thickness: {values: [4, 5, 6, 8, 10, 12], initial: 8, scatter: {uniform: 0.2}} # the mill's tolerance
   load: {value: 2000.0, scatter: {lognormal: 8%}}
+  mesh: 16.7                                            # an element's length
 
 simulator:
   command: [ccx, arm]

@@ -5,6 +5,7 @@ variables:
   height: {low: 10, high: 90, size: 4, initial: 70}     # at four stations from the wall to the tip
   thickness: {values: [4, 5, 6, 8, 10, 12], initial: 8} # plates in stock
   load: 2000.0
+  mesh: 16.7                                            # an element's length
 
 simulator:
   command: [ccx, arm]

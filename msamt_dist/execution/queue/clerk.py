@@ -45,11 +45,12 @@ class Clerk:
         self.scheduler, self._spool = scheduler, spool
         self._request: tuple[Future[Any], Callable[[Any], None], Callable[[Refused], None]] | None = None
 
-    def submit(self, ticket: Ticket, name: str) -> str:
+    def submit(self, ticket: Ticket, name: str, scheduler: Scheduler | None = None) -> str:
+        """`scheduler` is the same one with other options."""
         command = [sys.executable, "-P", "-m", _JOB_MODULE, str(ticket.folder)]
         with self._locked() as lock:
             self._note_clusters(self.scheduler.clusters)
-            job = self.scheduler.submit(name, command, ticket.folder, ticket.log.name, lock)
+            job = (scheduler or self.scheduler).submit(name, command, ticket.folder, ticket.log.name, lock)
             self._note_clusters([split_id(job)[1]])
         ticket.note_submission(job)
         return job

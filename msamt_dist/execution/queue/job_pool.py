@@ -65,6 +65,7 @@ class JobPool:
         *,
         is_wanted: Callable[[Assignment], bool],
         explain: bool = False,
+        coarse_scheduler: Scheduler | None = None,
     ) -> None:
         """`is_wanted` says whether an evaluation is still pending. Tickets that are in `spool` already are adopted."""
         self.size = size
@@ -72,6 +73,7 @@ class JobPool:
         self._name = re.sub(r"[^\w.-]+", "-", f"msamt-{name}")[:60]
         self._numbering = bundle.recipe.numbering
         self._scheduler, self._clerk = scheduler, Clerk(scheduler, self._spool)
+        self._coarse_scheduler = coarse_scheduler
         self._jobs: dict[int, _Job] = {}
         self._delivered: list[_Job] = []
         self._unwanted_ids: list[str] = []
@@ -83,7 +85,8 @@ class JobPool:
         self._expects_news = self._is_withdrawing = self._has_run_one = False
         self._refusals = 0
         self._losses: Counter[int] = Counter()  # without blame, since a job last brought a result
-        self._unpack()
+        self._unpack(bundle)
+        self._unpack(bundle.of(coarse=True))
         self._adopt()
 
     @property
@@ -98,9 +101,9 @@ class JobPool:
     def waiting(self) -> int:
         return sum(not job.has_started for job in self._jobs.values())
 
-    def submit(self, number: int, x: Any) -> None:
-        bundle = self._bundle
-        self._issue(Assignment(number, x, bundle.recipe, bundle.fingerprint, self._explain, self.now()))
+    def submit(self, number: int, x: Any, coarse: bool = False) -> None:
+        bundle = self._bundle.of(coarse)
+        self._issue(Assignment(number, x, bundle.recipe, bundle.fingerprint, self._explain, self.now(), coarse=coarse))
 
     def limit(self, most_workers: int) -> None:
         self.size = min(self.size, max(1, most_workers))
@@ -143,11 +146,11 @@ class JobPool:
         if not any(Ticket(self._spool / name).assignment() for name in stages(self._spool)):
             scratch.remove(self._spool)
 
-    def _unpack(self) -> None:
+    def _unpack(self, bundle: Bundle) -> None:
         self._spool.mkdir(exist_ok=True)
-        if not (folder := simulator_folder(self._spool, self._bundle.fingerprint)).exists():
+        if not (folder := simulator_folder(self._spool, bundle.fingerprint)).exists():
             draft = Path(tempfile.mkdtemp(prefix=".simulator-", dir=self._spool))
-            self._bundle.unpack(draft)
+            bundle.unpack(draft)
             draft.rename(folder)
 
     def _adopt(self) -> None:
@@ -204,7 +207,8 @@ class JobPool:
         for job in jobs[:1]:
             number = job.assignment.number
             name = f"{self._name}-{self._numbering.design(number)}-{self._numbering.case(number)}".removesuffix("-")
-            request = partial(self._clerk.submit, job.ticket, name.replace(" ", "-"))
+            scheduler = self._coarse_scheduler if job.assignment.coarse else None
+            request = partial(self._clerk.submit, job.ticket, name.replace(" ", "-"), scheduler)
             self._clerk.begin(request, partial(self._on_id, job), partial(self._on_refusal, job), self.wake)
 
     def _query(self, withdrawn: list[str]) -> list[Listed]:
@@ -289,12 +293,13 @@ class JobPool:
                 self._interrupt(job, ending)
 
     def _finish(self, job: _Job, receipt: Receipt) -> None:
-        assignment, outcome, recipe = job.assignment, receipt.outcome, self._bundle.recipe
+        assignment, outcome, bundle = job.assignment, receipt.outcome, self._bundle.of(job.assignment.coarse)
+        recipe = bundle.recipe
         del self._jobs[assignment.number]
         self._losses.clear()
         may_retry = outcome.kind != "template" and assignment.attempt <= recipe.retries and not job.is_withdrawn
         if outcome.status != "ok" and may_retry:
-            again = replace(assignment, recipe=recipe, fingerprint=self._bundle.fingerprint)
+            again = replace(assignment, recipe=recipe, fingerprint=bundle.fingerprint)
             self._issue(replace(again, attempt=assignment.attempt + 1, issued=self.now() + recipe.retry_delay))
             job.ticket.discard()
             return

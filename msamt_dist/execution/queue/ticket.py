@@ -28,6 +28,7 @@ class Assignment:
     issued: float
     """It is not submitted before this time."""
     attempt: int = 1
+    coarse: bool = False
 
 
 @dataclass(frozen=True)

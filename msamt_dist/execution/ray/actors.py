@@ -68,10 +68,10 @@ class RayPool:
     def idle(self) -> int:
         return len(self._idle)
 
-    def submit(self, number: int, x: Any) -> None:
+    def submit(self, number: int, x: Any, coarse: bool = False) -> None:
         actor = self._idle.popleft()
         actor.job = number
-        self._await(actor.handle.evaluate.remote(number, x, self._explain), self._hear, actor)
+        self._await(actor.handle.evaluate.remote(number, x, self._explain, coarse), self._hear, actor)
 
     def limit(self, most_workers: int) -> None:
         self._most_workers = min(self._most_workers, most_workers)

@@ -35,9 +35,12 @@ class Placement:
 
 
 def needs_of(study: "Study") -> Amounts:
-    resources = study.simulator.resources
-    needs = {"CPU": resources.cpus, "GPU": resources.gpus, "memory": resources.memory, **resources.custom}
-    return {name: amount for name, amount in needs.items() if amount}
+    """A worker runs both the simulator and the coarse model, so it holds the larger of their needs."""
+    needs: dict[str, float] = {}
+    for resources in (model.simulator.resources for model in study.models):
+        own = {"CPU": resources.cpus, "GPU": resources.gpus, "memory": resources.memory, **resources.custom}
+        needs |= {name: max(amount, needs.get(name, 0)) for name, amount in own.items() if amount}
+    return needs
 
 
 def place_locally(needs: Amounts, wanted: int | None, machine: Amounts, most: int) -> Placement:

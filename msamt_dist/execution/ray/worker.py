@@ -30,13 +30,16 @@ class Worker:
         is_shared_out = on_cluster or (os.environ.get("SLURM_JOB_NUM_NODES") == "1" and bundle.recipe.cpus > 1)
         self._job = SlurmAllocation() if "SLURM_JOB_ID" in os.environ else None
         self._runner = Runner(bundle, shares_job=self._job is not None and is_shared_out)
+        self._coarse_runner = Runner(bundle.coarse, beside=self._runner) if bundle.coarse else self._runner
         self._runner.start()
+        if bundle.coarse:
+            self._coarse_runner.start()
 
     def node(self) -> tuple[str, str]:
         return socket.gethostname(), ray.get_runtime_context().get_node_id()
 
-    def evaluate(self, number: int, x: Any, explain: bool) -> Outcome:
-        outcome = self._runner.evaluate(number, x, explain)
+    def evaluate(self, number: int, x: Any, explain: bool, coarse: bool) -> Outcome:
+        outcome = (self._coarse_runner if coarse else self._runner).evaluate(number, x, explain)
         if self._may_be_preempted and outcome.kind in _KINDS_OF_A_KILL:
             outlast_shutdown()  # if the node's end killed the simulator, this worker is lost instead of answering
         if self._job and (disturbance := self._job.disturbance(outcome, threading.Event())):
@@ -44,4 +47,5 @@ class Worker:
         return outcome
 
     def close(self) -> None:
+        self._coarse_runner.close()
         self._runner.close()

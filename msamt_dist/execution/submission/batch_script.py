@@ -39,10 +39,12 @@ def batch_script(
     ours = [f"--job-name={name}", "--requeue", "--no-kill", "--open-mode=append"]
     given = _joined(options)
     on_ray = study.simulator.queue is None  # or this job holds the driver alone
+    resources = [model.simulator.resources for model in study.models]
+    custom = {name: amount for own in reversed(resources) for name, amount in own.custom.items()}
     if on_ray:
         # Without an option that chooses them, many clusters give a job one core of each node.
         ours += ["--exclusive"] * (not any(map(CHOOSES_CPUS.match, given)))
-        ours += gpu_options(given, study.simulator.resources.gpus)
+        ours += gpu_options(given, max(own.gpus for own in resources))
     environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"quote": shlex.quote, "words": shlex.join}
     template = environment.from_string((files(__package__) / "job.sbatch.j2").read_text(encoding="utf-8"))
@@ -51,7 +53,7 @@ def batch_script(
         python=sys.executable,
         folder=order.folder,
         arguments=order.arguments(resuming=resuming),
-        resources=json.dumps(_custom_resources(offers, study.simulator.resources.custom if on_ray else {})),
+        resources=json.dumps(_custom_resources(offers, custom if on_ray else {})),
         on_ray=on_ray,
         closing_seconds=_CLOSING_SECONDS,
         out_of_time=OUT_OF_TIME,

@@ -26,10 +26,11 @@ def pack_study(study: Study, order: Order, parcel: Path) -> Order:
     """The study's files, in the places that they have relative to each other. Returns `order` with those places."""
     assert study.source is not None
     source = Path(os.path.abspath(study.source))
-    if relative := [name for name in study.simulator.links if not os.path.isabs(os.path.expanduser(name))]:
+    links = [name for model in study.models for name in model.simulator.links]
+    if relative := [name for name in links if not os.path.isabs(os.path.expanduser(name))]:
         mend = "Copy it to where every node can read it, and give that absolute path."
         raise InputError(f"{source}: `links` are not sent to the cluster, so {relative[0]} would be missing. {mend}")
-    paths = [source, *SimulatorFiles(study).origins.values()]
+    paths = [source, *(path for model in study.models for path in SimulatorFiles(model).origins.values())]
     tables = [study.warm_start and study.warm_start.file, *(s.data for s in (study.objective.fit or {}).values())]
     paths += [Path(os.path.abspath(path)) for name in tables if name and (path := locate(study.folder, name)).is_file()]
     # One level above what they share, since `study.yaml` takes its name from its folder.
