@@ -112,13 +112,13 @@ class Archive:
     def table(self) -> OutputTable:
         by_id = np.argsort(self._ids[: self._size], kind="stable")
         is_coarse = np.isin(by_id, self._coarse_rows)
-        real = self._table_of(by_id[~is_coarse], math.ceil(self._spent - 1e-9))
+        real = self._table_of(by_id[~is_coarse])
         if self.coarse_cost is None:
             return real
-        coarse = self._table_of(by_id[is_coarse], int((self._status[self._coarse_rows] != CANCELLED).sum()))
+        coarse = self._table_of(by_id[is_coarse])
         return replace(real, coarse=coarse, coarse_cost=self.coarse_cost)
 
-    def _table_of(self, by_id: np.ndarray, asked: int) -> OutputTable:
+    def _table_of(self, by_id: np.ndarray) -> OutputTable:
         ok, failed, pending = (by_id[self._status[by_id] == status] for status in (OK, FAILED, PENDING))
         return OutputTable(
             self._ids[ok],
@@ -133,5 +133,5 @@ class Archive:
             self._ids[pending],
             self._x[pending],
             self.next_id,
-            asked,
+            math.ceil(self._spent - 1e-9),
         )

@@ -59,15 +59,16 @@ class AdaptiveMethod:
 
     def propose(self, count: int, simulations: OutputTable, rng: np.random.Generator) -> list[Proposal]:
         """The points of one turn. The Optimizer calls again for the rest."""
-        allocation, iteration = self._allocation, self._iteration(simulations, rng, count)
+        sampling, allocation, iteration = self._sampling, self._allocation, self._iteration(simulations, rng, count)
         try:
             take_results(iteration, allocation, self._shares)
-            if self._sampling.revise(iteration, allocation):
+            if sampling.revise(iteration, allocation):
                 before, iteration = iteration, self._iteration(simulations, rng, count)
                 self._reopen_if_revalued(before, iteration)
-                self._sampling.after_revision(iteration, allocation)
             allocation.review(iteration)
-            return self._take_turn(iteration, min(count, _MOST_AT_ONCE))
+            if proposals := sampling.due(iteration, allocation, count := min(count, _MOST_AT_ONCE)):
+                return proposals
+            return take_turn(iteration, allocation, self._shares, sampling.room(iteration, count))
         except Exception:
             for region in allocation.regions:  # or what the models have learned could make them fail for ever
                 region.learned = Hyperparameters()
@@ -96,10 +97,3 @@ class AdaptiveMethod:
         table = self._sampling.table(diverged_as_failed(simulations), self._tuning)
         iteration = Iteration(self._problem, self._tuning, table, rng, count + len(simulations.pending))
         return self._sampling.view(iteration)
-
-    def _take_turn(self, iteration: Iteration, count: int) -> list[Proposal]:
-        if proposals := self._sampling.due(iteration, self._allocation, count):
-            return proposals
-        if reserve := self._sampling.reserve(iteration):
-            count = min(count, max(iteration.left - reserve, 1))
-        return take_turn(iteration, self._allocation, self._shares, count)

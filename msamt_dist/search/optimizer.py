@@ -397,6 +397,8 @@ class Optimizer:
             x = self._space.decode(candidate)
             if not self._archive.has(point := self._space.encode(x), coarse) or proposal.may_repeat:
                 return self._open(x, point, proposal.info)
+        if coarse:  # it has run every design
+            return self._place(proposal._replace(info={"source": proposal.info["source"]}), rng)
         # With noise, a discrete space is never used up.
         return self._place(proposal._replace(may_repeat=True), rng) if self._noisy and not proposal.may_repeat else None
 

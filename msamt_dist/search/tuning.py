@@ -131,8 +131,10 @@ class Tuning:
     guided_radius: float = 0.1  # the first trust radius, and the stride of an opening if one is needed
     least_explained: float = 0.3  # of the real results' variance, for the trend to be kept
     scouting_share: float = 0.3  # of the budget, at most, for the coarse model's own descent
-    scouting_window: PerVariable = PerVariable(1, 5)
-    scouting_gain: float = 0.005  # of the objective's size in that window, below which it ends
+    most_scouting: PerVariable = PerVariable(60, 200)  # points, however cheap they are
+    front_scouting: PerVariable = PerVariable(10, 30)  # the same, before a front is handed over
+    scouting_gain: float = 0.01  # of the objective's size in a short window, below which it hands over
+    untested_scouting: float = 5.0  # real simulations that it may cost before a real one tests its gain
     rehearsing: float = 0.4  # real simulations that the coarse ones before a step may cost
 
     # Surveys: clouds of samples under a smoothing model.

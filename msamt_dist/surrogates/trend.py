@@ -93,12 +93,12 @@ def interpolate_on_trend(
     y: np.ndarray,
     at_origin: np.ndarray,
     shapes: list[Shape],
-    weights: list[float],
+    weights: tuple[list[float], list[float]],
     learning: Learning,
     pooled: bool = False,
-) -> tuple[LocalModel, list[float]]:
-    """As `interpolate`. The trend's rows of y are shifted to agree at the origin, and its weights follow the others."""
-    own, of_trend = np.split(np.array(weights), 2)
+) -> tuple[LocalModel, list[float], list[float]]:
+    """As `interpolate`, with the weights of the difference and of the trend, whose rows of y agree at the origin."""
+    own, of_trend = np.array(weights)
     for _ in range(max(learning.steps, 1)):
         kriging = TrendKriging(kernel, own, trend, of_trend)
         warp = choose_warp(y, at_origin, shapes, kriging.log_likelihood)
@@ -109,4 +109,4 @@ def interpolate_on_trend(
             of_trend = kriging.trend.better_weights(learning.noise_credit, sizes)
             own = kriging.difference.better_weights(learning.noise_credit, sizes) if len(kernel.z) > 2 else own
     model = LocalModel([kriging], [np.arange(len(level))], warp, level, values, np.zeros(len(level)))
-    return model, [*own.tolist(), *of_trend.tolist()]
+    return model, own.tolist(), of_trend.tolist()

@@ -76,6 +76,9 @@ class Multistart:
         self.checks.review(leader, iteration, has_rivals=self._can_afford(iteration, 1) or bool(self._live()))
         self._forget_retired(iteration)
 
+    def restart(self) -> None:
+        self.regions, self.opened, self.origins = [], 0, {}
+
     def next_turn(self, iteration: Iteration, count: int) -> Turn:
         """The most promising region that can employ another worker; else a new one; else one that gains."""
         if self.smoothing is not None:

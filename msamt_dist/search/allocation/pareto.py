@@ -75,6 +75,10 @@ class Pareto:
             for region in [*self.ends, self.gap_region]:
                 region.start_smoothing(self.view(region, iteration))
 
+    def restart(self) -> None:
+        self.middle.restart()
+        self.ends, self.gap_region, self.paces, self.descents = [], None, [], {}
+
     def next_turn(self, iteration: Iteration, count: int) -> Turn:
         """A descent's gain moves a whole part of the front, but only if evaluations are left to follow it up."""
         tuning, region = iteration.tuning, self.gap_region

@@ -28,6 +28,9 @@ class Allocation(Protocol):
     def review(self, iteration: Iteration) -> None:
         """Open, merge and retire regions, after each has taken in its results."""
 
+    def restart(self) -> None:
+        """Forget the regions, so that the next review opens the first anew."""
+
     def next_turn(self, iteration: Iteration, count: int) -> Turn: ...
 
     def explore(self, iteration: Iteration, count: int) -> list[Proposal]:

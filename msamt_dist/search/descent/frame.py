@@ -24,12 +24,12 @@ class Hyperparameters:
     log_axes: bool = False
     axes_chosen_at: int = 0  # the number of samples then
     learned_at: int = 0
-    trend_weights: list[float] = field(default_factory=lambda: 2 * list(FIRST_WEIGHTS))  # objective's, constraints'
+    trend_weights: list[list[float]] = field(default_factory=lambda: [list(FIRST_WEIGHTS), list(FIRST_WEIGHTS)])
     explained: float = 1.0  # the share of the real results' variance that the trend has lately explained
 
     def as_trend(self) -> "Hyperparameters":
         """For real results, on the trend from which these were learned."""
-        weights = [*self.objective_weights, *self.constraint_weights]
+        weights = [list(self.objective_weights), list(self.constraint_weights)]
         return Hyperparameters(packed_metric=self.packed_metric, log_axes=self.log_axes, trend_weights=weights)
 
     def log_metric(self, dim: int) -> np.ndarray:

@@ -71,7 +71,7 @@ class RegionModels:
             origin = frame.z(trend.x[first])
             self._trend = Trend(Kernel(at / frame.unit - origin, to_axes), origin)
         self.start, self.radius = np.zeros(len(self.centre)), radius / frame.unit  # of the trust region, in z
-        self._learned = learned
+        self._trend_weights = learned.trend_weights
 
         at_row, changes = goal.fewest_columns(at_row, changes)
         shapes = goal.shapes if len(at_row) <= _MOST_WARPED * goal.objective_count**2 else warps.PLAIN
@@ -86,6 +86,9 @@ class RegionModels:
             self.constraints = self._fit(
                 g, at_row, warps.EITHER_SIDE, learned.constraint_weights, table.noise.constraints, robust=False
             )
+        parts = (model.kriging for model in (outputs, self.constraints) if model)
+        if shares := [part.explained.mean() for part in parts if isinstance(part, TrendKriging)]:
+            learned.explained = float(np.mean(shares))
 
     def changed(self, **attributes: Any) -> Self:
         """A copy with another `start`, `radius`, `objective` or `margins`."""
@@ -208,15 +211,10 @@ class RegionModels:
             return smooth(self.kernel, y, np.broadcast_to(variances > 0, at_row.shape), pooled, robust)
         shapes = shapes if self.iteration.uses("warp") else warps.PLAIN
         if self._trend is not None:
-            at = slice(0, 8) if robust else slice(8, 16)
-            both = [*weights, *self._learned.trend_weights[at]]
-            model, both = interpolate_on_trend(
+            both = weights, self._trend_weights[not robust]
+            model, both[0][:], both[1][:] = interpolate_on_trend(
                 self.kernel, self._trend, y, at_row, shapes, both, self._learning, pooled
             )
-            weights[:], self._learned.trend_weights[at] = both[:8], both[8:]
-            assert isinstance(model.kriging, TrendKriging)
-            explained = float(model.kriging.explained.mean())
-            self._learned.explained = explained if robust else (explained + self._learned.explained) / 2
             return model
         model, weights[:] = interpolate(self.kernel, y, at_row, shapes, weights, self._learning, pooled)
         return model

@@ -7,7 +7,6 @@ but not their values. They are the local models' trend, for as long as they expl
 from dataclasses import dataclass, replace
 
 from msamt_dist.search.allocation.turns import Allocation
-from msamt_dist.search.descent.coordinate_search import CoordinateSearch
 from msamt_dist.search.descent.region import Status
 from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.sampling.once import Sampling
@@ -17,43 +16,41 @@ from msamt_dist.search.tuning import PerVariable
 
 @dataclass
 class Guided(Sampling):
-    is_over: bool = False  # the other simulator's results have no more say
+    misleads: bool = False  # the other simulator has no more say
+    has_served: bool = False  # the descent that it guided has ended
 
     def view(self, iteration: Iteration) -> Iteration:
         """Guides join only a table that has a result of its own, so that none of them is ever a region's centre."""
-        table, tuning, guides = iteration.table, iteration.tuning, self._guides(iteration.table)
+        table, tuning = iteration.table, iteration.tuning
         if table.outside is not None and _fit_together(table, table.outside):
             table = table.joined(table.outside)
-        if guides is None or self.is_over:
+        if not self._is_guiding(iteration) or (guides := self._guides(table)) is None:
             return replace(iteration, table=table)
-        near = dict.fromkeys(("first_radius", "probe"), tuning.guided_radius)
-        tuning = replace(tuning, without=tuning.without | {"survey"}, before_ends=PerVariable(0, 0), **near)  # type: ignore[arg-type]
+        tuning = replace(
+            tuning,
+            without=tuning.without | {"survey"},
+            first_radius=tuning.guided_radius,
+            probe=tuning.guided_radius,
+            before_ends=PerVariable(0, 0),
+        )
         trend = guides if len(guides) > 1 and _fit_together(table, guides) else None
         return replace(iteration, tuning=tuning, table=replace(table, trend=trend))
 
     def revise(self, iteration: Iteration, allocation: Allocation) -> bool:
-        table = iteration.table
-        if self.is_over or self._guides(table) is None or not len(table):
+        descents = [region for region in allocation.regions if region.uses_all_samples and region.centre is not None]
+        if iteration.table.trend is None or not descents:
             return False
-        leader = next((region for region in allocation.regions if region.leads), None)
-        if table.trend is None:
-            self.is_over = True
-        elif leader is not None and leader.centre is not None:
-            has_ended = leader.status is not Status.LIVE or leader.is_checking
-            self.is_over = has_ended or leader.learned.explained < iteration.tuning.least_explained
-        return self.is_over
+        self.has_served = all(region.status is not Status.LIVE or region.is_checking for region in descents)
+        explained = max(descents, key=lambda region: region.trail.results).learned.explained
+        self.misleads = explained < iteration.tuning.least_explained and self._can_judge(iteration)
+        return self.misleads or self.has_served
 
-    def after_revision(self, iteration: Iteration, allocation: Allocation) -> None:
-        """A descent that has ended on the trend goes on without it. One that has had few results gets its opening."""
-        for region in allocation.regions:
-            if region.leads and not region.is_checking and (row := iteration.table.row(region.centre)) is not None:
-                region.reopen(iteration.tuning)
-                if len(iteration.table) <= iteration.dim:
-                    table, tuning = iteration.table, iteration.tuning
-                    region.opening = CoordinateSearch.plan(
-                        iteration, int(table.ids[row]), table.x[row], tuning.probe, twice=True
-                    )
-                    region.trust.radius = tuning.first_radius
+    def _can_judge(self, iteration: Iteration) -> bool:
+        """Near its optimum a trend is flat, and explains little until results have shown the difference's slopes."""
+        return len(iteration.table) > iteration.dim + 4
+
+    def _is_guiding(self, iteration: Iteration) -> bool:
+        return not (self.misleads or self.has_served or iteration.problem.check_from >= 0)
 
     def _guides(self, table: OutputTable) -> OutputTable | None:
         return table.stale

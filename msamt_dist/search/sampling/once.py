@@ -28,12 +28,14 @@ class Sampling:
         """Take in the results. Gives whether that changes the table, whose designs are then ranked anew."""
         return False
 
-    def after_revision(self, iteration: Iteration, allocation: Allocation) -> None:
-        pass
-
     def due(self, iteration: Iteration, allocation: Allocation, count: int) -> list[Proposal]:
         """Up to `count` simulations that come before any new design."""
         return []
+
+    def room(self, iteration: Iteration, count: int) -> int:
+        """How many new designs the next turn may have, of `count`."""
+        reserve = self.reserve(iteration)
+        return min(count, max(iteration.left - reserve, 1)) if reserve else count
 
     def reserve(self, iteration: Iteration) -> int:
         """The last evaluations of the budget, which no new design gets."""

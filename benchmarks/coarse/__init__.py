@@ -1,0 +1,1 @@
+"""What a coarse model saves."""
