@@ -88,6 +88,29 @@ def test_the_lightest_rod_that_holds(reliability, batch):
     assert all(trial.info["nominal"] == trials[trial.info["design"]].x for trial in trials if trial.x["load"] != 300)
 
 
+@pytest.mark.slow
+def test_few_rounds_do_not_understate_the_chance_of_a_limit_whose_direction_turns_with_the_design():
+    """The cantilever of Wu, Shin, Sues and Cesare (2001). The side load matters more, the narrower it is."""
+    means = {"strength": 4e4, "modulus": 2.9e7, "side": 500, "down": 1e3}
+    spreads = {"strength": 2e3, "modulus": 1.45e6, "side": 100, "down": 100}
+    variables = {name: {"low": 1, "high": 4, "initial": 2.5} for name in "wt"}
+    variables |= {name: {"value": means[name], "scatter": spreads[name]} for name in means}
+    draws = stats.norm.ppf(stats.qmc.Sobol(4, rng=0).random(2**17)).T
+    built = {name: means[name] + spreads[name] * own for name, own in zip(means, draws, strict=True)}
+
+    def beam(v):
+        area, down, side = v["w"] * v["t"], v["down"] / v["t"], v["side"] / v["w"]
+        sag = 4e6 / v["modulus"] / area * np.hypot(down / v["t"], side / v["w"])
+        return area, [600 * (down + side) / area / v["strength"] - 1, sag / 2.2535 - 1]
+
+    ratios = []
+    for seed in range(6):
+        finish(optimizer := Optimizer(variables, 45, seed, reliability=0.99865), beam, 45, 12)
+        fails = (np.array(beam(optimizer.best.x | built)[1]) > 0).any(axis=0).mean()
+        ratios.append((1 - optimizer.best.chance_feasible) / fails)
+    assert 0.9 < np.mean(ratios) < 1.3 and min(ratios) > 0.67, ratios
+
+
 def test_the_mean_moves_the_optimum_off_a_steep_side():
     optimizer = Optimizer({"a": {"low": -2, "high": 2, "scatter": 0.3}}, 40, 1)
     finish(optimizer, lambda v: (np.exp(3 * v["a"]) - 3 * v["a"],), 40)

@@ -11,9 +11,9 @@ from msamt_dist.formulation.scatter.ledger import Ledger, Simulation
 from msamt_dist.formulation.scatter.reliability import FARTHEST, Failures, failures, index_of, normal_draws
 from msamt_dist.surrogates.geometry import squared_distances
 
-RING = 8  # points around a failure point, over which the model's error is averaged
 _LEAST_INDEX_ERROR = 0.03  # that of the draws
 _MOST_MATTERING = 128
+_MOST_ALLOWANCE = 0.2  # of an index, for a model's doubt of the direction
 
 
 class Assessment:
@@ -73,7 +73,24 @@ class Assessment:
         count = self.tolerances.count
         if not self.demands:
             return Failures(np.empty((0, count)), np.empty(0), np.empty(0), np.empty(0), 0.0)
-        return failures(self.constraints.warped_at, self.constraints.tangent, count, index_of(self._stated))
+        wanted = index_of(self._stated)
+        found = failures(self.constraints.warped_at, self.constraints.tangent, count, wanted)
+        indices, chances = found.indices, found.chances.copy()
+        is_near = (indices > 0) & (indices < np.maximum(wanted, indices.min()) + 1) & (found.slopes > 0)
+        for at in np.flatnonzero(is_near & (indices < FARTHEST)):
+            chances[at] = ndtr(min(indices[at] * self._sideways_doubt(found, at), _MOST_ALLOWANCE) - indices[at])
+        added = (chances - found.chances).sum() * found.any_chance / (found.chances.sum() + 1e-300)
+        return found._replace(chances=chances, any_chance=max(_either(found.any_chance, added), chances.max()))
+
+    def _sideways_doubt(self, found: Failures, at: int) -> float:
+        """The model's variance beside a failure point, against its value there, in deviations squared.
+
+        If the direction of failure is wrong, to whichever side, the true index is lower: by half this share of it. A
+        check at the point itself cannot show that. The whole share is allowed for, as the model doubts too little.
+        """
+        covariance = self.constraints.covariance(found.ring(at))
+        variance = (covariance.diagonal() - 2 * covariance[0] + covariance[0, 0])[1:].mean()
+        return float(max(variance, 0) * (self.constraints.scale[at] / found.slopes[at]) ** 2)
 
     @cached_property
     def wanted(self) -> np.ndarray:
@@ -123,11 +140,6 @@ class Assessment:
         order = np.argsort(-self.importance, kind="stable")[:_MOST_MATTERING]
         return order[self.importance[order] > 0.02]
 
-    def ring(self, at: int) -> np.ndarray:
-        """A constraint's likeliest failure point, and then usual ones around it."""
-        direction, draws = self.failures.directions[at], normal_draws(RING, self.tolerances.count)
-        return self.failures.points[at] + np.vstack([0 * direction, draws - np.outer(draws @ direction, direction)])
-
     def deviations(self, rows: np.ndarray) -> np.ndarray:
         return self.tolerances.deviations(self.origin, rows)
 
@@ -153,7 +165,7 @@ class Assessment:
         found, misses = self.failures, self.constraints.misses()
         for at, is_near in zip(self.mattering, self.is_near(found.points[self.mattering], self.rows), strict=True):
             covariance = (
-                self.constraints.covariance(self.ring(at)[1:]) * (self.constraints.scale[at] / found.slopes[at]) ** 2
+                self.constraints.covariance(found.ring(at)[1:]) * (self.constraints.scale[at] / found.slopes[at]) ** 2
             )
             shared, each = max(covariance.mean(), 0), max(covariance.diagonal().mean(), 0)
             missed = (

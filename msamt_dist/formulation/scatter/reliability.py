@@ -19,6 +19,7 @@ FARTHEST = 7.0  # an index: the chance beyond it is 1e-12
 _NEGLIGIBLE = 2.5  # beyond the least index that matters, first order serves
 _WIDE = 2.5  # the standard deviation of the draws that look for failures elsewhere
 _ITERATIONS = 8
+_RING = 8  # points around a failure point, over which a model's error is averaged
 _MOST_CENTRES = 128
 _MOST_TURNED = 3000  # constraints times deviations; beyond it, a failure point keeps the direction of the first slope
 
@@ -40,6 +41,10 @@ class Failures(NamedTuple):
     def indices(self) -> np.ndarray:
         return index_of(self.chances)
 
+    def ring(self, at: int) -> np.ndarray:
+        """A constraint's likeliest failure point, and then usual ones around it."""
+        return self.points[at] + np.vstack([0 * self.directions[at], sideways(self.directions[at], _RING)])
+
 
 def index_of(chance: np.ndarray | float) -> np.ndarray:
     return np.clip(-ndtri(chance), -FARTHEST, FARTHEST)
@@ -51,6 +56,12 @@ def normal_draws(count: int, dim: int) -> np.ndarray:
     half = ndtri(qmc.Sobol(dim, rng=0).random(count // 2).clip(1e-9, 1 - 1e-9))
     half /= np.sqrt((half**2).mean(axis=0))
     return np.stack([half, -half], axis=1).reshape(count, dim)
+
+
+def sideways(direction: np.ndarray, count: int) -> np.ndarray:
+    """Those draws, at right angles to a direction."""
+    draws = normal_draws(count, len(direction))
+    return draws - np.outer(draws @ direction, direction)
 
 
 def failures(

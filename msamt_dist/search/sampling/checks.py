@@ -6,7 +6,7 @@ import numpy as np
 
 from msamt_dist.formulation.scatter.assessment import Assessment
 from msamt_dist.formulation.scatter.ledger import Ledger
-from msamt_dist.formulation.scatter.reliability import normal_draws
+from msamt_dist.formulation.scatter.reliability import normal_draws, sideways
 from msamt_dist.search.method import Proposal
 from msamt_dist.search.table import OutputTable
 
@@ -86,6 +86,11 @@ class Checks:
                 found.append(halfway)
         return found
 
+    def beside_aim(self, at: int, number: int) -> np.ndarray:
+        """Where a constraint will have to hold, and from there sideways, in another direction for each `number`."""
+        side = sideways(self._assessment.failures.directions[at], 4096)[2 * number % 4096]  # they come in pairs
+        return self._assessment.deciding_points()[at] + side
+
     def _beyond_bounds(self, tried: np.ndarray) -> list[np.ndarray]:
         """A simulator may fail past a bound. One simulation tries all that parts often pass and none has passed yet."""
         tolerances, origin = self._assessment.tolerances, self._assessment.origin
@@ -107,7 +112,7 @@ class Checks:
             return []
         doubts = assessment.importance[mattering] ** 0.5 * assessment.index_errors[mattering]
         chosen = mattering[np.argsort(-doubts, kind="stable")[:_MOST_RINGS]]
-        rings = [assessment.ring(at) for at in chosen]
+        rings = [assessment.failures.ring(at) for at in chosen]
         model, size = assessment.constraints, len(rings[0])
         worth = assessment.importance[chosen] ** 0.5 * model.scale[chosen] / assessment.failures.slopes[chosen]
         means = np.kron(np.diag(worth), np.full(size, 1 / size))

@@ -160,6 +160,10 @@ class Tolerancing(Sampling):
             self.last_steps.append(iteration.table.next_id if proposals else -1)
             if proposals:
                 return proposals
+        if len(binding) and steps and not ledger.simulations[steps[0]].has_failed:
+            # A check at a failure point shows its value. Only those beside it show that no likelier one is missed.
+            made = sum(len(ledger.as_built(step)) for step in steps)
+            return as_built(steps[0], [checks.beside_aim(binding[made % len(binding)], made)], CONFIRMATION)
         return as_built(assessment.design, checks.best(count), CONFIRMATION)
 
     def _checks_of_step(self, table: OutputTable, assessment: Assessment, source: str) -> list[Proposal]:
