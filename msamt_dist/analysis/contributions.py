@@ -14,6 +14,7 @@ _MEANINGS = {
     "added": "designs that you added",
     "verification": "an imported design, simulated to see whether its table holds",
     "initial design": "the opening, before any model",
+    "coarse optimum": "the best design of the coarse model",
     "local step": "a Kriging step near the best",
     "survey": "a cloud that follows a rugged or noisy trend",
     "check": "repeats of the design that seemed best",

@@ -53,13 +53,13 @@ def summary(
 ) -> str:
     """`tables` are a fit's standard errors by heading, and `remarks` what is to be said of them, or of `as_built`."""
     counts = f"{history.real.ok:,} ok, {history.real.failed:,} failed"
-    if history.coarse.count:
-        counts += f", {history.coarse.count:,} coarse for the cost of {history.coarse.cost:,.4g}"
     if history.pending and state != "finished":
         counts += f", {len(history.pending):,} pending"
     counts += f" of {history.start.budget:,}" + (
         f"; {history.real.imported:,} imported" if history.real.imported else ""
     )
+    if history.coarse.count:
+        counts += f"; {history.coarse.count:,} coarse, which count as {history.coarse.cost:,.2f}"
     lines = [
         f"{history.start.study['name']}: {state}. {end_message(history, state) or ''}".rstrip(),
         f"Evaluations: {counts}. Time: {duration(history.seconds)}. Workers busy: {history.utilisation:.0%}.",

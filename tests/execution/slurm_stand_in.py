@@ -38,6 +38,7 @@ class StandIn:
         cluster = chosen or self.get()["home"]
         number = str(1 + sum(job["cluster"] == cluster for job in jobs))
         job = {"cluster": cluster, "id": number, "state": "PENDING", "reason": "Priority", "folder": options["--chdir"]}
+        job["time"] = options.get("--time")
         self.set(jobs=[*jobs, job | self.get()["new"]])
         print(f"{number};{chosen}" if chosen else number)
 

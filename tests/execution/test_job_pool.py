@@ -1,7 +1,12 @@
 """A pool of jobs against a stand-in for Slurm, in the cases that the cluster of tests/cluster cannot show."""
 
 import fcntl
+import os
+import subprocess
+import sys
 import time
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +17,7 @@ from msamt_dist.execution.queue import clerk, endings, job_pool
 from msamt_dist.execution.queue.scheduler import Phase, Unavailable
 from msamt_dist.execution.queue.slurm import Slurm
 from msamt_dist.execution.queue.ticket import Receipt, Ticket
+from msamt_dist.execution.workers import _open_queue
 from msamt_dist.simulators.outcome import Outcome
 from msamt_dist.study.load import load_study
 from tests.execution.slurm_stand_in import StandIn
@@ -67,6 +73,23 @@ def drive(pool, until):
 
 def has_finished(events):
     return any(isinstance(event, Finished) for event in events)
+
+
+def test_a_coarse_job_has_its_own_options_and_simulator(slurm, spool, bowl):
+    bowl.path.with_name("cheap.py").write_text("def evaluate(v):\n    return {'cost': 7.0}\n")
+    coarse = {"simulator": {"function": "cheap.py:evaluate", "queue": {"slurm": ["--time=5"]}}}
+    simulator = bowl.settings["simulator"] | {"queue": {"slurm": ["--time=600"]}}
+    bowl.write(simulator=simulator, coarse=coarse, method="adaptive")
+    study = load_study(bowl.path)
+    with closing(_open_queue(study, pack_simulator(study), spool, 2, lambda _: True)) as pool:
+        pool.submit(0, {})
+        pool.submit(1, {}, coarse=True)
+        drive(pool, lambda _: len(slurm.states()) == 2)
+        folders = {job["time"]: job["folder"] for job in slurm.get()["jobs"]}
+        job = [sys.executable, "-m", "msamt_dist.execution.queue.evaluation_job", folders["5"]]
+        subprocess.run(job, env=os.environ | {"SLURM_JOB_ID": "2"}, check=True)
+        assert Ticket(Path(folders["5"])).receipt().outcome.outputs == {"cost": 7.0}
+        assert Ticket(Path(folders["600"])).assignment().number == 0
 
 
 def saying(words, times=1):

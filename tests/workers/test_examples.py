@@ -52,6 +52,18 @@ def test_the_calculix_arm_follows_beam_theory():
     assert outputs["stress"] == pytest.approx(6 * load * length / (thickness * heights[0] ** 2), rel=0.05)
 
 
+@pytest.mark.slow
+def test_a_coarse_mesh_brings_the_arm_near_the_optimum_of_beam_theory(shared_ray, tmp_path):
+    with example("calculix"):
+        study = shutil.copytree(WORKERS / "calculix", tmp_path / "arm") / "coarse.yaml"
+    study.write_text(study.read_text().replace("25.0}}", "25.0}, cost: 0.05}"))  # so that no clock steers the search
+    result = run_study(study, tmp_path / "run", workers=1, evaluations=12)
+    # The lightest beam of a given stiffness has a height of root * (1 - x / length) ** 0.5.
+    root = (8 * 2000 * 400**3 / (210e3 * 6 * 1.5)) ** (1 / 3)
+    assert result.feasible and 1 < result.fun / (7.85e-9 * 6 * 400 * root * 2 / 3) < 1.1
+    assert result.x["mesh"] == 6.25 and result.coarse["agreement"]["deflection"]["difference"] < 0.02
+
+
 def test_the_ngspice_filter_follows_its_transfer_function():
     r1, r2, c1, c2 = 8200.0, 12345.678, 33e-9, 10e-9
     with example("ngspice") as (_, runner):
