@@ -10,8 +10,9 @@ from msamt_dist.formulation.estimates import design_key
 from msamt_dist.runs.best_designs import BestDesigns
 from msamt_dist.runs.history import History
 from msamt_dist.runs.records import Point, Result
-from msamt_dist.search.optimizer import Trial
 from msamt_dist.search.resumable import EarlierResult, ResumableOptimizer
+from msamt_dist.search.sampling.built_trials import BuiltTrials
+from msamt_dist.search.trials import Trial
 from msamt_dist.study.modelled_outputs import ModelledOutputs
 from msamt_dist.study.scatter import demands_of
 from msamt_dist.study.schema import Study
@@ -48,7 +49,7 @@ class StudyOptimizer(ResumableOptimizer):
             reliability=study.reliability,
             coarse_cost=coarse_cost,
         )
-        self._plain_study = study.model_dump() if self._ledger else None  # until the first result gives the demands
+        self._plain_study = study.model_dump() if study.has_scatter else None  # until a result gives the demands
 
     def anew(self, coarse_cost: float | None) -> "StudyOptimizer":
         """One for the same study that has no trials."""
@@ -82,8 +83,8 @@ class StudyOptimizer(ResumableOptimizer):
     def tell_result(self, trial: Trial, result: Result) -> None:
         if not result.ok:
             return self.tell(trial, None)
-        if self._ledger and self._plain_study:
-            self._ledger.demands, self._plain_study = demands_of(self._plain_study, result.outputs), None
+        if self._plain_study and isinstance(self._trials, BuiltTrials):
+            self._trials.ledger.demands, self._plain_study = demands_of(self._plain_study, result.outputs), None
         outputs, value, g = self._modelled.of(result.simulated, result.outputs)
         return self.tell_value(trial, value, g) if outputs is None else self.tell(trial, outputs, g)
 

@@ -77,11 +77,8 @@ class AdaptiveMethod:
     def claims(self, simulations: OutputTable) -> Claims:
         """Single noisy results cannot rank other regions, nor show that no gain is left."""
         iteration = self._iteration(simulations, np.random.default_rng(0), 0)
-        return (
-            self._allocation.claims(iteration)
-            if iteration.table.noise.is_exact and not simulations.ledger
-            else Claims()
-        )
+        is_exact = iteration.table.noise.is_exact and not self._sampling.estimates_rows
+        return self._allocation.claims(iteration) if is_exact else Claims()
 
     def _reopen_if_revalued(self, before: Iteration, now: Iteration) -> None:
         """A region that has come to rest goes on, if its centre's results have changed by what matters."""

@@ -1,4 +1,4 @@
-"""The method of `msamt scatter`: it searches nothing, and simulates the first design as built."""
+"""The method of `msamt scatter`, and of a study with only constants: it searches nothing."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ import numpy as np
 from msamt_dist.formulation.estimates import CONFIRMATION
 from msamt_dist.formulation.scatter.assessment import Assessment
 from msamt_dist.search.method import Claims, Proposal, SearchProblem
-from msamt_dist.search.sampling.checks import Checks, as_built, axis_probes, ledger_of, usual_draws
+from msamt_dist.search.sampling.checks import Checks, as_built, axis_probes, usual_draws
 from msamt_dist.search.table import OutputTable
 
 
 class OneDesign:
-    """It probes each input, on both sides if the budget allows. Then it goes where the design is likeliest to fail."""
+    """It probes each scattering input, on both sides if the budget allows, and then where the design may fail."""
 
     batch_size = 4
 
@@ -21,8 +21,7 @@ class OneDesign:
         self.memory: dict[str, Any] = {}
 
     def propose(self, count: int, table: OutputTable, rng: np.random.Generator) -> list[Proposal]:
-        ledger = ledger_of(table)
-        if not ledger.simulations:
+        if (ledger := table.ledger) is None or not ledger.simulations:
             return [Proposal(np.empty(0), {"source": "initial design"})]
         design, inputs = min(ledger.simulations), ledger.tolerances.count
         probes = axis_probes(np.arange(inputs), inputs)

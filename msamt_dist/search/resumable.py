@@ -13,9 +13,11 @@ from msamt_dist.formulation.goals import Goal
 from msamt_dist.search.archive import Archive
 from msamt_dist.search.diverged import diverged_as_failed
 from msamt_dist.search.method import Claims
-from msamt_dist.search.optimizer import Optimizer, Trial
+from msamt_dist.search.optimizer import Optimizer
 from msamt_dist.search.space_filling import design, extended_design, stand_ins
+from msamt_dist.search.state import memory_of
 from msamt_dist.search.table import OutputTable
+from msamt_dist.search.trials import Trial
 from msamt_dist.space.outside import nearest_design, place_of
 
 _REACH = 1.0  # beyond the cube, from where a result still tells about it
@@ -63,11 +65,11 @@ class ResumableOptimizer(Optimizer):
 
     def tell_value(self, trial: Trial, value: float, constraints: list[float]) -> None:
         """Give the goal's value where the outputs behind it are not known."""
-        self._close(self._pending_id(trial), None, constraints, value)
+        self._trials.close(self._trials.pending_id(trial), None, constraints, value)
 
     def adopt(self, trial_id: int, x: Any, info: Mapping[str, Any]) -> Trial:
         """Register a point from an earlier run as pending, without searching."""
-        return self._adopt(trial_id, x, info)
+        return self._trials.adopt(trial_id, x, info)
 
     def pass_over(self, designs: Sequence[Any], next_id: int, spent: int) -> None:
         """Register the points of an earlier run that are no trials of this one: no start repeats them.
@@ -75,14 +77,13 @@ class ResumableOptimizer(Optimizer):
         They have `spent` that much of the budget.
         """
         self._spent_aside = spent
-        self._archive.next_id, known = max(self._archive.next_id, next_id), set(map(design_key, designs))
+        self._trials.skip_to(next_id)
+        known = set(map(design_key, designs))
         self._unasked_starts = [x for x in self._unasked_starts if design_key(x) not in known]
 
     def inform(self, results: Sequence[EarlierResult], goal: Goal | None, *, stale: bool) -> None:
         """Let the models learn from results that were passed over: stale ones, or those outside the space."""
-        if self._ledger:  # they would stand unshifted among the means and quantiles
-            return
-        archive = Archive(self._space.dim, goal or self._goal)
+        archive = Archive(self._space.dim, goal or self._trials.goal)
         for number, x, outputs, _, constraints in results:
             point = place_of(self._space, x, any_constants=stale)
             if point is None or outputs is None or (abs(point - 0.5) > 0.5 + _REACH).any():
@@ -100,7 +101,7 @@ class ResumableOptimizer(Optimizer):
 
     def memory(self) -> dict[str, Any]:
         """What the search keeps beside the trials, as plain JSON. Only `ask` changes it."""
-        return self._memory()
+        return memory_of(self._problem, self._options, self._trials, self._method)
 
     def recall(self, memory: Any) -> bool:
         """Put back what `memory` returned. If it does not fit, the search starts from the trials alone."""

@@ -108,7 +108,7 @@ def search(optimizer, rounds):
 def test_the_example_goal_finds_the_line_with_the_least_largest_miss(monkeypatch):
     scope = {}
     exec(fenced(ARCHITECTURE, "python")[0], scope)
-    monkeypatch.setattr("msamt_dist.search.optimizer.SumOfSquares", scope["LargestMiss"])
+    monkeypatch.setattr("msamt_dist.search.assembly.SumOfSquares", scope["LargestMiss"])
     optimizer, times = Optimizer([(-2, 3)] * 2, 25, seed=1, residuals=True), np.linspace(0, 1, 11)
     for _ in range(25):
         [trial] = optimizer.ask()
@@ -119,7 +119,7 @@ def test_the_example_goal_finds_the_line_with_the_least_largest_miss(monkeypatch
 def test_the_example_sampling_reruns_the_best_design(monkeypatch):
     scope = {}
     exec(fenced(ARCHITECTURE, "python")[1], scope)
-    monkeypatch.setattr("msamt_dist.search.optimizer.Guided", scope["Rerun"])
+    monkeypatch.setattr("msamt_dist.search.assembly.Guided", scope["Rerun"])
     optimizer = Optimizer([(0, 1)] * 2, seed=1)
     trials = search(optimizer, 10)
     assert [trial.id // 10 for trial in trials if trial.info["source"] == "rerun"] == [1, 2, 3]
@@ -151,6 +151,6 @@ def test_the_example_surrogate_joins_the_ensemble(monkeypatch):
 def test_the_example_method_searches(monkeypatch):
     scope = {}
     exec(fenced(ARCHITECTURE, "python")[4], scope)
-    monkeypatch.setattr("msamt_dist.search.optimizer.AdaptiveMethod", lambda *given: scope["Jitter"](*given[:2]))
+    monkeypatch.setattr("msamt_dist.search.assembly.AdaptiveMethod", lambda *given: scope["Jitter"](*given[:2]))
     optimizer = Optimizer([(0, 1)] * 2, seed=1)
     assert search(optimizer, 60)[-1].info == {"source": "jitter"} and optimizer.best.value < 0.05

@@ -77,7 +77,7 @@ class Assessment:
         found = failures(self.constraints.warped_at, self.constraints.tangent, count, wanted)
         indices, chances = found.indices, found.chances.copy()
         is_near = (indices > 0) & (indices < np.maximum(wanted, indices.min()) + 1) & (found.slopes > 0)
-        for at in np.flatnonzero(is_near & (indices < FARTHEST)):
+        for at in np.flatnonzero(is_near & (indices < FARTHEST)).tolist():
             chances[at] = ndtr(min(indices[at] * self._sideways_doubt(found, at), _MOST_ALLOWANCE) - indices[at])
         added = (chances - found.chances).sum() * found.any_chance / (found.chances.sum() + 1e-300)
         return found._replace(chances=chances, any_chance=max(_either(found.any_chance, added), chances.max()))

@@ -1,6 +1,7 @@
 """The plainest sampling, from which the others derive."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from msamt_dist.search.allocation.turns import Allocation
 from msamt_dist.search.iteration import Iteration
@@ -12,6 +13,8 @@ from msamt_dist.search.tuning import Tuning
 @dataclass
 class Sampling:
     """One simulation tells all about a design. A sampling is a dataclass of plain data, which is saved with the run."""
+
+    estimates_rows: ClassVar[bool] = False  # the table's values come from models, so no claim may rest on them
 
     def tuned(self, tuning: Tuning, budget: int) -> Tuning:
         return tuning

@@ -36,6 +36,8 @@ class Anchor:
 
 @dataclass
 class Tolerancing(Sampling):
+    estimates_rows = True
+
     anchors: list[Anchor] = field(default_factory=list)  # the last is the search's choice
     began_at: int = 0  # evaluations that had been asked for
     step: int | None = None  # the restoring step that has not been judged yet
