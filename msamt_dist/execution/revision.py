@@ -9,11 +9,12 @@ from msamt_dist.execution import amendments, changes
 from msamt_dist.execution.warm_start import read_warm_start
 from msamt_dist.formulation.estimates import design_key
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import IMPORTED, STALE, Amendment, Aside, Drop, Fact, Result, Retry, Start
+from msamt_dist.runs.records import COARSE, IMPORTED, STALE, Amendment, Aside, Drop, Fact, Result, Retry, Start
 from msamt_dist.runs.restating import restate, restated
 from msamt_dist.simulators.outcome import Failure
 from msamt_dist.space import Rules, Space
 from msamt_dist.space.outside import faults
+from msamt_dist.study.constants import with_constants
 from msamt_dist.study.schema import Study
 
 _THEY_GUIDE = "they guide the search, and are never the best"
@@ -141,6 +142,10 @@ class Revision:
         for result in self._history.all_in_order():
             copy = result.model_copy()
             restate(copy, *self._variables, follows_constants=self._consent.same_results and not result.stale)
+            if result.aside == COARSE and self._study.coarse and not (is_outdated or has_other_coarse):
+                # It never had the usual values of these, so it holds whatever they are now.
+                usual = {name: self._study.variables[name].constant for name in self._study.coarse.constants}
+                copy.x = with_constants(copy.x, usual)
             x = copy.nominal
             aside = "simulator" if is_outdated or (result.is_coarse and has_other_coarse) else _journaled_reason(result)
             if self._has_other_variables and aside != "simulator":

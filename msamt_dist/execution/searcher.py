@@ -150,6 +150,8 @@ class Searcher:
         if cost is not None:
             self._optimizer.coarse_cost = cost
         results, self._untold = list(filter(self._optimizer.takes, self._untold)), []
+        if self._study.schedule == "sync":
+            results.sort(key=lambda result: result.id)
         for point in [*results, *history.urgent]:
             if point.id not in self._trials:
                 self._trials[point.id] = self._optimizer.adopt(point.id, point.x, point.info)

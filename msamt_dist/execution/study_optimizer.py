@@ -9,7 +9,7 @@ from msamt_dist.analysis.run_table import spread
 from msamt_dist.formulation.estimates import design_key
 from msamt_dist.runs.best_designs import BestDesigns
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import Point, Result
+from msamt_dist.runs.records import COARSE, IMPORTED, Point, Result
 from msamt_dist.search.resumable import EarlierResult, ResumableOptimizer
 from msamt_dist.search.sampling.built_trials import BuiltTrials
 from msamt_dist.search.trials import Trial
@@ -59,7 +59,10 @@ class StudyOptimizer(ResumableOptimizer):
 
     def take_over(self, history: History) -> dict[int, Trial]:
         """Learn all that the history holds. Returns the pending trials."""
-        results = [*history.in_order(), *history.coarse_results]  # the real ones first, which fix the lengths
+        results = history.in_order()
+        if self._study.coarse:  # in the order in which they were told, since the first fixes how a formula is split
+            told = history.all_in_order() if self._study.schedule == "sync" else history.recorded.values()
+            results = [result for result in told if result.aside in ("", COARSE)]
         known: list[Point] = sorted([*results, *history.pending.values()], key=lambda one: one.id)
         trials = {point.id: self.adopt(point.id, point.x, point.info) for point in known if self.takes(point)}
         passed = [point for point in [*history.all_in_order(), *history.pending.values()] if point.id not in trials]
@@ -86,6 +89,8 @@ class StudyOptimizer(ResumableOptimizer):
         if self._plain_study and isinstance(self._trials, BuiltTrials):
             self._trials.ledger.demands, self._plain_study = demands_of(self._plain_study, result.outputs), None
         outputs, value, g = self._modelled.of(result.simulated, result.outputs)
+        if outputs is None and result.is_coarse:  # such as an imported misfit: it is no trend of the residuals
+            return self.cancel(trial) if result.source == IMPORTED else self.tell(trial, None)
         return self.tell_value(trial, value, g) if outputs is None else self.tell(trial, outputs, g)
 
     def _generations(self, history: History, stale: Sequence[Result]) -> list[list[Result]]:

@@ -1,7 +1,5 @@
 """The results of single cases, by replay. They let a resumed run simulate only what a design still lacks."""
 
-from typing import Any
-
 from msamt_dist.runs.records import CaseResult, Drop, Fact, Result, Retry, Start
 
 
@@ -11,7 +9,7 @@ class CaseResults:
         """In the order of arrival. Once a design has succeeded, only its result holds the outputs."""
         self.of_design: dict[int, dict[str, CaseResult]] = {}
         """Of the designs that are pending or have failed, by case."""
-        self._simulated = _what_is_simulated(start)
+        self._simulated = start.real_model
 
     def apply(self, fact: Fact) -> None:
         match fact:
@@ -30,12 +28,5 @@ class CaseResults:
             case Drop():
                 for number in fact.ids:
                     self.of_design.pop(number, None)
-            case Start() if _what_is_simulated(fact) != self._simulated:  # one design must not mix two simulators
-                self.of_design, self._simulated = {}, _what_is_simulated(fact)
-
-
-def _what_is_simulated(start: Start) -> tuple[Any, ...]:
-    constants = {
-        name: entry["value"] for name, entry in start.study["variables"].items() if entry.get("value") is not None
-    }
-    return start.fingerprint, start.study.get("cases"), constants
+            case Start() if fact.real_model != self._simulated:  # one design must not mix two simulators
+                self.of_design, self._simulated = {}, fact.real_model

@@ -87,6 +87,12 @@ class Start(BaseModel):
         return self.model_copy(update={"format": 3, "time": time, "revision": self.revision + 1, "aside": aside})
 
     @property
+    def real_model(self) -> tuple[Any, ...]:
+        """What decides the real results: the simulator, the cases and the constants."""
+        values = ((name, entry.get("value")) for name, entry in self.study["variables"].items())
+        return self.fingerprint, self.study.get("cases"), {name: value for name, value in values if value is not None}
+
+    @property
     def coarse_model(self) -> tuple[Any, str] | None:
         """What decides the coarse results: the constants that differ, and the simulator."""
         return (coarse["with"], self.coarse_fingerprint) if (coarse := self.study.get("coarse")) else None

@@ -74,7 +74,7 @@ class CoarsePrice:
         return self.stated or as_cost(self.measured or FIRST_COST)
 
     def go_on_under(self, start: Start) -> None:
-        if start.fingerprint != self._start.fingerprint:
+        if start.real_model != self._start.real_model:
             self._real, self._too_slow = deque(maxlen=_TIMED), ""
         if start.coarse_model != self._start.coarse_model:
             self._coarse, self._too_slow = deque(maxlen=_TIMED), ""

@@ -13,6 +13,7 @@ from msamt_dist.sheets.numbers import Numbers
 from msamt_dist.simulators.numerals import read_number
 from msamt_dist.simulators.outcome import Outputs
 from msamt_dist.space import Rules, Variable
+from msamt_dist.study.constants import with_constants
 from msamt_dist.study.files import locate
 from msamt_dist.study.goals import WarmStart
 from msamt_dist.study.schema import Study
@@ -89,14 +90,13 @@ class _Table:
             if count := sum(row.coarse for row in rows):
                 self.notes.append(f"{count:,} coarse row(s) are left out, since the study has no `coarse` model.")
             return [row for row in rows if not row.coarse]
-        usual = {name: variables[name].constant for name in coarse.constants}
-        usual = {name: value for name, value in usual.items() if value != coarse.constants[name]}
-        return [
-            row._replace(x=row.x | usual, coarse=True)
-            if usual and all(row.x[name] == coarse.constants[name] for name in usual)
-            else row
-            for row in rows
-        ]
+        differing = {name: value for name, value in coarse.constants.items() if value != variables[name].constant}
+        found = []
+        for row in rows:
+            usual = {name: variables[name].constant for name, value in differing.items() if row.x[name] == value}
+            is_coarse = row.coarse or 0 < len(usual) == len(differing)
+            found.append(row._replace(x=with_constants(row.x, usual), coarse=True) if is_coarse else row)
+        return found
 
     def _is_coarse(self, cells: list[str], line: int) -> bool:
         """Unlike other marks, this one must be understood, or a coarse result might become the best."""

@@ -261,3 +261,20 @@ def test_a_driver_in_a_small_job_runs_an_evaluation_again_whose_node_failed(slur
     assert wait_until(lambda: slurm.ending(job)) == ("COMPLETED", "0:0")
     study.assert_whole(1)
     assert slurm.job(job)["NumCPUs"] == "1"
+
+
+def test_coarse_jobs_have_their_own_options_and_outlive_a_killed_driver(slurm, queued, start, wait_until):
+    study = queued("wing", budget=4, workers=2)
+    coarse = {"simulator": {"queue": {"slurm": ["--nodes=1", "--ntasks=1"]}}, "cost": 0.4}
+    study.path.write_text(study.path.read_text() + yaml.safe_dump({"coarse": coarse}))
+    study.order("hold")
+    driver = start(study, "run")
+    wait_until(lambda: study.ranks(0) and study.ranks(1))
+    driver_of(slurm, study).kill()
+    driver.wait()
+    study.revoke("hold")
+    assert start(study, "resume").wait(timeout=300) == 0
+    history = study.folder.read()
+    assert history.recorded[1].is_coarse and not history.best.is_coarse and 3 < history.cost <= 4
+    for result in history.all_in_order():
+        assert len(study.ranks(result.id)) == (1 if result.is_coarse else 2)

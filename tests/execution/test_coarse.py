@@ -14,15 +14,16 @@ from hypothesis import strategies as st
 from msamt_dist import InputError, least_squares, load_run, minimize, run_study
 from msamt_dist.execution.driver import Driver
 from msamt_dist.execution.endings import FAILURES_IN_A_ROW
-from msamt_dist.execution.pool import InProcessPool
+from msamt_dist.execution.pool import Finished, InProcessPool
 from msamt_dist.execution.recorder import Recorder
 from msamt_dist.execution.stopping import StopSwitch
+from msamt_dist.execution.study_optimizer import StudyOptimizer
 from msamt_dist.execution.views import View
 from msamt_dist.runs.choice import choose
 from msamt_dist.runs.coarse_model import Agreement
 from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.history import History
-from msamt_dist.runs.records import Start
+from msamt_dist.runs.records import Point, Points, Start
 from msamt_dist.simulators.outcome import Failure, Outcome
 from msamt_dist.study.schema import Study
 from msamt_dist.tables.export import export_csv
@@ -100,6 +101,29 @@ def test_the_cost_comes_from_the_run_times(workers):
 def test_a_coarse_model_that_is_no_cheaper_is_no_longer_used():
     _, history, notes = drive(SimulatedPool(1, lambda number, _: (1.2 if number % 4 else 1, "ok")), None)
     assert history.coarse.count == 3 and "no cheaper, at 120%" in notes[0]
+
+
+def test_a_resumed_search_splits_a_formula_as_the_killed_one_did():
+    """The coarse mesh has fewer stresses, and its result came first."""
+    study = Study.model_validate(
+        {
+            "variables": {"a": {"low": 0, "high": 1}, "mesh": 1.0},
+            "simulator": {"function": "model.py:evaluate"},
+            "coarse": {"with": {"mesh": 4.0}, "cost": 0.1},
+            "constraints": {"max(stress)": {"max": 1}},
+        }
+    )
+    history = History(Start(version="0", time=0, study=study.model_dump(), budget=9, fingerprint=""))
+    recorder, x = Recorder(study, history, None, print), {"a": 0.5, "mesh": 1.0}
+    recorder.write([Points(time=0, points=[Point(id=0, x=x, info={}), Point(id=1, x=x, info={"coarse": 0.1})])])
+    live = StudyOptimizer(study, coarse_cost=0.1)
+    trials = live.take_over(history)
+    for number, count in [(1, 2), (0, 8)]:
+        outcome = Outcome(outputs={"value": 1.0, "stress": np.linspace(0, 1, count).tolist()})
+        live.tell_result(trials[number], *recorder.finish([Finished(number, outcome, "", 0)], 0)[1])
+    (resumed := live.anew(0.1)).take_over(history)
+    before, after = ([trial["constraints"] for trial in each.state()["trials"]] for each in (live, resumed))
+    assert history.coarse.ok == 1 and before == after
 
 
 def test_agreement_against_numpy():
@@ -217,6 +241,15 @@ def test_a_resume_may_add_change_and_remove_the_coarse_model(beam):
     assert last.fun >= -1 and RunFolder(beam.run).read().start.format == 3
 
 
+def test_coarse_results_outlast_a_finer_real_mesh_but_not_another_load(beam):
+    count, variables = beam.go().coarse["spent"]["coarse"]["ok"], beam.settings["variables"]
+    beam.write(variables=variables | {"mesh": 0.5}, budget=9)
+    finer = beam.go()
+    assert count and finer.coarse["outdated"] == 0 and finer.x["mesh"] == 0.5
+    beam.write(variables=variables | {"mesh": 0.5, "load": 2.0}, budget=10)
+    assert beam.go().coarse["outdated"] == finer.coarse["spent"]["coarse"]["ok"]
+
+
 def test_a_resume_tries_a_coarse_model_again_that_could_not_start(beam):
     (beam.home / "missing").touch()
     with pytest.warns(RuntimeWarning, match="no longer used.*no licence"):
@@ -237,6 +270,13 @@ def test_the_export_is_a_warm_start_that_costs_nothing(beam):
     spent = second.coarse["spent"]
     assert [spent[kind]["imported"] for kind in spent] == [first.coarse["spent"][kind]["ok"] for kind in spent]
     assert second.nfev and -1 <= second.fun <= first.fun and not any(one["stale"] for one in second.history)
+
+
+def test_coarse_rows_with_only_a_misfit_do_not_disturb_a_fit(beam):
+    beam.path.with_name("old.csv").write_text("a,b,mesh,misfit\n0,0,8,0\n0,1,8,1\n1,0,8,2\n")
+    beam.write(objective={"fit": {"cost": {"value": 3}, "total": {"value": 1}}}, constraints={}, warm_start="old.csv")
+    result = beam.go()
+    assert result.success and result.fun > 0 and result.coarse["spent"]["coarse"]["imported"] == 3
 
 
 def test_each_simulator_has_its_own_timeout_on_a_worker(bowl, shared_ray):

@@ -108,6 +108,12 @@ def test_a_row_is_coarse_by_its_mark_or_by_its_constants(load):
     assert "3 of them are coarse" in notes[1]
 
 
+def test_a_marked_row_needs_no_column_for_each_coarse_constant(load):
+    table = "a,mesh,mass,stress,eval_coarse\n0.1,8,1,1,true\n0.2,16,1,1,true\n"
+    rows, *_ = read_warm_start(load("coarse: {with: {mesh: 8, load: 3}}", table))
+    assert [(row.x["mesh"], row.simulated["mesh"], row.simulated["load"]) for row in rows] == [(2, 8, 3), (16, 16, 3)]
+
+
 def test_a_coarse_row_never_passes_for_a_real_one(load):
     rows, _, notes = read_warm_start(load("", "a,mass,stress,eval_coarse\n0.1,1,1,false\n0.2,0,0,true\n"))
     assert len(rows) == 1 and "1 coarse row(s) are left out" in notes[1]
