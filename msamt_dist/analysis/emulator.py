@@ -24,6 +24,8 @@ _DRAWS = 128
 _PROCESSES, _MANY_SAMPLES = 8, 300  # beyond so many samples, half as many processes save time
 _REACH = 3.0  # half of a 95% band, in the model's own deviations, which take its form to be the right one
 _GROWTH = 0.5  # errors are widened by this power of the remoteness
+_PREDICTION_GROWTH = 0.75  # a slice stops where the samples do, but a prediction goes anywhere
+_SURPRISE = 6.0  # the least half of a prediction's band far from all samples, if a plane explains nothing of them
 _HEADROOM = 3.0  # how far a logarithm may pass that of the largest sample
 _PLAUSIBLE = 0.1  # how far a form's log-likelihood per sample may lie below the best
 _LEAST_RATIO = 2.0  # over a narrower range, a logarithm is too near a straight line to be another model
@@ -41,6 +43,7 @@ class _Form:
     """Processes on one choice of scales."""
 
     def __init__(self, x: np.ndarray, y: np.ndarray, ratios: np.ndarray, of_logarithm: bool, tuned: int) -> None:
+        self._tuned = tuned
         self._ratios, self._sign = ratios, np.sign(y[0]) if of_logarithm else 0
         values = np.log(abs(y)) if of_logarithm else y
         self._centre, self._unit, self._top = values[:tuned].mean(), values[:tuned].std(), values.max()
@@ -68,14 +71,22 @@ class _Form:
         errors, variances = self._whole.held_out()
         return max(float(np.quantile(abs(errors) / np.sqrt(variances), 0.95)) / 1.96, 1)
 
+    @cached_property
+    def nonlinearity(self) -> float:
+        """The deviation that a plane leaves unexplained, as a share of the values'; 1 if too few samples test it."""
+        terms, y = np.insert(self._x[: self._tuned], 0, 1, axis=1), self._y[: self._tuned]
+        slopes, _, rank, _ = np.linalg.lstsq(terms, y, rcond=None)
+        return min(float(np.linalg.norm(y - terms @ slopes) / np.sqrt(len(y) - rank)), 1) if len(y) > rank else 1
+
     def held_out(self) -> np.ndarray:
         return self._restored(self._y - self._whole.held_out()[0])
 
-    def band(self, points: np.ndarray, widening: np.ndarray) -> np.ndarray:
+    def band(self, points: np.ndarray, widening: np.ndarray, surprise: np.ndarray | float) -> np.ndarray:
         """(3, points): the estimate, and both ends."""
         parts = [[process.predict(*chunk) for process in self.processes] for chunk in self._chunks(points)]
         means, variances = np.concatenate(parts, axis=2).transpose(1, 0, 2)
         reach = _REACH * widening * self.overconfidence * np.sqrt(variances.mean(axis=0) + means.var(axis=0))
+        reach = np.hypot(reach, surprise * np.sqrt(self.nonlinearity))
         return self._restored(means.mean(axis=0) + np.outer([0, -1, 1], reach))
 
     def estimate(self, points: np.ndarray) -> np.ndarray:
@@ -123,10 +134,21 @@ class Emulator:
         """The estimate at each sample, when that is left out."""
         return self._forms[0].held_out()
 
-    def band(self, points: np.ndarray, growth: float = _GROWTH) -> Band:
-        """The estimate at each point, and a band that should hold 95% of the true values."""
-        widening = self.remoteness(points) ** growth
-        bands = np.array([form.band(points, widening) for form in self._forms])
+    def band(self, points: np.ndarray) -> Band:
+        """The estimate at each point of a slice, and a band that should hold 95% of the true values."""
+        return self._band(points, self.remoteness(points) ** _GROWTH, 0)
+
+    def prediction(self, points: np.ndarray) -> Band:
+        """The same for points anywhere.
+
+        A process takes the whole box to be like the sampled part: a variable that is idle there is idle everywhere.
+        So beyond the samples the band has a least width, which only an output that has been a plane is spared.
+        """
+        remoteness = self.remoteness(points)
+        return self._band(points, remoteness**_PREDICTION_GROWTH, _SURPRISE * (1 - 1 / remoteness))
+
+    def _band(self, points: np.ndarray, widening: np.ndarray, surprise: np.ndarray | float) -> Band:
+        bands = np.array([form.band(points, widening, surprise) for form in self._forms])
         return Band(bands[0, 0], bands.min(axis=(0, 1)), bands.max(axis=(0, 1)))
 
     def estimate(self, points: np.ndarray) -> np.ndarray:

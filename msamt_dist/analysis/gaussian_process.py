@@ -41,12 +41,13 @@ class TrainingSet:
         self.parts = np.cumsum([dim, dim, degrees])
         order = np.arange(degrees)
         self.prior_mean = np.concatenate(
-            [np.full(dim, np.log(4 / dim)), np.full(dim, -np.log(dim) - 2), -order, [-0.5, -3, -10]]
+            [np.full(dim, np.log(4 / dim)), np.full(dim, -np.log(dim) - 2), -order, [1, -3, -10]]
         )
         # A coordinate that matters in one part tends to matter in the other, and high degrees fade together.
         coordinates = np.kron([[6, 4], [4, 8]], np.eye(dim)) + np.kron(np.diag([3, 6]), np.ones((dim, dim)))
         fading = 0.3 * np.outer(order, order) + np.minimum.outer(order, order) + 0.5 * np.eye(degrees)
-        self.prior_precision = np.linalg.inv(block_diag(coordinates, fading, np.diag([9, 9, 25])))
+        # A very smooth function is a small piece of a long, high wave, so `a` may be far above the values' variance.
+        self.prior_precision = np.linalg.inv(block_diag(coordinates, fading, np.diag([25, 16, 25])))
 
 
 class GaussianProcess:

@@ -96,7 +96,8 @@ def influences(run: Run, outputs: list[Response] | None = None) -> list[Influenc
             _unexplored(swapped[:, span], x[:, span]) for swapped, span in zip(points[2:], spans, strict=True)
         ]
         indices = sobol_indices(values, np.array(unexplored), rng, are_independent=not run.rules)
-        slices = [_slice(run, at, path_of(at), model, x, y) for at in varied]
+        bands = _bands(model, [path_of(at) for at in varied])
+        slices = [_slice(run, at, path_of(at), band, x, y) for at, band in zip(varied, bands, strict=True)]
         found.append(Influence(output, model, len(y), [run.free_columns[at] for at in varied], indices, slices))
     return found
 
@@ -121,9 +122,14 @@ def _path(run: Run, at: int) -> _Path:
     return _Path(values, points, allowed, own)
 
 
-def _slice(run: Run, at: int, path: _Path, model: Extreme, x: np.ndarray, y: np.ndarray) -> Slice:
+def _bands(model: Extreme, paths: list[_Path]) -> list[Band]:
+    """In one call, which is much quicker than one for each."""
+    band, ends = model.band(np.vstack([path.points for path in paths])), np.cumsum([len(path.points) for path in paths])
+    return [Band(*part) for part in np.split(np.array([band.estimate, band.low, band.high]), ends[:-1], axis=1)]
+
+
+def _slice(run: Run, at: int, path: _Path, band: Band, x: np.ndarray, y: np.ndarray) -> Slice:
     column, span, (values, points, allowed, own) = run.free_columns[at], run.spans[at], path
-    band = model.band(points)
     beyond = np.maximum(x[:, span].min(axis=0) - points[:, span], points[:, span] - x[:, span].max(axis=0))
     shown = allowed & (beyond.max(axis=1) <= _OVERHANG) & (band.high - band.low <= _WIDEST_BAND * np.ptp(y))
     if column.variable.choices is None:  # a curve ends at its first gap on either side of the best design

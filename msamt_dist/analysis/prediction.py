@@ -15,8 +15,6 @@ from msamt_dist.errors import InputError
 from msamt_dist.study.derived import Derived
 from msamt_dist.surrogates.geometry import squared_distances
 
-# A slice stops where the samples do. A prediction goes anywhere, and a wrong slope's error grows with the distance.
-_GROWTH = 1.0
 _OVERHANG = 0.1  # of a variable's range: how far a design may pass its outermost sample before that makes it far
 _MOST_MODELS = 40  # of one vector
 _UNRESOLVED = 1e-3  # of an entry's deviation: a principal component with less gets no model
@@ -56,7 +54,7 @@ class _OutputModel:
         found = np.tile(self._centre, (3, len(points), 1))
         if not self._emulators:
             return found
-        bands = [emulator.band(points, _GROWTH) for emulator in self._emulators]
+        bands = [emulator.prediction(points) for emulator in self._emulators]
         parts = np.array([(band.estimate, band.low, band.high) for band in bands]).transpose(1, 2, 0)
         if self._loadings is not None:
             rest = _REACH * np.outer(self._emulators[0].remoteness(points), self._rest)

@@ -85,7 +85,7 @@ def counted(count: int, noun: str) -> str:
 
 def rounded(values: Iterable[float], digits: int = 12) -> list[float | None]:
     """Short enough for a page, and valid JSON."""
-    shorter = (float(f"{value:.{digits}g}") for value in values)
+    shorter = map(float, map(f"%.{digits}g".__mod__, values))  # a large table has millions
     return [value if math.isfinite(value) else None for value in shorter]
 
 

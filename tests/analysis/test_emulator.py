@@ -50,3 +50,19 @@ def test_a_band_is_narrow_among_the_samples_and_holds_the_truth_beyond_them(seed
     assert np.median(inside.high - inside.low) < 0.05
     middle, corner = emulator.remoteness(np.array([[0.25] * 4, [1] * 4]))
     assert middle < 1.5 and corner > 4
+
+
+def test_a_prediction_allows_for_a_variable_that_was_idle_only_where_the_samples_lie_and_spares_a_plane():
+    x, points = qmc.LatinHypercube(3, rng=0).random(30), np.random.default_rng(0).random((200, 3))
+    x[:, 0] = 0.5 * (x[:, 1] > 0.9) * x[:, 0]  # as after a search that has found the bound of x[0]
+    x[:, 1] *= 0.1
+    x[:, 2] = 0.3 + 0.4 * x[:, 2]
+
+    def gated(x):
+        return 2 * x[:, 0] * np.maximum(x[:, 1] - 0.2, 0) + 20 * (x[:, 2] - 0.5) ** 2
+
+    emulator = Emulator(x, gated(x), np.ones(3))
+    assert holds(emulator.band(points), gated(points), 0).mean() < 0.7
+    assert holds(emulator.prediction(points), gated(points), 0).mean() > 0.9
+    plane = Emulator(x, x @ [1, 2, 3], np.ones(3)).prediction(points)
+    assert holds(plane, points @ [1, 2, 3], 0).all() and np.median(plane.high - plane.low) < 0.3
