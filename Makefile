@@ -46,7 +46,7 @@ $(FLOORS)/.installed: pyproject.toml .ci/floors | install
 test-floors: export PYTHONDONTWRITEBYTECODE =
 test-floors: install-floors
 	$(FLOORS)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not slow' \
-	  --ignore tests/benchmarks/test_comparison.py $(ARGS)
+	  --ignore tests/benchmarks/test_comparison.py --ignore tests/benchmarks/test_publish.py $(ARGS)
 	$(FLOORS)/bin/msamt run configs/truss72.yaml
 
 # The wheel, and an install from git, in an environment outside the checkout. Needs root, the network and ngspice.

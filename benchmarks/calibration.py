@@ -3,6 +3,7 @@
 python -m benchmarks.calibration
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 
+from benchmarks.markdown import markdown
 from msamt_dist.execution.launch import start_run
 from msamt_dist.execution.session import Options
 from msamt_dist.result import final_result
@@ -149,13 +151,22 @@ def error_over_scatter(experiment: Experiment, loss: str) -> float:
 
 
 def main() -> None:
-    print("the worst of all seeds: shift, covariance, prediction's error; runs that name the wild points, are checked")
-    for name, experiment in EXPERIMENTS.items():
-        for loss in LOSSES:
-            found = np.array([agreement(experiment, loss, seed) for seed in range(_SEEDS)])
-            print(f"{name:10} {loss:8}", found[:, :3].max(axis=0).round(3), found[:, 3:].sum(axis=0), flush=True)
+    runs = itertools.product(EXPERIMENTS.values(), LOSSES, range(_SEEDS))
+    found = np.array([agreement(*run) for run in runs])
+    shift, covariance, prediction_error = found[:, :3].max(axis=0)
+    rows = [
+        ["a variable's distance from SciPy's, at worst", f"{shift:.2f} standard errors"],
+        [
+            "an entry of the covariance, over its two errors' product, at worst",
+            f"{covariance:.1%} from SciPy's",
+        ],
+        ["a prediction's standard error, at worst", f"{prediction_error:.1%} from SciPy's"],
+        ["runs that name the two wild points, and no other", f"{found[:, 3].sum():.0f} of {len(found)}"],
+    ]
     for loss in LOSSES:
-        print(f"{loss}: errors are {error_over_scatter(EXPERIMENTS['decay'], loss):.2f} times the scatter of the fits")
+        ratio = error_over_scatter(EXPERIMENTS["decay"], loss)
+        rows.append([f"SciPy's error of a prediction over its true scatter, with `{loss}`", f"{ratio:.2f}"])
+    print(markdown(["what", "result"], rows))
 
 
 if __name__ == "__main__":

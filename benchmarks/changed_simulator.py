@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import minimize, rosen
 
 from benchmarks.constrained_problems import CLASSICAL, Constrained, Result, truss
+from benchmarks.markdown import markdown
 from msamt_dist.search.resumable import EarlierResult, ResumableOptimizer
 
 SEEDS = (11, 12, 13)
@@ -85,23 +86,25 @@ def optimum_near(start: EarlierResult, simulate: Simulator, bounds) -> float:
     return found.fun * size
 
 
-def compare(at_once: int) -> None:
-    print(f"| problem | change | fresh, {at_once} at once | with stale results |\n|---|---|---|---|")
-    ratios = []
-    for name, (old, change, budget) in CHANGES.items():
-        earlier = {seed: search(old.function, old.bounds, budget, seed + 100, at_once, None) for seed in SEEDS}
-        best = min((result for results in earlier.values() for result in results), key=feasible_value)
-        optimum = optimum_near(best, change(old), old.bounds)
-        run = partial(
-            search, change(old), old.bounds, budget, at_once=at_once, good_enough=optimum + WITHIN * abs(optimum)
-        )
-        fresh = geometric_mean(len(run(seed)) for seed in SEEDS)
-        guided = geometric_mean(len(run(seed, stale=earlier[seed])) for seed in SEEDS)
-        ratios.append(guided / fresh)
-        print(f"| {name} | {change.__name__.replace('_', ' ')} | {fresh:.0f} | {guided:.0f} |", flush=True)
-    print(f"Geometric mean of the ratios: {geometric_mean(ratios):.2f}")
+def compare(name: str, at_once: int) -> list[str]:
+    old, change, budget = CHANGES[name]
+    earlier = {seed: search(old.function, old.bounds, budget, seed + 100, at_once, None) for seed in SEEDS}
+    best = min((result for results in earlier.values() for result in results), key=feasible_value)
+    optimum = optimum_near(best, change(old), old.bounds)
+    run = partial(search, change(old), old.bounds, budget, at_once=at_once, good_enough=optimum + WITHIN * abs(optimum))
+    fresh = geometric_mean(len(run(seed)) for seed in SEEDS)
+    guided = geometric_mean(len(run(seed, stale=earlier[seed])) for seed in SEEDS)
+    return [f"{fresh:.0f}", f"{guided:.0f}"]
+
+
+def main(counts: list[int]) -> None:
+    kinds = [f"{kind}, {count} at once" for count in counts for kind in ("fresh", "with stale results")]
+    rows = (
+        [name, change.__name__.replace("_", " "), *(cell for count in counts for cell in compare(name, count))]
+        for name, (_, change, _) in CHANGES.items()
+    )
+    print(markdown(["problem", "change", *kinds], rows))
 
 
 if __name__ == "__main__":
-    for count in sys.argv[1:] or ["1"]:
-        compare(int(count))
+    main(list(map(int, sys.argv[1:])) or [1])

@@ -15,6 +15,7 @@ import scipy.optimize
 from threadpoolctl import threadpool_limits
 
 from benchmarks.applied.calibrations import CALIBRATIONS
+from benchmarks.markdown import markdown
 from benchmarks.study_search import search_study
 from msamt_dist import Optimizer, least_squares, minimize
 from msamt_dist.problems import get_problem
@@ -35,7 +36,7 @@ def errors():
             theirs = np.sqrt(variance * np.linalg.inv(jacobian.T @ jacobian).diagonal())
             deviations += abs(found.errors / theirs - 1)[theirs < 0.1].tolist()
         within = np.mean(np.array(deviations) <= 0.1)
-        print(f"{workers}: {within:.0%} of {len(deviations)} within 10%, median {np.median(deviations):.1%} off")
+        yield f"standard errors within 10% of SciPy's, {workers}", f"{within:.0%} of {len(deviations)}"
 
 
 def peaks():
@@ -61,7 +62,9 @@ def peaks():
         return found.fun if found.feasible else np.inf
 
     for search in (from_entries, from_maximum):
-        print(search.__name__, *(f"{value:.4f}" for value in sorted(map(search, seeds))), flush=True)
+        found = list(map(search, seeds))
+        how = search.__name__.replace("_", " the ")
+        yield f"the truss's least peak ratio on ten seeds, {how}", f"{min(found):.2f} to {max(found):.2f}"
 
 
 def cost():
@@ -82,7 +85,8 @@ def cost():
             (trial,) = optimizer.ask()
             seconds.append(time.process_time() - start)
             optimizer.tell(trial, np.tanh(weights @ trial.x) - measured)
-        print(f"{count:,} residuals: {1000 * np.mean(seconds[2:]):.0f} ms, at most {peak / 1e6:.0f} MB")
+        what = f"one `ask` with 20 variables, 500 samples and {count:,} residuals"
+        yield what, f"{1000 * np.mean(seconds[2:]):.0f} ms, {peak / 1e6:.0f} MB"
 
 
 if __name__ == "__main__":
@@ -90,5 +94,4 @@ if __name__ == "__main__":
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     with threadpool_limits(1):
-        for name in sys.argv[1:] or parts:
-            parts[name]()
+        print(markdown(["what", "result"], (row for name in sys.argv[1:] or parts for row in parts[name]())))

@@ -12,6 +12,7 @@ import ioh
 import numpy as np
 from scipy.stats import gmean
 
+from benchmarks.markdown import markdown
 from msamt_dist import Optimizer
 from msamt_dist.search.optimizer import Best
 
@@ -60,7 +61,7 @@ def search(case: Case, noise: Noise | None, budget: int, seed: int, noisy: bool)
             yield optimizer.best
 
 
-def report(name: str, cases: list[Case], noise: Noise) -> None:
+def row(name: str, cases: list[Case], noise: Noise) -> list[str]:
     misses, found = [], {True: [], False: []}
     for case, seed in zip(cases, _RUN_SEEDS, strict=False):
         for noisy in found:
@@ -68,25 +69,28 @@ def report(name: str, cases: list[Case], noise: Noise) -> None:
             found[noisy].append(case.means(bests[-1].x))
             if noisy:
                 misses.append([abs(best.value - case.means(best.x)[0]) / best.error for best in bests])
-    (early_one, one), (early_two, two) = (np.mean(np.array(misses) <= errors, axis=0) for errors in (1, 2))
-    print(f"{name}, {len(cases)} runs: within one and two errors {one:.0%}, {two:.0%}", end="; ")
-    print(f"half-way {early_one:.0%}, {early_two:.0%}")
-    for noisy, means in found.items():
-        regret, feasible = gmean([max(one[0], _FLOOR) for one in means]), np.mean([all(m[1:] <= 0) for m in means])
-        print(f"  noisy={noisy}: regret {regret:.2g}, feasible {feasible:.0%}", flush=True)
+    (_, one), (early_two, two) = (np.mean(np.array(misses) <= errors, axis=0) for errors in (1, 2))
+    regrets = [f"{gmean([max(one[0], _FLOOR) for one in means]):.2g}" for means in found.values()]
+    feasible = " and ".join(f"{np.mean([all(one[1:] <= 0) for one in means]):.0%}" for means in found.values())
+    return [name, *regrets, *(f"{share:.0%}" for share in (one, two, early_two)), feasible * (len(found[True][0]) > 1)]
 
 
 def main(seeds: range) -> None:
-    for name, noise in NOISES.items():
-        functions = ((1, 10), (3, 5), (6, 10), (8, 10), (10, 5), (14, 5), (17, 10), (21, 3))
-        report(name, [bbob(function, dim, seed) for function, dim in functions for seed in seeds], noise)
+    functions = ((1, 10), (3, 5), (6, 10), (8, 10), (10, 5), (14, 5), (17, 10), (21, 3))
+    rows = [
+        row(name, [bbob(function, dim, seed) for function, dim in functions for seed in seeds], noise)
+        for name, noise in NOISES.items()
+    ]
     sizes = ((2, 1), (3, 1), (3, 2), (5, 1), (5, 2), (5, 3), (8, 1), (10, 2))
-    report("constrained", [constrained(dim, count, seed) for dim, count in sizes for seed in seeds], NOISES["even"])
+    cases = [constrained(dim, count, seed) for dim, count in sizes for seed in seeds]
+    rows.append(row("on the constraints too", cases, NOISES["even"]))
     ratios = []
     for case in (bbob(function, 10, seed, is_scaled=False) for function in range(1, 25) for seed in seeds[:2]):
         ours, usual = (max([*search(case, None, 110, 1, noisy)][-1].value, _FLOOR) for noisy in (True, False))
         ratios.append(np.clip(ours / usual, 0.01, 100))
-    print(f"no noise, {len(ratios)} runs: {gmean(ratios):.2f} times the regret of noisy=False")
+    rows.append(["none", f"{gmean(ratios):.2f} times that without", *[""] * 5])
+    held = ["true mean within one error", "within two", "within two, when stopped half-way"]
+    print(markdown(["noise", "regret", "regret without `noisy`", *held, "truly feasible, with and without"], rows))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import moocore
 import numpy as np
 
+from benchmarks.markdown import markdown
 from msamt_dist import Optimizer
 
 Simulator = Callable[[np.ndarray, np.random.Generator], np.ndarray]
@@ -154,15 +155,16 @@ def scores(fronts: list[np.ndarray]) -> np.ndarray:
 
 
 def main(seeds: range, batch: int) -> None:
+    rows = []
     for name, case in (FITS | FRONTS).items():
         found = [outcome(case, seed, noisy, batch) for noisy in (True, False) for seed in seeds]
         ours, plain = scores([true for true, _ in found]).reshape(2, -1)
         misses = np.concatenate([misses[np.isfinite(misses)] for _, misses in found[: len(seeds)]])
-        print(
-            f"{name}: better in {(ours < plain).sum()} of {len(seeds)}; median {np.median(ours):.3g}, without `noisy` "
-            f"{np.median(plain):.3g}; true mean within two errors {np.mean(abs(misses) <= 2):.0%}",
-            flush=True,
-        )
+        kind, better = "fit" if name in FITS else "front", f"{(ours < plain).sum()} of {len(seeds)}"
+        medians = (f"{np.median(side):.3g}" for side in (ours, plain))
+        rows.append([name, kind, better, *medians, f"{np.mean(abs(misses) <= 2):.0%}"])
+    head = ["problem", "kind", "better with `noisy`", "score", "score without `noisy`", "true mean within two errors"]
+    print(markdown(head, rows))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.markdown import markdown
 from msamt_dist.execution.driver import Driver
 from msamt_dist.execution.packing import pack_simulator
 from msamt_dist.execution.ray.actors import open_ray_pool
@@ -85,15 +86,14 @@ def dispatch(path, count=2000, dimension=30):
 
 
 def command(*arguments):
-    """Wall and CPU seconds, and the peak megabytes of the command's largest process."""
+    """Wall seconds, and the peak megabytes of the command's largest process."""
     began = time.perf_counter()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen([sys.executable, "-m", "msamt_dist", *map(str, arguments)], **quiet)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"msamt {arguments[0]} failed")
-    cpu = usage.ru_utime + usage.ru_stime
-    return f"{time.perf_counter() - began:.1f} s, {cpu:.1f} s of CPU, {usage.ru_maxrss / 1024:.0f} MB"
+    return f"{time.perf_counter() - began:.0f} s", f"{usage.ru_maxrss / 1024:.0f} MB"
 
 
 def grow(path, total):
@@ -120,15 +120,16 @@ def main():
     parser.add_argument("folder", nargs="?", help="where the runs are written; default: the temporary folder")
     with tempfile.TemporaryDirectory(dir=parser.parse_args().folder) as scratch:
         run = Path(scratch, "run")
-        print("demo:", command("run", DEMO, "--out", run), flush=True)
+        rows = [["`make demo`, with Ray's start and stop", *command("run", DEMO, "--out", run)]]
         grow(run, 5000)
-        print("resume 5,000 evaluations and run one more:", command("resume", run, "--evaluations", 5001), flush=True)
+        resumed = command("resume", run, "--evaluations", 5001)
+        rows.append(["`msamt resume` of 5,000 evaluations, to run one more, with Ray's start and stop", *resumed])
         grow(run, 100_000)
-        print(f"journal of 100,000 evaluations: {RunFolder(run).journal.stat().st_size / 1e6:.0f} MB")
-        print("status of 100,000:", command("status", run), flush=True)
-        print("export of 100,000:", command("export", run), flush=True)
+        rows += [[f"`msamt {name}` of 100,000 evaluations", *command(name, run)] for name in ("status", "export")]
         wall, cpu = dispatch(Path(scratch, "dispatch"))
-        print(f"dispatch and journal: {wall:.2f} ms for each evaluation, {cpu:.2f} ms of it the driver's CPU")
+    rows.append(["dispatch and journal, for each evaluation", f"{wall:.0f} ms", ""])
+    rows.append(["of which the driver's CPU", f"{cpu:.1f} ms", ""])
+    print(markdown(["what", "time", "memory"], rows))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 from playwright.sync_api import sync_playwright
 
+from benchmarks.markdown import markdown
 from tests.report.conftest import write_run
 
 
@@ -26,15 +27,16 @@ def main() -> None:
         folder = write_run(Path(scratch, "run"), simulate, 10_000, workers=32, variables=variables, **goals)
         subprocess.run([sys.executable, "-m", "msamt_dist", "report", folder.path], check=True, capture_output=True)
         times, path = psutil.Process().cpu_times(), folder.path / "report.html"
-        print(f"written: {times.children_user + times.children_system:.1f} CPU s, {path.stat().st_size / 1e6:.0f} MB")
+        written = f"{times.children_user + times.children_system:.0f} CPU s", f"{path.stat().st_size / 1e6:.0f} MB"
 
         flags = ["--enable-unsafe-swiftshader"]
         page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page()
         started = time.perf_counter()
         page.goto(path.as_uri())
-        print(f"opened: {time.perf_counter() - started:.1f} s")
+        opened = f"{time.perf_counter() - started:.0f} s"
         page.wait_for_selector("body[data-drawn]", timeout=120_000)
-        print(f"every plot drawn: {time.perf_counter() - started:.1f} s")
+        drawn = f"{time.perf_counter() - started:.0f} s"
+    print(markdown(["written in", "size", "opens in", "every plot is drawn after"], [[*written, opened, drawn]]))
 
 
 if __name__ == "__main__":

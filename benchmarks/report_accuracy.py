@@ -1,8 +1,8 @@
 """How often the report's estimates hold the truth: `python -m benchmarks.report_accuracy PART [SEED ...]`.
 
 held-out, tuning  ranges of influence, after Latin hypercubes and after real searches
-bands             bands of prediction after the same, on the held-out functions
-predictions       the emulator's error beside that of scikit-learn's Gaussian process, on the held-out functions
+bands             bands of prediction after the same, on the held-out and the unseen functions
+predictions       the emulator's error beside that of scikit-learn's Gaussian process, on the same functions
 studies           slices, shares and gains after real searches, with constraints and rules
 """
 
@@ -11,16 +11,18 @@ import tempfile
 import warnings
 from collections import Counter, defaultdict
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
-from scipy.stats import qmc
+from scipy.stats import gmean, qmc
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern, WhiteKernel
 from threadpoolctl import threadpool_limits
 
 from benchmarks.constrained_problems import CLASSICAL, Constrained
-from benchmarks.report_functions import HELD_OUT, TUNING, Function
+from benchmarks.markdown import markdown
+from benchmarks.report_functions import HELD_OUT, TUNING, UNSEEN, Function
 from msamt_dist.analysis.influence import influences
 from msamt_dist.analysis.margins import margins
 from msamt_dist.analysis.prediction import Predictor
@@ -28,6 +30,8 @@ from msamt_dist.analysis.run_table import Run
 from msamt_dist.analysis.shadow_prices import RELAXED_BY, shadow_prices
 from tests.analysis import known_functions as known
 from tests.report.conftest import write_run
+
+SETS = {"first twelve": HELD_OUT, "ten unseen": UNSEEN}
 
 
 def as_study(problem: Constrained) -> tuple:
@@ -55,7 +59,7 @@ def sampled(function: Function, how: str, seed: int) -> Run:
     return as_run(study, [{"x": x} for x in qmc.scale(unit, low, high).tolist()])
 
 
-def unseen(function: Function) -> tuple[np.ndarray, np.ndarray]:
+def random_points(function: Function) -> tuple[np.ndarray, np.ndarray]:
     """Random points of the unit cube, and the function's values there."""
     unit = np.random.default_rng(0).random((1000, len(function.bounds)))
     return unit, function(qmc.scale(unit, *np.transpose(function.bounds)).T)
@@ -80,6 +84,7 @@ def judged(function: Function, run: Run, first: np.ndarray, total: np.ndarray) -
 
 def ranges(functions: dict[str, Function], seeds: list[int]) -> None:
     truths = {name: function.indices() for name, function in functions.items()}
+    summaries = []
     for how in ("hypercube", "search"):
         table: dict[str, dict[str, list]] = defaultdict(lambda: defaultdict(list))
         for name, function in functions.items():
@@ -90,40 +95,74 @@ def ranges(functions: dict[str, Function], seeds: list[int]) -> None:
         print(f"{how:16}" + "".join(f"{column:>12}" for column in table["all"]))
         for name, row in table.items():
             print(f"{name:16}" + "".join(f"{np.mean(cases):12.1%}" for cases in row.values()))
-        for column in ("width", "idle width"):
-            print(f"median {column} of {len(table['all'][column])}: {np.median(table['all'][column]):.1%}", flush=True)
+        summaries.append(summary(table.pop("all"), list(table.values())))
+    rows = ([what, *(each[what] for each in summaries)] for what in summaries[0])
+    print(markdown(["what", "after a Latin hypercube", "after a search"], rows))
+
+
+def summary(every: dict[str, list], functions: list[dict[str, list]]) -> dict[str, str]:
+    mean = {column: np.mean(cases) for column, cases in every.items()}
+    widest = max(np.mean(function["width"]) for function in functions)
+    return {
+        "shares whose range holds the truth, of variables with an effect": f"{mean['share']:.1%}",
+        "the same in the worst function": f"{min(np.mean(function['share']) for function in functions):.0%}",
+        "the same, of variables without effect": f"{mean['idle share']:.0%}",
+        "median width of a range, in percentage points": f"{100 * np.median(every['width']):.2g}",
+        "mean width; in the worst function": f"{100 * mean['width']:.2g}; {100 * widest:.0f}",
+        "median width for a variable without effect": f"{100 * np.median(every['idle width']):.2g}",
+        "ranges that hold the total index; the first-order index": f"{mean['total']:.1%}; {mean['first']:.1%}",
+    }
+
+
+def band_quality(function: Function, how: str, seed: int) -> tuple[float, float, float]:
+    """The share of random designs whose band holds the truth, its median width, and the share that is marked as far."""
+    (points, values), run = random_points(function), sampled(function, how, seed)
+    found = Predictor(run).predict(list(map(run.space.decode, points)))
+    band = found.bands[0][1]
+    return (
+        known.holds(band, values[:, None], 0).mean(),
+        np.median(band.high - band.low) / values.std(),
+        found.far.mean(),
+    )
 
 
 def bands(seeds: list[int]) -> None:
-    """The share of random designs whose band holds the truth, and the share that is marked as far."""
-    print(f"{'':16}{'hypercube':>12}{'far':>12}{'search':>12}{'far':>12}")
-    table = []
-    for name, function in HELD_OUT.items():
-        (points, values), rows = unseen(function), []
-        for seed in seeds:
-            for run in (sampled(function, how, seed) for how in ("hypercube", "search")):
-                found = Predictor(run).predict(list(map(run.space.decode, points)))
-                rows += [known.holds(found.bands[0][1], values[:, None], 0).mean(), found.far.mean()]
-        table.append(np.reshape(rows, (-1, 4)).mean(axis=0))
-        print(f"{name:16}" + "".join(f"{share:12.1%}" for share in table[-1]), flush=True)
-    print(f"{'all':16}" + "".join(f"{share:12.1%}" for share in np.mean(table, axis=0)))
+    rows = []
+    for (title, functions), how in product(SETS.items(), ("hypercube", "search")):
+        found = [[band_quality(function, how, seed) for seed in seeds] for function in functions.values()]
+        held, widths, far = np.moveaxis(found, 2, 0)
+        print(how, dict(zip(functions, held.round(2).tolist(), strict=True)), flush=True)
+        worst = f"{held.mean(axis=1).min():.0%} ({list(functions)[held.mean(axis=1).argmin()]})"
+        shares = f"{held.mean():.1%}", worst, f"{held.min():.0%}"
+        rows.append([title, f"a {how}", *shares, f"{np.median(widths):.2g}", f"{far.mean():.0%}"])
+    shares = "bands that hold the truth", "in the worst function", "in the worst run"
+    print(markdown(["functions", "after", *shares, "median width", "marked as far"], rows))
+
+
+def errors(function: Function, seed: int) -> np.ndarray:
+    """Root mean squares over the output's deviation: ours, then scikit-learn's with each of two kernels."""
+    (points, values), ones = random_points(function), np.ones(len(function.bounds))
+    run = sampled(function, "hypercube", seed)
+    estimates = [Predictor(run).predict(list(map(run.space.decode, points))).bands[0][1].estimate[:, 0]]
+    for kernel in (RBF(ones, (0.03, 1e3)), Matern(ones, (0.03, 1e3), nu=2.5)):
+        kernel = ConstantKernel() * kernel + WhiteKernel(1e-2, (1e-10, 1))
+        peer = GaussianProcessRegressor(kernel, normalize_y=True, n_restarts_optimizer=2, random_state=seed)
+        with warnings.catch_warnings(action="ignore"):  # an idle variable's length ends at its bound
+            estimates.append(peer.fit(run.points, run.objective.values).predict(points))
+    return np.sqrt(np.mean((np.array(estimates) - values) ** 2, axis=1)) / values.std()
 
 
 def predictions(seeds: list[int]) -> None:
-    """Root-mean-square errors over the output's deviation, as means over the seeds."""
-    print(f"{'':16}{'ours':>12}{'RBF':>12}{'Matern 5/2':>12}")
-    for name, function in HELD_OUT.items():
-        (points, values), ones, errors = unseen(function), np.ones(len(function.bounds)), []
-        for seed in seeds:
-            run = sampled(function, "hypercube", seed)
-            estimates = [influences(run)[0].model.band(points).estimate]
-            for kernel in (RBF(ones, (0.03, 1e3)), Matern(ones, (0.03, 1e3), nu=2.5)):
-                kernel = ConstantKernel() * kernel + WhiteKernel(1e-2, (1e-10, 1))
-                peer = GaussianProcessRegressor(kernel, normalize_y=True, n_restarts_optimizer=2, random_state=seed)
-                with warnings.catch_warnings(action="ignore"):  # an idle variable's length ends at its bound
-                    estimates.append(peer.fit(run.points, run.objective.values).predict(points))
-            errors.append(np.sqrt(np.mean((np.array(estimates) - values) ** 2, axis=1)) / values.std())
-        print(f"{name:16}" + "".join(f"{error:12.2g}" for error in np.mean(errors, axis=0)), flush=True)
+    rows = []
+    for title, functions in SETS.items():
+        ratios = {}
+        for name, function in functions.items():
+            ours, *theirs = np.mean([errors(function, seed) for seed in seeds], axis=0)
+            print(f"{name:16}", *(f"{error:10.3g}" for error in (ours, *theirs)), flush=True)
+            ratios[name] = ours / min(theirs)
+        larger = ", ".join(f"{name} ({ratio:.2f})" for name, ratio in ratios.items() if ratio > 1)
+        rows.append([title, f"{gmean(list(ratios.values())):.2f}", larger or "none"])
+    print(markdown(["functions", "our error over scikit-learn's, geometric mean", "ours is larger on"], rows))
 
 
 def measure(study: tuple, seed: int) -> Counter:
@@ -141,19 +180,26 @@ def measure(study: tuple, seed: int) -> Counter:
     return counts
 
 
-def line(name: str, counts: Counter) -> str:
-    pairs = (("points_held", "points"), ("shares_held", "shares"), ("stated", "gains"), ("close", "stated"))
-    return f"{name:16}" + "".join(f"{f'{counts[part]} of {counts[whole]}':>18}" for part, whole in pairs)
-
-
 def studies(seeds: list[int]) -> None:
-    total = Counter[str]()
-    print(f"{'':16}{'points in band':>18}{'shares in range':>18}{'gains stated':>18}{'within 20%':>18}")
+    found = []
     for name, study in (known.STUDIES | {name: as_study(problem) for name, problem in CLASSICAL.items()}).items():
-        counts = sum((measure(study, seed) for seed in seeds), Counter())
-        total += counts
-        print(line(name, counts), flush=True)
-    print(line("all", total))
+        found.append(sum((measure(study, seed) for seed in seeds), Counter()))
+        print(name, dict(found[-1]), flush=True)
+    kinds = {
+        "points of slices whose band holds the truth": ("points_held", "points"),
+        "shares whose range holds the truth, to half a percentage point": ("shares_held", "shares"),
+        'gains that are stated, and not "not known"': ("stated", "gains"),
+        "stated gains within 20% of solving the eased problem, or 2% of the largest": (
+            "close",
+            "stated",
+        ),
+    }
+    rows = []
+    for what, (part, whole) in kinds.items():
+        pairs = np.array([(counts[part], counts[whole]) for counts in found if counts[whole]])
+        worst = pairs[np.argmin(pairs[:, 0] / pairs[:, 1])]
+        rows.append([what, *(f"{some / count:.0%} of {count:,}" for some, count in (pairs.sum(axis=0), worst))])
+    print(markdown(["estimate", "in all", "in the worst study"], rows))
 
 
 def main() -> None:

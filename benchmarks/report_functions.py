@@ -1,6 +1,7 @@
 """Functions on which the ranges of influence are measured. Each takes its variables as rows: (variables, designs).
 
-`TUNING` set the model's priors and the width of its ranges. `HELD_OUT` had no part in that: keep it so.
+`TUNING` set the model's priors and the width of its ranges. `HELD_OUT` had no part in the ranges, but its failures led
+to the least width of a prediction's band, and to the prior of the amplitudes. `UNSEEN` has set nothing: keep it so.
 """
 
 from collections.abc import Callable
@@ -149,4 +150,45 @@ HELD_OUT = {
     ),
     "staircase": Function(lambda x: np.floor(4 * x[0]) * (0.5 + x[1]) + 6 * (x[2] - 0.4) ** 2, UNIT * 3, 2, 50),
     "chain": Function(lambda x: (sin(2 * x[1:] + x[:-1]) * 0.85 ** ramp(x[1:])).sum(0), SYMMETRIC * 20, 10, 200),
+}
+
+
+def amplifier(x):
+    """The mid-point voltage of a push-pull circuit without a transformer."""
+    lower, upper, feedback, first, second, gain = x
+    base, load = 12 * upper / (lower + upper), gain * (second + 9)
+    return ((base + 0.74) * load + 11.35 * feedback + 0.74 * feedback * load / first) / (load + feedback)
+
+
+def oscillator(x):
+    mass, damping, stiffness, time = x
+    return exp(-damping * time / (2 * mass)) * cos(sqrt(stiffness / mass) * time)
+
+
+def exchanger(x):
+    units, ratio, hot, cold = x
+    fall = exp(-units * (1 - ratio))
+    return -(hot - cold) * (1 - fall) / (1 - ratio * fall)
+
+
+UNSEEN = {
+    "amplifier": Function(amplifier, [(50, 150), (25, 70), (0.5, 3), (1.2, 2.5), (0.25, 1.2), (50, 300)], 2, 60),
+    "oscillator": Function(oscillator, [(1, 3), (0.2, 1), (2, 8), (1, 3)], 1, 70),
+    "exchanger": Function(exchanger, [(0.3, 4), (0.1, 0.9), (60, 120), (5, 40)], 2, 50),
+    "short column": Function(
+        lambda x: 4 * x[2] / (x[0] * x[1] ** 2) + (x[3] / (x[0] * x[1])) ** 2,
+        [(5, 15), (15, 25), (200, 600), (50, 150)],
+        1,
+        45,
+    ),
+    "gate": Function(lambda x: x[0] * (4 * x[1] + 3 * cos(4 * x[2])) + 2 * x[0] + (x[3] - 0.3) ** 2, UNIT * 4, 3, 60),
+    "ridge": Function(
+        lambda x: np.tanh(weighted(x, [2, -1.5, 1, 0.7, -0.4, 0.2])) + 0.2 * x[0] ** 2, SYMMETRIC * 6, 4, 90
+    ),
+    "saddle": Function(lambda x: exp(x[0]) * sin(2 * x[1]) + x[0] ** 2 * x[1], [(-1, 1.5), (-2, 2)], 1, 30),
+    "contact": Function(
+        lambda x: 5 * np.maximum(x[0] + x[1] - 1.2, 0) ** 1.5 + x[2] * x[3] + 0.5 * x[0], UNIT * 4, 2, 60
+    ),
+    "gears": Function(lambda x: np.ceil(3 * x[0] + x[1]) / (1 + x[2]) + 2 * (x[1] - 0.6) ** 2, UNIT * 3, 1, 60),
+    "springs": Function(lambda x: 1 / (1 / (x * ramp(x))).sum(0), [(0.3, 3)] * 15, 10, 150),
 }

@@ -1,4 +1,4 @@
-"""The applied suites. The method was tuned on the `TUNED` problems, and never on the `UNSEEN` ones."""
+"""The applied suites. The method was tuned on the `TUNED` problems, and never on the `HELD_OUT` ones."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +10,13 @@ from benchmarks.applied import airfoils, coatings, landscapes, published, rivers
 from benchmarks.applied.calibrations import CALIBRATIONS
 from benchmarks.problem import Problem
 
-TUNED, UNSEEN = "tuned", "unseen"
+TUNED, HELD_OUT = "tuned", "held-out"
+# The held-out problems whose family of simulators has no tuned member. The others are airfoils, coatings, rivers and a
+# trajectory.
+UNSEEN = (
+    *("chemical reactor", "Lennard-Jones cluster", "antenna array"),
+    *("shekel-5", "shekel-7", "shekel-10", "hartmann-3", "hartmann-6"),
+)
 
 
 class Entry(NamedTuple):
@@ -43,7 +49,7 @@ _DESIGNS = {
         "heat exchangers": _entry(8, published.cutest, "HS106", constrained=True),
         "membrane separation": _entry(13, published.cutest, "HS116", constrained=True),
     },
-    UNSEEN: {
+    HELD_OUT: {
         "glider airfoil": _entry(17, airfoils.least_drag, airfoils.GLIDER, constrained=True),
         "chemical reactor": _entry(8, published.cutest, "HS104", constrained=True),
         "Lennard-Jones cluster": _entry(30, published.cec2011, 2),
@@ -59,7 +65,7 @@ _BASINS = {
         **{f"plateau-4-{i}": _basin(4, landscapes.plateau, 4, 0.3, i) for i in range(1, 4)},
         **{f"gallagher-{d}-{i}": _basin(d, published.bbob, 22, d, i) for d, i in product((2, 4), range(1, 4))},
     },
-    UNSEEN: {
+    HELD_OUT: {
         **{f"shekel-{count}": _basin(4, published.dixon_szego, "Shekel", count) for count in (5, 7, 10)},
         "hartmann-3": _basin(3, published.dixon_szego, "Hartman3"),
         "hartmann-6": _basin(6, published.dixon_szego, "Hartman6"),
@@ -77,7 +83,7 @@ _FITS = {
         "heart dipole": _entry(8, published.more_wild, "heart_eight_good_start"),
         **{name: _entry(calibration.dim, _calibration, name) for name, calibration in CALIBRATIONS.items()},
     },
-    UNSEEN: {
+    HELD_OUT: {
         **{f"GR4J, river {river}": _entry(4, rivers.calibration, "GR4J", river) for river in (1, 2)},
         **{f"HYMOD, river {river}": _entry(8, rivers.calibration, "HYMOD", river) for river in (1, 2)},
         "airfoil from its polar": _entry(17, airfoils.from_polar, airfoils.TOURER, "e387"),
@@ -94,7 +100,7 @@ _FRONTS = {
         "BBOB f14, f21": _entry(10, published.bbob_front, (14, 21), 10, objectives=2),
         "BBOB f2, f6, f13": _entry(10, published.bbob_front, (2, 6, 13), 10, objectives=3),
     },
-    UNSEEN: {
+    HELD_OUT: {
         "glider airfoil": _entry(17, airfoils.climb_against_cruise, airfoils.GLIDER, constrained=True, objectives=2),
         "heat mirror": _entry(8, coatings.heat_mirror, 8, objectives=2),
         "HYMOD, floods and droughts": _entry(8, rivers.floods_against_droughts, "HYMOD", 1, objectives=2),
@@ -108,7 +114,7 @@ _NOISY = {
             for function, noise in ((1, 0.1), (2, 0.02), (7, 0.02), (8, 0.02), (13, 0.02), (14, 0.1))
         },
     },
-    UNSEEN: {
+    HELD_OUT: {
         "coating as deposited": _entry(4, coatings.as_deposited, 4),
         "GR4J, uncertain rain": _entry(4, rivers.under_uncertain_rain, "GR4J", 2),
         "HYMOD, uncertain rain": _entry(8, rivers.under_uncertain_rain, "HYMOD", 1),

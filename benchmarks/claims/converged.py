@@ -13,6 +13,7 @@ from scipy.optimize import least_squares, minimize
 
 from benchmarks.applied.calibrations import CALIBRATIONS, Calibration
 from benchmarks.constrained_problems import CLASSICAL, Constrained, truss
+from benchmarks.markdown import markdown
 from msamt_dist import Optimizer
 
 _NEAR, _FALSE, _TRUE = 0.02, 1e-3, 1e-5
@@ -75,7 +76,13 @@ def main(seeds: range) -> None:
     for name, found in runs(seeds):
         print(f"{name}: {tally(found)}", flush=True)
         everything += found
-    print(f"all {len(everything)} runs: {tally(everything)}")
+    said, gains = map(np.array, zip(*everything, strict=True))
+    rows = [
+        ['that said "converged"', f"{said.sum()} of {len(said)}"],
+        [f"of those, where SciPy gained over {_FALSE:.1%}", (gains[said] > _FALSE).sum()],
+        [f"that did not say it, though SciPy gained under {_TRUE:.3%}", (gains[~said] < _TRUE).sum()],
+    ]
+    print(markdown(["runs", "count"], rows))
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from scipy import optimize
 
 from benchmarks.applied.calibrations import CALIBRATIONS, Calibration
 from benchmarks.claims.converged import budget
+from benchmarks.markdown import markdown
 from msamt_dist import least_squares
 
 
@@ -41,7 +42,7 @@ def main(seeds: range) -> None:
         found = Counter(verdict(replace(residuals, instance=seed), seed) for seed in seeds)
         print(f"{name}: {dict(found)}", flush=True)
         total += found
-    print(f"all: {dict(total)}")
+    print(markdown(["standard errors", "runs"], sorted(total.items())))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.markdown import markdown
 from msamt_dist import Optimizer
 
 Draw = Callable[[float, np.random.Generator], float]
@@ -57,13 +58,12 @@ def audit(case: Case, seed: int) -> tuple[bool, bool, float]:
 
 
 def main(seeds: range) -> None:
+    rows = []
     for name, case in CASES.items():
         said, holds, excess = map(np.array, zip(*(audit(case, seed) for seed in seeds), strict=True))
-        print(
-            f"{name}: said in {said.sum()} of {len(seeds)}, falsely in {(said & ~holds).sum()}; "
-            f"truly feasible in {holds.sum()}; median cost above the optimum {np.median(excess):.2f}",
-            flush=True,
-        )
+        rows.append([name, case.budget, said.sum(), (said & ~holds).sum(), holds.sum(), f"{np.median(excess):.2f}"])
+    counts = [f"called feasible, of {len(seeds)}", "of those, falsely", "truly feasible"]
+    print(markdown(["the constrained output", "evaluations", *counts, "median cost above the optimum"], rows))
 
 
 if __name__ == "__main__":

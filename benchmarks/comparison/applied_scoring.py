@@ -36,9 +36,14 @@ class Standings:
             self.merits |= zip(rows, judge(case, list(rows.values())), strict=True)
 
     def wins(self, jobs: Iterable[Job], peer: str) -> Share | None:
-        pairs = ((job, self.merits.get(Job(job.case, peer))) for job in jobs)
+        """Each of our runs against each of the peer's."""
+        theirs = defaultdict(list)
+        for job, merit in self.merits.items():
+            theirs[job.case, job.solver].append(merit)
         points = [
-            (job.case.problem, self._points(self.merits[job], other)) for job, other in pairs if other is not None
+            (job.case.problem, np.mean([self._points(self.merits[job], other) for other in others]))
+            for job in jobs
+            if (others := theirs.get((job.case, peer)))
         ]
         return Share.of(points) if points else None
 

@@ -5,22 +5,21 @@ from functools import partial
 from itertools import product
 from statistics import median_high
 
-from benchmarks.applied.catalogue import APPLIED, TUNED, UNSEEN
+from benchmarks.applied.catalogue import APPLIED, HELD_OUT, TUNED, UNSEEN
 from benchmarks.comparison.applied_scoring import Standings
 from benchmarks.comparison.jobs import BATCHES, OURS, PAPERS_PARTS, PLAIN, WITHOUT, Job
-from benchmarks.comparison.markdown import label, markdown
-from benchmarks.comparison.peers import PEERS
-from benchmarks.comparison.scoring import Share, runs
+from benchmarks.comparison.peers import PEERS, label
+from benchmarks.comparison.scoring import Share, runs, seed_count
 from benchmarks.comparison.store import Results
+from benchmarks.markdown import markdown
 
-_GROUPS = (TUNED, UNSEEN)
-_PLAIN_LABELS = {"fits": "told only the sum", "noise": "without `noisy`"}
-_HEADLINES = {
-    "designs": ("one best design", ("cobyqa", "nomad", "dycors")),
-    "basins": ("many local optima", ("direct",)),
-    "fits": ("a fit to data", ("dfo-ls",)),
-    "fronts": ("a trade-off", ("nsga2", "optuna-tpe", "optuna-gp")),
-    "noise": ("a noisy simulator", ("bads",)),
+_GROUPS = (TUNED, HELD_OUT)
+_TASKS = {
+    "designs": "one best design",
+    "basins": "many local optima",
+    "fits": "a fit to data",
+    "fronts": "a trade-off",
+    "noise": "a noisy simulator",
 }
 
 
@@ -28,33 +27,51 @@ def _peers(results: Results, suite: str) -> list[str]:
     return [peer for peer in PEERS if runs(results, suite, solver=peer)]
 
 
-def _ours(suite: str) -> dict[str, tuple[int, str]]:
-    """The batch size and the solver of each kind of run, by its label."""
-    plain = {_PLAIN_LABELS[suite]: (1, PLAIN)} if suite in _PLAIN_LABELS else {}
-    return {"one at a time": (1, OURS), "batches of 8": (8, OURS)} | plain
+def headline(results: Results) -> str:
+    rows = []
+    for suite, task in _TASKS.items():
+        standings, peers = Standings(results, suite), _peers(results, suite)
+        for peer in peers:
+            sides = [runs(results, suite, group, batch) for group in (HELD_OUT, TUNED) for batch in BATCHES]
+            shares = [standings.wins(side, peer) for side in sides]
+            rows.append([task * (peer == peers[0]), f"{label(peer)} ({seed_count(results, suite, peer)})", *shares])
+    kinds = ["held-out problems, serial", "held-out, 8 at once", "tuned problems, serial", "tuned, 8 at once"]
+    return markdown(["task", "peer (seeds)", *kinds], rows)
 
 
-def wins(suite: str, results: Results) -> str:
-    standings, peers = Standings(results, suite), _peers(results, suite)
+def unseen(results: Results) -> str:
+    rows = []
+    for suite, task in _TASKS.items():
+        standings = Standings(results, suite)
+        sides = [[job for job in runs(results, suite, None, batch) if job.case.problem in UNSEEN] for batch in BATCHES]
+        for peer in _peers(results, suite):
+            shared = {job.case for job in sides[0]} & {job.case for job in runs(results, suite, solver=peer)}
+            if shared:
+                rows.append([task, label(peer), len(shared), *(standings.wins(side, peer) for side in sides)])
+    return markdown(["task", "wins over", "unseen problems", "serial", "8 at once"], rows)
+
+
+def plain(suite: str, results: Results) -> str:
+    """The method without what it has for this task."""
+    standings, name = Standings(results, suite), {"fits": "told only the sum", "noise": "without `noisy`"}[suite]
     rows = [
-        [f"{len(APPLIED[suite][group])} {group}", name, *(standings.wins(jobs, peer) for peer in peers)]
-        for group, (name, kind) in product(_GROUPS, _ours(suite).items())
-        if (jobs := runs(results, suite, group, *kind))
+        [label(peer), *(standings.wins(runs(results, suite, group, 1, PLAIN), peer) for group in _GROUPS)]
+        for peer in _peers(results, suite)
     ]
-    return markdown(["problems", "msamt", *(f"wins over {label(peer)}" for peer in peers)], rows)
+    return markdown([f"{name}, wins over", *(f"{group} problems" for group in _GROUPS)], rows)
 
 
 def each_problem(suite: str, results: Results) -> str:
-    """Our median, and each peer's run. The best of a row is bold."""
+    """Each solver's median. The best of a row is bold."""
     standings, rows = Standings(results, suite), []
-    kinds = {"msamt": (1, OURS), "msamt, batches of 8": (8, OURS)}
+    kinds = {"msamt": (1, OURS), "msamt, 8 at once": (8, OURS)}
     kinds |= {label(peer): (1, peer) for peer in _peers(results, suite)}
     sides = [runs(results, suite, None, *kind) for kind in kinds.values()]
-    for case in sorted({job.case for job in sides[0]}, key=lambda case: (case.group, case.dim, case.problem)):
+    for case in sorted({job.case for job in sides[0]}, key=lambda case: (case.group != TUNED, case.dim, case.problem)):
         merits = [[standings.merits[job] for job in side if job.case == case] for side in sides]
         texts = [_merit(suite, median_high(own)) if own else "" for own in merits]
         best = _merit(suite, min(median_high(own) for own in merits if own))
-        name = case.problem + " (unseen)" * (case.group == UNSEEN)
+        name = case.problem + (" (unseen)" if case.problem in UNSEEN else " (held out)" * (case.group == HELD_OUT))
         rows.append([name, case.dim, case.budget, *(f"**{text}**" if text == best else text for text in texts)])
     return markdown(["problem", "variables", "evaluations", *kinds], rows)
 
@@ -102,24 +119,16 @@ def stated_errors(results: Results) -> str:
 def front_seconds(results: Results) -> str:
     rows = []
     for job in runs(results, "fronts", solver="optuna-gp"):
-        if (ours := job._replace(solver=OURS)) in results:
+        if job.seed == 0 and (ours := job._replace(solver=OURS)) in results:
             rows.append([job.case.problem, *(f"{float(results[one]['cpu_seconds']):.1f} s" for one in (ours, job))])
     return markdown(["problem", "msamt", label("optuna-gp")], rows)
 
 
-def headline(results: Results) -> str:
-    rows = []
-    for suite, (kind, peers) in _HEADLINES.items():
-        standings = Standings(results, suite)
-        for peer in peers:
-            shares = [standings.wins(runs(results, suite, group), peer) for group in _GROUPS]
-            rows.append([kind * (peer == peers[0]), label(peer), *shares])
-    return markdown(["the task", "peer", "problems that it was tuned on", "unseen problems"], rows)
-
-
 TABLES: dict[str, dict[str, Callable[[Results], str]]] = {
-    suite: {suite: partial(wins, suite), f"each-of-{suite}": partial(each_problem, suite)} for suite in APPLIED
+    suite: {suite: partial(each_problem, suite)} for suite in APPLIED
 }
 TABLES["basins"] = {"basins": best_basin, "papers-parts": papers_parts}
+TABLES["fits"]["plain-fits"] = partial(plain, "fits")
 TABLES["fronts"]["front-seconds"] = front_seconds
-TABLES["noise"]["stated-errors"] = stated_errors
+TABLES["noise"] |= {"plain-noise": partial(plain, "noise"), "stated-errors": stated_errors}
+ACROSS_SUITES = {"headline": headline, "unseen": unseen}

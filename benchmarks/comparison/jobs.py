@@ -13,6 +13,7 @@ OURS = "adaptive"
 WITHOUT = f"{OURS}-without-"
 PLAIN = f"{OURS}-plain"  # told only the sum of squares, or that nothing is noisy
 BATCHES = (1, 8)
+PEER_SEEDS = 3
 # The group, budget and batch size of each setting in which parts are removed, on BBOB at D = 10.
 ABLATIONS = (("D10", 110, 1), ("D10", 110, 8), ("D10-long", 550, 8))
 
@@ -57,8 +58,10 @@ MIXED_FUNCTIONS = (1, 2, 3, 6, 8, 13, 17, 21)
 
 
 def _contest(case: Case, peers: Iterable[str], seeds: int, batches: Iterable[int] = (1,)) -> Iterator[Job]:
-    """Each peer runs once, and each of our seeds is compared with that run."""
-    yield from (Job(case, peer) for peer in peers)
+    """DIRECT draws no random numbers. The local solvers do when they start again, which they never do on a truss."""
+    for peer in peers:
+        runs_once = peer == "direct" or case.suite in ("trusses", "cpu")
+        yield from (Job(case, peer, 1, seed) for seed in range(1 if runs_once else PEER_SEEDS))
     yield from (Job(case, OURS, batch, seed) for seed, batch in product(range(seeds), batches))
 
 

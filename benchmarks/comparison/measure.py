@@ -1,26 +1,23 @@
 """Perform one job, and return its row of figures."""
 
-import hashlib
 import resource
 import time
 import warnings
 from contextlib import AbstractContextManager, nullcontext, suppress
-from functools import cache
 from importlib import import_module
 from importlib.metadata import packages_distributions, version
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import moocore
 import numpy as np
 
-import msamt_dist
 from benchmarks.applied.catalogue import APPLIED
 from benchmarks.comparison.jobs import OURS, PLAIN, WITHOUT, Job
 from benchmarks.comparison.peers import PEERS
 from benchmarks.comparison.problems import build
 from benchmarks.problem import Finished, Meter
+from benchmarks.versions import our_version
 from msamt_dist import Optimizer
 from msamt_dist.search.allocation import multitask
 
@@ -41,14 +38,6 @@ def measure(job: Job) -> Figures:
     return (_grow(job) if job.case.suite == "growth" else _solve(job)) | {"version": made_by}
 
 
-@cache
-def our_version() -> str:
-    """A digest of the search's source, which tells rows of different code apart."""
-    root = Path(msamt_dist.__file__).parent
-    files = sorted(file for part in ("search", "space", "surrogates") for file in (root / part).rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:7]
-
-
 def checkpoints(budget: int) -> list[int]:
     return [round(budget * step / CHECKPOINTS) for step in range(1, CHECKPOINTS + 1)]
 
@@ -67,7 +56,7 @@ def _solve(job: Job) -> Figures:
                 best = _ask_and_tell(job, meter).best
         else:
             with warnings.catch_warnings(action="ignore"):
-                chosen = PEERS[job.solver].run(meter, case.instance)
+                chosen = PEERS[job.solver].run(meter, case.instance + job.seed)
     violation, regret = meter.best[-1]
     figures = {"regret": f"{regret:.6g}", "cpu_seconds": f"{time.process_time() - started:.2f}"}
     if meter.problem.constrained:

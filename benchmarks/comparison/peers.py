@@ -210,3 +210,8 @@ PEERS = {
     "optuna-tpe": Peer("Optuna TPE", "optuna", partial(_optuna, "TPESampler", {"multivariate": True})),
     "optuna-gp": Peer("Optuna GP", "optuna", partial(_optuna, "GPSampler", {"deterministic_objective": True})),
 }
+
+
+def label(solver: str, batch: int = 1) -> str:
+    name = PEERS[solver].label if solver in PEERS else solver
+    return name if batch == 1 else f"{name}, batches of {batch}"

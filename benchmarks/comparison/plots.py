@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchmarks.comparison.jobs import BBOB_GROUPS, OURS, Job
-from benchmarks.comparison.markdown import label
 from benchmarks.comparison.measure import checkpoints
+from benchmarks.comparison.peers import label
 from benchmarks.comparison.scoring import BBOB_RESOLUTION, Outcome, decades, resolved, runs
 from benchmarks.comparison.store import Results
 from benchmarks.comparison.tables import FUNCTION_NAMES

@@ -8,7 +8,9 @@ from fnmatch import fnmatch
 from multiprocessing import get_context
 from pathlib import Path
 
+from benchmarks.applied.catalogue import APPLIED
 from benchmarks.comparison import store
+from benchmarks.comparison.applied_tables import headline
 from benchmarks.comparison.jobs import BATCHES, OURS, SUITES, Job
 from benchmarks.comparison.measure import measure
 from benchmarks.comparison.tables import TABLES
@@ -26,21 +28,20 @@ def main(arguments: list[str] | None = None) -> None:
     if options.discard:
         store.discard(options.results, [job for job in jobs if fnmatch(job.solver, options.discard)])
     known = _known(options.results)
-    # By seed, so that a run that is cut short still covers every problem.
-    missing = sorted((job for job in jobs if job not in known), key=lambda job: job.seed)
-    _perform([job for job in missing if job.case.suite != "growth"], options, None)
-    _perform([job for job in missing if job.case.suite == "growth"], options, 1)  # peak memory is per process
+    perform([job for job in jobs if job not in known], options.results, options.processes)
     known = _known(options.results)
     for suite in suites:
         for name, table in TABLES[suite].items():
             print(f"\n{name}\n{table(known)}")
+    if applied := [suite for suite in suites if suite in APPLIED]:
+        print(f"\n{headline({job: row for job, row in known.items() if job.case.suite in applied})}")
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m benchmarks.comparison.run", description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; default: all")
     parser.add_argument("--solver", nargs="+", help="such as adaptive, paper, cobyqa or 'adaptive-without-*'")
-    parser.add_argument("--group", nargs="+", help="such as D10, truss72, centre, integer or unseen")
+    parser.add_argument("--group", nargs="+", help="such as D10, truss72, centre, integer or held-out")
     parser.add_argument("--problem", nargs="+", help="such as f8 or G7")
     parser.add_argument("--batch", type=int, choices=BATCHES, help="default: all that a suite has")
     parser.add_argument("--seeds", type=int, help="how many of our seeds; default: the suite's own number")
@@ -72,10 +73,17 @@ def _known(folder: Path) -> store.Results:
     return peers | store.read(folder, SUITES)
 
 
-def _perform(jobs: list[Job], options: argparse.Namespace, jobs_per_process: int | None) -> None:
+def perform(jobs: list[Job], folder: Path, processes: int) -> None:
+    """By seed, so that a run that is cut short still covers every problem."""
+    jobs = sorted(jobs, key=lambda job: job.seed)
+    _perform([job for job in jobs if job.case.suite != "growth"], folder, processes, None)
+    _perform([job for job in jobs if job.case.suite == "growth"], folder, processes, 1)  # peak memory is per process
+
+
+def _perform(jobs: list[Job], folder: Path, processes: int, jobs_per_process: int | None) -> None:
     # One thread for every solver, so that CPU seconds compare and digits repeat.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    pool = ProcessPoolExecutor(options.processes, get_context("spawn"), max_tasks_per_child=jobs_per_process)
+    pool = ProcessPoolExecutor(processes, get_context("spawn"), max_tasks_per_child=jobs_per_process)
     try:
         futures = {pool.submit(measure, job): job for job in jobs}
         for done, future in enumerate(as_completed(futures), 1):
@@ -83,7 +91,7 @@ def _perform(jobs: list[Job], options: argparse.Namespace, jobs_per_process: int
             name = f"{job.case.group} {job.case.problem} i{job.case.instance} {job.solver} b{job.batch} s{job.seed}"
             if error := future.exception():
                 raise RuntimeError(f"{name} failed") from error
-            store.add(options.results, job, future.result())
+            store.add(folder, job, future.result())
             shown = (
                 f"{key}={text}" for key, text in future.result().items() if key not in ("curve", "front", "version")
             )

@@ -1,6 +1,6 @@
 """Wins and regret ratios of one solver against another."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
@@ -92,13 +92,22 @@ def runs(results: Results, suite: str, group: str | None = None, batch: int = 1,
     ]
 
 
-def peer_outcomes(results: Results) -> dict[Case, dict[str, Outcome]]:
-    """With the best of them on each case, chosen afterwards."""
-    found: dict[Case, dict[str, Outcome]] = defaultdict(dict)
-    for job in results:
+def seed_count(results: Results, suite: str, solver: str) -> str:
+    """On each problem: one number, or the least and the most."""
+    counts = Counter(job.case for job in runs(results, suite, solver=solver)).values()
+    return " to ".join(map(str, sorted({min(counts), max(counts)})))
+
+
+def peer_outcomes(results: Results) -> dict[Case, dict[str, list[Outcome]]]:
+    """Those of each seed, and the best peer's for each seed, chosen afterwards."""
+    found: dict[Case, dict[str, list[Outcome]]] = defaultdict(lambda: defaultdict(list))
+    for job in sorted(results):
         if not job.is_ours:
-            found[job.case][job.solver] = resolved(results, job)
-    return {case: peers | {BEST_PEER: min(peers.values())} for case, peers in found.items()}
+            found[job.case][job.solver].append(resolved(results, job))
+    for peers in found.values():
+        seeds = range(max(map(len, peers.values())))
+        peers[BEST_PEER] = [min(own[seed % len(own)] for own in peers.values()) for seed in seeds]
+    return found
 
 
 class Referee:
@@ -107,14 +116,18 @@ class Referee:
         self._peers = peer_outcomes(results)
 
     def against(self, peer: str, jobs: Iterable[Job]) -> Score | None:
-        theirs = ((job, self._peers.get(job.case, {}).get(peer)) for job in jobs)
-        return score((job.case.problem, resolved(self._results, job), other) for job, other in theirs if other)
+        """Each of our runs against each of the peer's."""
+        return score(
+            (job.case.problem, resolved(self._results, job), other)
+            for job in jobs
+            for other in self._peers.get(job.case, {}).get(peer, ())
+        )
 
     def against_all_parts(self, jobs: Iterable[Job]) -> Score | None:
-        """Runs with a part removed, each against the whole method with the same seed."""
+        """Runs with a part removed, each against the whole method of the same version, with the same seed."""
         pairs = ((job, job._replace(solver=OURS)) for job in jobs)
         return score(
             (job.case.problem, resolved(self._results, job), resolved(self._results, whole))
             for job, whole in pairs
-            if whole in self._results
+            if whole in self._results and self._results[whole]["version"] == self._results[job]["version"]
         )

@@ -23,8 +23,13 @@ def add(folder: Path, job: Job, figures: dict[str, str]) -> None:
 def discard(folder: Path, jobs: Iterable[Job]) -> None:
     """Drop these jobs' rows, and those of their other seeds."""
     unwanted = {job._replace(seed=0) for job in jobs}
-    for path in {_path(folder, job) for job in unwanted}:
-        _write(path, {job: row for job, row in _rows(path) if job._replace(seed=0) not in unwanted})
+    stored = read(folder, {job.case.suite for job in unwanted})
+    remove(folder, {job for job in stored if job._replace(seed=0) in unwanted})
+
+
+def remove(folder: Path, jobs: set[Job]) -> None:
+    for path in {_path(folder, job) for job in jobs}:
+        _write(path, {job: row for job, row in _rows(path) if job not in jobs})
 
 
 def _path(folder: Path, job: Job) -> Path:

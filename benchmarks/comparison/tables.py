@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable
+from itertools import product
 from statistics import median, median_high
 
 from benchmarks.comparison import applied_tables
 from benchmarks.comparison.jobs import ABLATIONS, BATCHES, BBOB_GROUPS, OURS, WITHOUT, Job
-from benchmarks.comparison.markdown import label, markdown
 from benchmarks.comparison.measure import TRUSS_GOALS
-from benchmarks.comparison.peers import PEERS
+from benchmarks.comparison.peers import PEERS, label
 from benchmarks.comparison.scoring import BEST_PEER, Referee, Score, outcome, runs
 from benchmarks.comparison.store import Results
+from benchmarks.markdown import markdown
 
 FUNCTION_NAMES = (
     *("sphere", "separable ellipsoid", "separable Rastrigin", "Büche-Rastrigin", "linear slope", "attractive sector"),
@@ -25,13 +26,12 @@ def _number(job: Job) -> int:
     return int(job.case.problem[1:])
 
 
-def _bbob(results: Results, batch: int) -> str:
+def bbob(results: Results) -> str:
     referee, rows = Referee(results), []
-    for solver in (OURS, "paper"):
-        for name, group in BBOB_GROUPS.items():
-            if jobs := runs(results, "bbob", name, batch, solver):
-                cells = [referee.against(peer, jobs) for peer in _BBOB_PEERS]
-                rows.append([solver, group.dim, group.budget, len(jobs), *cells])
+    for solver, batch, (name, group) in product((OURS, "paper"), BATCHES, BBOB_GROUPS.items()):
+        if jobs := runs(results, "bbob", name, batch, solver):
+            cells = [referee.against(peer, jobs) for peer in _BBOB_PEERS]
+            rows.append([label(solver, batch), group.dim, group.budget, len(jobs), *cells])
     return markdown(["method", "D", "evaluations", "runs", *map(label, _BBOB_PEERS)], rows)
 
 
@@ -62,13 +62,14 @@ def _race(results: Results, jobs: list[Job], goal: str) -> str:
 
 
 def trusses(results: Results) -> str:
+    """Each to its last goal. `benchmarks.pace` has the way to 1% on the smaller one."""
     rows = []
-    for truss, goals in (("truss72", list(TRUSS_GOALS)), ("truss200", ["to_1_percent"])):
+    for truss, goal in (("truss72", "to_0.1_percent"), ("truss200", "to_1_percent")):
         for solver, batch in [(name, size) for name in (OURS, "paper", *PEERS) for size in BATCHES]:
             if jobs := runs(results, "trusses", truss, batch, solver):
-                cells = [_race(results, jobs, goal) for goal in goals]
-                rows.append([f"`{truss}`", label(solver, batch), len(jobs), *[*cells, ""][:2]])
-    return markdown(["problem", "solver", "runs", "evaluations to 1%", "evaluations to 0.1%"], rows)
+                within = f"{100 * TRUSS_GOALS[goal]:g}%"
+                rows.append([f"`{truss}`", within, label(solver, batch), len(jobs), _race(results, jobs, goal)])
+    return markdown(["problem", "within", "solver", "runs", "evaluations"], rows)
 
 
 def _by_group(results: Results, suite: str, peer: str) -> str:
@@ -152,18 +153,17 @@ def other_ablations(results: Results) -> str:
             rows.append([f"`{solver.removeprefix(WITHOUT)}`", name, len(jobs), _worth(referee.against_all_parts(jobs))])
     for solver in _ablated(results, "trusses"):
         jobs = runs(results, "trusses", "truss72", solver=solver)
-        needed = _race(results, jobs, "to_1_percent")
-        rows.append([f"`{solver.removeprefix(WITHOUT)}`", "`truss72`", len(jobs), f"{needed} evaluations to 1%"])
+        whole = runs(results, "trusses", "truss72")
+        if len({results[job]["version"] for job in jobs + whole}) == 1 and whole:
+            ratio = median(_needed(results, jobs, "to_1_percent")) / median(_needed(results, whole, "to_1_percent"))
+            found = f"{ratio:.2f} times the evaluations to 1%"
+            rows.append([f"`{solver.removeprefix(WITHOUT)}`", "`truss72`", len(jobs), found])
     return markdown(["without", "on", "runs", "result"], rows)
 
 
 # Suite -> the name of each of its blocks in the page -> the table.
 TABLES: dict[str, dict[str, Callable[[Results], str]]] = {
-    "bbob": {
-        "serial": lambda results: _bbob(results, 1),
-        "batches": lambda results: _bbob(results, 8),
-        "losses": losses,
-    },
+    "bbob": {"bbob": bbob, "losses": losses},
     "trusses": {"trusses": trusses},
     "constrained": {
         "constrained": lambda results: _by_group(results, "constrained", "cobyqa"),

@@ -1,4 +1,4 @@
-"""Runs what the results lack, then builds the page. Stop it at any time, and the same command goes on."""
+"""Runs what is missing or of another version, and builds the pages. After a stop, the same command goes on."""
 
 import argparse
 import sys
@@ -40,7 +40,8 @@ def main() -> None:
     if missing := [run for run in wanted if not results.has(*run)]:
         spreading.spread(missing, results, options.workers, options.address)
     plots.draw(results, DOCS / "images")
-    (DOCS / "paper-study.md").write_text(page.render(results), encoding="utf-8")
+    for path, text in page.pages(results).items():
+        path.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.paper_study.plan import Cell
+from benchmarks.versions import is_current, our_version
 
 RESULTS = Path(__file__).with_name("results.csv")
-COLUMNS = ("problem", "dimension", "shift", "method", "seed", "best", "seconds", "model_error", "curve")
+COLUMNS = ("problem", "dimension", "shift", "method", "seed", "best", "seconds", "model_error", "curve", "version")
 
 
 class Results:
@@ -21,8 +22,16 @@ class Results:
             cell = Cell(row["problem"], int(row["dimension"]), row["shift"] == "1", row["method"])
             self._cells.setdefault(cell, {})[int(row["seed"])] = row
 
+    def row(self, cell: Cell, seed: int) -> dict[str, str] | None:
+        return self._cells.get(cell, {}).get(seed)
+
     def has(self, cell: Cell, seed: int) -> bool:
-        return seed in self._cells.get(cell, {})
+        """A row that needs no rerun. Random search does not depend on our version."""
+        row = self.row(cell, seed)
+        return row is not None and (cell.family == "random" or is_current(row))
+
+    def our_rows(self) -> list[dict[str, str]]:
+        return [row for cell, rows in self._cells.items() if cell.family != "random" for row in rows.values()]
 
     def values(self, cell: Cell, column: str = "best") -> np.ndarray:
         """One number for each run, in the order of the seeds."""
@@ -32,7 +41,7 @@ class Results:
         return np.array([row["curve"].split() for row in self._cells.get(cell, {}).values()], dtype=float)
 
     def add(self, cell: Cell, seed: int, measured: dict[str, str]) -> None:
-        row = cell._asdict() | {"shift": int(cell.shift), "seed": seed} | measured
+        row = cell._asdict() | {"shift": int(cell.shift), "seed": seed, "version": our_version()} | measured
         self._cells.setdefault(cell, {})[seed] = row
         with self._path.open("a", newline="") as file:
             csv.DictWriter(file, COLUMNS, lineterminator="\n").writerow(row)

@@ -124,13 +124,10 @@ def tally(results: Results) -> Table:
 
 
 def origin(results: Results) -> Table:
-    table = Table(["", "D", "optimum", "`paper`", "`adaptive`", "random"], facts={"easier": Counter()})
+    table = Table(["", "D", "`paper`", "`adaptive`", "random"], facts={"easier": Counter()})
     for dimension in plan.ORIGIN_DIMENSIONS:
         for function in plan.CENTRED:
-            for shift in (False, True):
-                place = "shifted" if shift else "centred °" if function in SOLVED_AT_CENTRE else "centred ^"
-                cell = Cell(function, dimension, shift, "paper")
-                table.rows.append([function, str(dimension), place, *ours(results, cell)])
+            table.rows.append([function, str(dimension), *ours(results, Cell(function, dimension, True, "paper"))])
             for method in plan.METHODS:
                 both = (results.values(Cell(function, dimension, shift, method)) for shift in (False, True))
                 table.facts["easier"][method] += statistics.sign(*both) == "+"

@@ -9,10 +9,10 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import beta
 
-from benchmarks.comparison import jobs, publish, store
+from benchmarks.comparison import jobs, store
 from benchmarks.comparison.applied_scoring import Standings
 from benchmarks.comparison.problems import build
-from benchmarks.comparison.scoring import Outcome, Share, score
+from benchmarks.comparison.scoring import BEST_PEER, Outcome, Referee, Share, score
 from benchmarks.constrained_problems import CLASSICAL
 from benchmarks.problem import Finished, Meter, Problem
 
@@ -74,9 +74,9 @@ def test_a_ratio_is_clear_beyond_two_standard_errors(decades, is_clear):
     assert score(("f1", Outcome(0, 10**gap), Outcome(0, 1)) for gap in decades).is_clear is is_clear
 
 
-def test_every_peer_run_that_the_comparisons_need_is_stored():
+def test_every_peer_has_a_stored_run_on_each_of_its_problems():
     suites = ("bbob", "trusses", "constrained", "mixed", "designs", "basins", "fits", "fronts", "noise")
-    assert {job for suite in suites for job in jobs.SUITES[suite]() if not job.is_ours} <= set(
+    assert {job for suite in suites for job in jobs.SUITES[suite]() if not job.is_ours and not job.seed} <= set(
         store.read(store.STORED, suites)
     )
 
@@ -97,10 +97,13 @@ def test_the_command_runs_what_is_missing_and_discards_on_request(tmp_path):
     assert [row == earlier for row in run("--seeds", "1", "--discard", "adaptive").values()] == [False]
 
 
-def test_the_manuals_tables_are_those_of_the_stored_runs():
-    results = store.read(store.STORED, jobs.SUITES)
-    for page in publish.PAGES:
-        assert publish.with_tables(page.read_text("utf-8"), results) == page.read_text("utf-8"), page.name
+def test_each_run_meets_every_seed_of_a_peer():
+    case = jobs.Case("designs", "tuned", "any", 0, 2, 9)
+    ours = jobs.Job(case, "adaptive")
+    results = {jobs.Job(case, "nomad", seed=seed): {"regret": value} for seed, value in enumerate("1667")}
+    results |= {ours: {"regret": "5"}, jobs.Job(case, "direct"): {"regret": "5"}}
+    assert Standings(results, "designs").wins([ours], "nomad").mean == 0.75
+    assert [Referee(results).against(peer, [ours]).wins.mean for peer in ("nomad", BEST_PEER)] == [0.75, 0.375]
 
 
 def test_a_front_counts_by_its_share_of_the_joint_hypervolume():
