@@ -51,11 +51,12 @@ CONSTRAINTS = {
     budget=st.sampled_from([3, 50]),
     without=st.lists(st.sampled_from(ADAPTIVE_PARTS), max_size=1),
     seed=st.integers(0, 99),
+    coarse=st.none() | st.sampled_from(list(OBJECTIVES)),
 )
-def test_points_are_new_and_keep_the_rules(kinds, objective, constraint, ruled, workers, budget, without, seed):
+def test_points_are_new_and_keep_the_rules(kinds, objective, constraint, ruled, workers, budget, without, seed, coarse):
     variables = {f"v{index}": kind for index, kind in enumerate(kinds)}
     rules = ["v0 * v0 <= 3"] if ruled and "choices" not in kinds[0] else []
-    optimizer = Optimizer(variables, budget, seed, {"without": without}, rules=rules)
+    optimizer = Optimizer(variables, budget, seed, {"without": without}, rules=rules, coarse_cost=coarse and 0.2)
     rng, running, seen = np.random.default_rng(seed), [], []
     while len(seen) < 50 and (running := running + optimizer.ask(workers - len(running))):
         for _ in range(rng.integers(1, len(running) + 1)):
@@ -63,10 +64,12 @@ def test_points_are_new_and_keep_the_rules(kinds, objective, constraint, ruled, 
             if rng.random() < 0.05:
                 optimizer.cancel(trial)
                 continue
-            seen.append(json.dumps(trial.x))
+            seen.append(json.dumps([trial.x, trial.coarse]))
             assert not rules or trial.x["v0"] ** 2 <= 3
             v = np.array([len(entry) if isinstance(entry, str) else entry for entry in trial.x.values()], float)
-            optimizer.tell(trial, OBJECTIVES[objective](v, rng), CONSTRAINTS[constraint](v, rng))
+            optimizer.tell(
+                trial, OBJECTIVES[coarse if trial.coarse else objective](v, rng), CONSTRAINTS[constraint](v, rng)
+            )
     assert len(set(seen)) == len(seen)
     assert len(seen) >= 50 or all("low" not in kind or "type" in kind for kind in kinds)
     json.dumps(optimizer.state(), allow_nan=False)
