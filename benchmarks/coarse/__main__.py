@@ -15,7 +15,7 @@ from benchmarks.coarse.running import measure, ours, smt_optim
 
 ROWS = Path(__file__).parents[1] / "results" / "coarse.csv"
 _KEY = ("problem", "solver", "batch", "seed")
-_SEEDS, _BATCHES, _PEER_BUDGET = range(1, 6), (1, 8), 80
+_SEEDS, _BATCHES, _PEER_SECONDS = range(1, 6), (1, 8), 300
 
 
 def stored() -> list[dict[str, str]]:
@@ -34,7 +34,7 @@ def run_missing(with_peer: bool) -> None:
     }
     if with_peer:
         jobs["moved ridge", "smt-optim", 1, 1] = partial(
-            measure, pairs()["moved ridge"], partial(smt_optim, seed=1), _PEER_BUDGET
+            measure, pairs()["moved ridge"], partial(smt_optim, seed=1), _PEER_SECONDS
         )
     done = {tuple(row[name] for name in _KEY) for row in stored()}
     for key, job in jobs.items():

@@ -20,9 +20,10 @@ class CostMeter:
     points: int = 0
     least: float = np.inf
     solver_seconds: float = 0.0
+    until: float = np.inf  # in CPU time
 
     def __call__(self, x: np.ndarray, coarse: bool = False) -> Result:
-        if self.least <= self.pair.target or self.spent + 1 > self.budget:
+        if self.least <= self.pair.target or self.spent + 1 > self.budget or time.process_time() > self.until:
             raise Finished
         began = time.process_time()
         result = (self.pair.coarse if coarse else self.pair.real)(np.ravel(x))
@@ -50,9 +51,10 @@ def smt_optim(meter: CostMeter, seed: int) -> None:
     minimize(levels, box, costs=[meter.pair.cost, 1], max_iter=10**6, driver_kwargs=options, verbose=False)
 
 
-def measure(pair: Pair, solver: Callable[[CostMeter], None], budget: int | None = None) -> dict[str, float]:
-    """A run that never gets there has spent its budget, and its `least` is above the target."""
-    meter, target, began = CostMeter(pair, budget or 2 * max(100, 11 * pair.dim)), pair.target, time.process_time()
+def measure(pair: Pair, solver: Callable[[CostMeter], None], most_seconds: float = np.inf) -> dict[str, float]:
+    """A run that never gets there has spent its budget or its CPU time, and its `least` is above the target."""
+    meter, target, began = CostMeter(pair, 2 * max(100, 11 * pair.dim)), pair.target, time.process_time()
+    meter.until = began + most_seconds
     with suppress(Finished):
         solver(meter)
     seconds = (time.process_time() - began - meter.solver_seconds) / meter.points

@@ -16,7 +16,8 @@ from msamt_dist.surrogates.local_model import Learning, LocalModel
 from msamt_dist.surrogates.warps import Shape, choose_warp
 
 _FIRST_DIFFERENCE = 0.2  # its size over the trend's, before any real result
-_PRIOR_RESULTS = 2.0  # that this guess and the factor of 1 are worth
+_SAME = 1e-2  # the same, below which an output counts as the trend's own
+_PRIOR_RESULTS = 2.0  # that the first guess and the factor of 1 are worth
 
 
 class Trend(NamedTuple):
@@ -40,6 +41,7 @@ class TrendKriging(Kriging):
         self.trend.fit(of_trend)
         self.difference.fit(own - self.factor * (self._to_samples @ of_trend))
         self.scale, self.explained = np.sqrt(variance), 1 - np.minimum(variance / plain, 1)
+        self.differs = (self.difference.scale > _SAME * self.trend.scale) & (self.difference.scale > 1e-100)
         self._level = self.trend(-self._origin[None])[0]
         self.trend_share = float(np.median(np.minimum(self.factor * self.trend.scale / self.scale, 1e4))) ** 2
         return self
@@ -85,6 +87,12 @@ class TrendKriging(Kriging):
             for squares, share in ((left, _FIRST_DIFFERENCE), ((real**2).sum(axis=0), 1))
         )
         return factor, variance, plain
+
+
+def explained_share(models: list[LocalModel | None]) -> float:
+    """Of the real results' variance. An output that is the trend's own, such as a mass, vouches for no other."""
+    parts = [model.kriging for model in models if model and isinstance(model.kriging, TrendKriging)]
+    return float(np.mean([part.explained[part.differs].mean() for part in parts if part.differs.any()] or 1))
 
 
 def interpolate_on_trend(

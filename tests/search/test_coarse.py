@@ -98,6 +98,14 @@ def test_a_useless_coarse_model_is_given_up(coarse):
     assert cost_of(trial for trial in trials if trial.coarse) < 15
 
 
+def test_a_mass_that_is_right_does_not_vouch_for_constraints_that_are_wrong():
+    def wrong(x):
+        return beam(12, x)[0], [np.cos(3 * at + 9 * x[at % 4]) - 0.5 for at in range(5)]
+
+    trials = search(Optimizer(BOX, 60, 1, coarse_cost=0.1), partial(beam, 200), wrong, 30)
+    assert not any(trial.coarse for trial in trials[-8:])
+
+
 def test_the_coarse_model_finds_a_better_basin():
     def wells(x, error=0.0):
         depths = [1.0, 1.5] * np.exp(-np.sum((x + error - np.array([[0.45, 0.5], [0.9, 0.12]])) ** 2, axis=1) / 0.03)

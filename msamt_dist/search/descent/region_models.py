@@ -19,7 +19,7 @@ from msamt_dist.surrogates.border import fit_border
 from msamt_dist.surrogates.kriging import Kernel
 from msamt_dist.surrogates.local_model import Learning, LocalModel, interpolate
 from msamt_dist.surrogates.smoothing import smooth
-from msamt_dist.surrogates.trend import Trend, TrendKriging, interpolate_on_trend
+from msamt_dist.surrogates.trend import Trend, explained_share, interpolate_on_trend
 
 _BORDER_SAMPLES = 60
 _WILD_SLOPE = 30  # times the median
@@ -51,27 +51,23 @@ class RegionModels:
         self.frame = frame = LocalFrame(iteration, self.centre, learned)
         by_outputs = table.has_outputs[self.row] and len(known) >= min(len(rows), len(self.centre) + 1)
         goal = table.goal if by_outputs else SingleOutput()
-        trend = table.trend if by_outputs and not self._smooths else None
-        self.rows, offsets = self._nearest(table, known if by_outputs else rows, self.row, goal.shapes is warps.PLAIN)
+        has_no_warp, self._trend, self._trend_weights = goal.shapes is warps.PLAIN, None, learned.trend_weights
+        self.rows, z = self._nearest(table, known if by_outputs else rows, self.row, has_no_warp)
         at_row = table.output_rows[self.row] if by_outputs else table.y[[self.row]]
         changes = (table.outputs(self.rows) if by_outputs else table.y[self.rows, None]) - at_row
-        g, distances = table.g[self.rows], np.linalg.norm(offsets, axis=1)
-        if trend is not None:
+        g, trend = table.g[self.rows], table.trend if by_outputs and not self._smooths else None
+        if trend is not None:  # its samples follow the real ones, shifted to agree at the centre
             first = int(np.linalg.norm(frame.z(trend.x), axis=1).argmin())
-            near, at = self._nearest(
-                trend, np.arange(len(trend)), first, goal.shapes is warps.PLAIN, table.x[self.rows]
-            )
+            near, of_trend = self._nearest(trend, np.arange(len(trend)), first, has_no_warp, table.x[self.rows])
             changes = np.vstack([changes, trend.outputs(near) - trend.output_rows[first]])
-            g = np.vstack([g, trend.g[near] - trend.g[first] + table.g[self.row]])
-            distances = np.r_[distances, np.linalg.norm(at, axis=1)]
-        frame.scale_to(float(np.sort(distances)[3 * len(distances) // 4]) or 1.0)
-        to_axes = frame.to_u * np.linalg.norm(frame.to_z, axis=0)
-        self.kernel, self._trend = Kernel(offsets / frame.unit, to_axes), None
+            g, z = np.vstack([g, trend.g[near] - trend.g[first] + table.g[self.row]]), np.vstack([z, of_trend])
+        frame.scale_to(float(np.sort(np.linalg.norm(z, axis=1))[3 * len(z) // 4]) or 1.0)
+        z, of_trend = np.split(z / frame.unit, [len(self.rows)])
+        self.kernel = Kernel(z, frame.to_u * np.linalg.norm(frame.to_z, axis=0))
         if trend is not None:
             origin = frame.z(trend.x[first])
-            self._trend = Trend(Kernel(at / frame.unit - origin, to_axes), origin)
+            self._trend = Trend(Kernel(of_trend - origin, self.kernel.to_axes), origin)
         self.start, self.radius = np.zeros(len(self.centre)), radius / frame.unit  # of the trust region, in z
-        self._trend_weights = learned.trend_weights
 
         at_row, changes = goal.fewest_columns(at_row, changes)
         shapes = goal.shapes if len(at_row) <= _MOST_WARPED * goal.objective_count**2 else warps.PLAIN
@@ -86,9 +82,7 @@ class RegionModels:
             self.constraints = self._fit(
                 g, at_row, warps.EITHER_SIDE, learned.constraint_weights, table.noise.constraints, robust=False
             )
-        parts = (model.kriging for model in (outputs, self.constraints) if model)
-        if shares := [part.explained.mean() for part in parts if isinstance(part, TrendKriging)]:
-            learned.explained = float(np.mean(shares))
+        learned.explained = explained_share([outputs, self.constraints])
 
     def changed(self, **attributes: Any) -> Self:
         """A copy with another `start`, `radius`, `objective` or `margins`."""

@@ -33,6 +33,7 @@ class Guided(Sampling):
             probe=tuning.guided_radius,
             before_ends=PerVariable(0, 0),
         )
+        guides = guides.only(guides.has_outputs)
         trend = guides if len(guides) > 1 and _fit_together(table, guides) else None
         return replace(iteration, tuning=tuning, table=replace(table, trend=trend))
 
