@@ -26,15 +26,11 @@ class Guided(Sampling):
             table = table.joined(table.outside)
         if not self._is_guiding(iteration) or (guides := self._guides(table)) is None:
             return replace(iteration, table=table)
-        tuning = replace(
-            tuning,
-            without=tuning.without | {"survey"},
-            first_radius=tuning.guided_radius,
-            probe=tuning.guided_radius,
-            before_ends=PerVariable(0, 0),
-        )
         guides = guides.only(guides.has_outputs)
         trend = guides if len(guides) > 1 and _fit_together(table, guides) else None
+        if trend is not None or not len(table):
+            near, without = tuning.guided_radius, tuning.without | {"survey"}
+            tuning = replace(tuning, without=without, first_radius=near, probe=near, before_ends=PerVariable(0, 0))
         return replace(iteration, tuning=tuning, table=replace(table, trend=trend))
 
     def revise(self, iteration: Iteration, allocation: Allocation) -> bool:
