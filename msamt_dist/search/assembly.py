@@ -9,7 +9,7 @@ from msamt_dist.search.one_design import OneDesign
 from msamt_dist.search.options import SearchOptions
 from msamt_dist.search.paper.published import PaperMethod
 from msamt_dist.search.sampling.built_trials import BuiltTrials
-from msamt_dist.search.sampling.coarse import Coarse
+from msamt_dist.search.sampling.coarse import CoarseFirst
 from msamt_dist.search.sampling.front_scatter import FrontTolerancing
 from msamt_dist.search.sampling.guided import Guided
 from msamt_dist.search.sampling.once import Sampling
@@ -34,7 +34,7 @@ def choose_sampling(options: SearchOptions) -> Sampling:
         return Repeats()
     if options.has_scatter:
         return FrontTolerancing() if options.objectives > 1 else Tolerancing()
-    return Coarse() if options.coarse_cost else Guided()
+    return CoarseFirst() if options.coarse_cost else Guided()
 
 
 def choose_method(problem: SearchProblem, options: SearchOptions, assesses: bool) -> Method:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 LARGEST = 1e150  # its square is still a number
 _SCALE_SAMPLES = 200
-_BY_ROW = ("ids", "x", "y", "g", "output_rows", "breaks_rules")
+_BY_ROW = ("ids", "x", "y", "g", "output_rows", "only_informs")
 _SAME_UNDER_ANY_GOAL = ("all_outputs", "objectives", "has_outputs", "g_scale", "violation", "visited")
 
 
@@ -37,7 +37,7 @@ class OutputTable:
     g: np.ndarray
     output_rows: np.ndarray  # an array for each sample, as they may be long and a model needs only the nearest
     goal: Goal
-    breaks_rules: np.ndarray  # as an imported design may: it informs the models, and is never best
+    only_informs: np.ndarray  # the models, and is never the best: it breaks a rule, or lies outside the space
     failed_ids: np.ndarray
     failed: np.ndarray
     pending_ids: np.ndarray
@@ -96,7 +96,7 @@ class OutputTable:
 
     def joined(self, guides: "OutputTable") -> "OutputTable":
         """With more rows, which inform the models and are never the best."""
-        guides = replace(guides, breaks_rules=np.ones(len(guides), bool))
+        guides = replace(guides, only_informs=np.ones(len(guides), bool))
         both: dict[str, Any] = {name: np.concatenate([getattr(self, name), getattr(guides, name)]) for name in _BY_ROW}
         return replace(self, **both).only(np.argsort(both["ids"]))
 
@@ -124,7 +124,7 @@ class OutputTable:
     @cached_property
     def violation(self) -> np.ndarray:
         excess = np.maximum(self.g, 0) @ (1 / self.g_scale)
-        return np.where(self.breaks_rules, excess + 2 * excess.max(initial=0) + 1, excess)
+        return np.where(self.only_informs, excess + 2 * excess.max(initial=0) + 1, excess)
 
     @cached_property
     def order(self) -> np.ndarray:
@@ -143,7 +143,7 @@ class OutputTable:
 
     def is_new(self, point: np.ndarray, chosen: Sequence[np.ndarray] = (), by: float = 1e-14) -> bool:
         """Whether the point differs from all that are visited or `chosen`: by default, by more than rounding."""
-        for points in (self.x[~self.breaks_rules], self.failed, self.pending, np.reshape(chosen, (-1, len(point)))):
+        for points in (self.x[~self.only_informs], self.failed, self.pending, np.reshape(chosen, (-1, len(point)))):
             alike = points[abs(points[:, 0] - point[0]) < by]
             if (abs(alike - point).max(axis=1) < by).any():
                 return False

@@ -3,7 +3,7 @@
 import numpy as np
 
 from msamt_dist.search.allocation.turns import Allocation
-from msamt_dist.search.descent.frame import Axes
+from msamt_dist.search.descent.frame import LogAxes
 from msamt_dist.search.descent.moves import Kind, Move, Shares
 from msamt_dist.search.descent.region import Region, Status
 from msamt_dist.search.descent.region_models import RegionModels
@@ -93,7 +93,7 @@ def _regional_task(region: Region, iteration: Iteration) -> Task:
     distances = np.linalg.norm(table.x[rows] - centre, axis=1)
     rows = rows[np.argsort(distances, kind="stable")[:_MOST_SAMPLES]]
     radii = np.full(len(centre), 2 * iteration.tuning.task_reach * region.trust.radius)
-    box = _box_around(centre, radii, Axes(iteration, region.learned.log_axes), iteration)
+    box = _box_around(centre, radii, LogAxes(iteration, region.learned.log_axes), iteration)
     limits = [
         *tasks.constraint_limit(table, rows),
         *tasks.failure_limit(table, table.x[rows].mean(axis=0)),
@@ -103,7 +103,7 @@ def _regional_task(region: Region, iteration: Iteration) -> Task:
 
 
 def _box_around(
-    centre: np.ndarray, radii: np.ndarray, axes: Axes, iteration: Iteration
+    centre: np.ndarray, radii: np.ndarray, axes: LogAxes, iteration: Iteration
 ) -> tuple[np.ndarray, np.ndarray]:
     """The box whose corners are that far away. Beyond it, a model's minimum is mostly an error of extrapolation."""
     reach = np.maximum(radii / len(centre) ** 0.5, 10 * iteration.tuning.resolution)

@@ -41,7 +41,7 @@ class Hyperparameters:
         self.packed_metric = base64.b64encode(log_metric.astype("<f4").tobytes()).decode()
 
 
-class Axes:
+class LogAxes:
     """From x to u and back."""
 
     def __init__(self, iteration: Iteration, log: bool) -> None:
@@ -71,7 +71,7 @@ class LocalFrame:
     """Its unit is 1 until `scale_to` sets it."""
 
     def __init__(self, iteration: Iteration, centre: np.ndarray, learned: Hyperparameters) -> None:
-        self.axes, self.unit = Axes(iteration, learned.log_axes), 1.0
+        self.axes, self.unit = LogAxes(iteration, learned.log_axes), 1.0
         self.origin = self.axes.forward(centre)
         logs, turn = np.linalg.eigh(learned.log_metric(len(centre)))
         logs = np.maximum(logs, logs[-1] - iteration.tuning.most_stretch)

@@ -9,7 +9,7 @@ import numpy as np
 
 from msamt_dist.formulation.goals import SingleOutput
 from msamt_dist.search.descent.constrained_subproblem import Solution
-from msamt_dist.search.descent.frame import Axes, Hyperparameters, LocalFrame
+from msamt_dist.search.descent.frame import LogAxes, Hyperparameters, LocalFrame
 from msamt_dist.search.descent.goal_model import GoalModel
 from msamt_dist.search.descent.subproblem import Ball, Curvature
 from msamt_dist.search.iteration import Iteration
@@ -217,7 +217,7 @@ class RegionModels:
 def choose_axes(iteration: Iteration, learned: Hyperparameters, fit: Callable[[Hyperparameters], RegionModels]) -> bool:
     """From time to time, put the wide positive variables on the likelier scale. Gives whether that has changed."""
     count, tuning = len(iteration.table) + len(iteration.table.trend or ()), iteration.tuning
-    may_log = iteration.uses("log_axes") and len(Axes(iteration, True).logged) > 0
+    may_log = iteration.uses("log_axes") and len(LogAxes(iteration, True).logged) > 0
     if not may_log or count < tuning.log_retrial * learned.axes_chosen_at:
         return False
     both = (fit(Hyperparameters(log_axes=log)) for log in (False, True))

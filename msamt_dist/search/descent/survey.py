@@ -13,7 +13,7 @@ from msamt_dist.formulation.estimates import SHOWN
 from msamt_dist.formulation.goals import scatter_of
 from msamt_dist.search.descent.constrained_subproblem import Solution
 from msamt_dist.search.descent.discrete import neighbours, ranked, round_well
-from msamt_dist.search.descent.frame import Axes, Hyperparameters
+from msamt_dist.search.descent.frame import LogAxes, Hyperparameters
 from msamt_dist.search.descent.region_models import RegionModels, choose_axes
 from msamt_dist.search.descent.steps import finish, local_minimum
 from msamt_dist.search.iteration import Iteration
@@ -77,7 +77,7 @@ class Survey:
 
     def _rows(self, iteration: Iteration) -> np.ndarray:
         """The latest samples near the cloud."""
-        tuning, table, axes = iteration.tuning, iteration.table, Axes(iteration, self.learned.log_axes)
+        tuning, table, axes = iteration.tuning, iteration.table, LogAxes(iteration, self.learned.log_axes)
         rows = np.flatnonzero(table.ids >= (0 if self.size is None else self.first_id))
         if len(rows) < len(table):  # an exact descent's cluster tells of one ripple, however large it is
             earlier = np.arange(len(table) - len(rows))[-1000:]
@@ -114,7 +114,7 @@ class Survey:
 
     def _moved(self, iteration: Iteration, offsets: np.ndarray) -> np.ndarray:
         """The middle plus each offset along the models' axes, mirrored at the bounds."""
-        axes = Axes(iteration, self.learned.log_axes)
+        axes = LogAxes(iteration, self.learned.log_axes)
         return axes.back(1 - abs(1 - abs(axes.forward(np.array(self.middle)) + offsets)))
 
     def _offsets(self, iteration: Iteration, count: int) -> np.ndarray:

@@ -28,7 +28,7 @@ _SAME_STEP = 0.03  # of its length: a step this near a coarse result has been re
 
 
 @dataclass
-class Coarse(Guided):
+class CoarseFirst(Guided):
     scouts: Scouts = field(default_factory=Scouts)
     test: int | None = None  # the latest real simulation of the scouts' best design
     tested_at: int = 0  # the scouts' points until then
