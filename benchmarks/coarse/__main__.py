@@ -1,67 +1,48 @@
 """python -m benchmarks.coarse [--peer]
 
-Runs what is missing in benchmarks/results/coarse.csv, and prints the table of docs/coarse.md. Delete rows to run them
-again. `--peer` adds smt-optim, which must be installed, on the moved ridge.
+The cost in real simulations until one is within 1% of the optimum: the median of five seeds. `--peer` gives smt-optim,
+which must be installed, five minutes of CPU time on the moved ridge, and our search the same cost.
 """
 
 import argparse
-import csv
 from functools import partial
-from pathlib import Path
 from statistics import median
 
-from benchmarks.coarse.pairs import pairs
-from benchmarks.coarse.running import measure, ours, smt_optim
+from benchmarks.coarse.pairs import Pair, pairs
+from benchmarks.coarse.running import Outcome, measure, ours, smt_optim
+from benchmarks.markdown import markdown
 
-ROWS = Path(__file__).parents[1] / "results" / "coarse.csv"
-_KEY = ("problem", "solver", "batch", "seed")
-_SEEDS, _BATCHES, _PEER_SECONDS = range(1, 6), (1, 8), 300
-
-
-def stored() -> list[dict[str, str]]:
-    return list(csv.DictReader(ROWS.read_text().splitlines())) if ROWS.exists() else []
+_SEEDS, _PEER_SECONDS = range(1, 6), 300
 
 
-def run_missing(with_peer: bool) -> None:
-    jobs = {
-        (name, solver, batch, seed): partial(
-            measure, pair, partial(ours, seed=seed, batch=batch, uses_coarse=solver == "coarse")
-        )
-        for name, pair in pairs().items()
-        for solver in ("alone", "coarse")
-        for batch in _BATCHES
-        for seed in _SEEDS
-    }
-    if with_peer:
-        jobs["moved ridge", "smt-optim", 1, 1] = partial(
-            measure, pairs()["moved ridge"], partial(smt_optim, seed=1), _PEER_SECONDS
-        )
-    done = {tuple(row[name] for name in _KEY) for row in stored()}
-    for key, job in jobs.items():
-        if tuple(map(str, key)) not in done:
-            row = dict(zip(_KEY, key, strict=True)) | {name: f"{value:.6g}" for name, value in job().items()}
-            lines = [row] * (not ROWS.exists()) + [row.values()]
-            with ROWS.open("a", newline="") as file:
-                csv.writer(file, lineterminator="\n").writerows(lines)
+def median_outcome(pair: Pair, batch: int, uses_coarse: bool) -> Outcome:
+    outcomes = [measure(pair, partial(ours, seed=seed, batch=batch, uses_coarse=uses_coarse)) for seed in _SEEDS]
+    return Outcome(*map(median, zip(*outcomes, strict=True)))
 
 
-def table() -> str:
-    lines = ["| problem | variables | coarse cost | alone | with it | saving | in batches of 8 |", "|---" * 7 + "|"]
+def savings() -> str:
+    rows = []
     for name, pair in pairs().items():
-        (alone, coarse), (batch_alone, batch_coarse) = (
-            [_median_cost(name, solver, batch) for solver in ("alone", "coarse")] for batch in _BATCHES
-        )
-        savings = f"{alone / coarse:.1f} | {batch_alone / batch_coarse:.1f}"
-        lines.append(f"| {name} | {pair.dim} | {pair.cost} | {alone:.0f} | {coarse:.0f} | {savings} |")
-    return "\n".join(lines)
+        alone, helped, *batches = (median_outcome(pair, batch, uses) for batch in (1, 8) for uses in (False, True))
+        costs = f"{alone.cost:.0f}", f"{helped.cost:.0f}"
+        ratios = alone.cost / helped.cost, batches[0].cost / batches[1].cost, helped.seconds / alone.seconds
+        rows.append([name, pair.dim, pair.cost, *costs, *(f"{ratio:.1f}" for ratio in ratios)])
+    head = "problem, variables, coarse cost, alone, with it, saving, in batches of 8, CPU for a point"
+    return markdown(head.split(", "), rows)
 
 
-def _median_cost(*key: object) -> float:
-    return median(float(row["cost"]) for row in stored() if [row[name] for name in _KEY[:3]] == list(map(str, key)))
+def beside_peer() -> str:
+    pair = pairs()["moved ridge"]
+    peer = measure(pair, partial(smt_optim, seed=1), most_seconds=_PEER_SECONDS)
+    own = measure(pair, partial(ours, seed=1, batch=1, uses_coarse=True), most_cost=peer.cost)
+    rows = [
+        [name, f"{outcome.cost:.0f}", f"{outcome.least:.2f}", f"{outcome.seconds:.2g}"]
+        for name, outcome in (("smt-optim, MFSEGO", peer), ("msamt-dist", own))
+    ]
+    return markdown(["solver", "cost", "best real value", "CPU seconds for a point"], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("--peer", action="store_true")
-    run_missing(parser.parse_args().peer)
-    print(table())
+    print(beside_peer() if parser.parse_args().peer else savings())

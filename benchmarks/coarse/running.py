@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +13,26 @@ from benchmarks.problem import Finished, Result
 from msamt_dist import Optimizer
 
 
+class Outcome(NamedTuple):
+    cost: float
+    least: float  # of the real, feasible results
+    seconds: float  # of the search's CPU time for one point
+
+
 @dataclass
 class CostMeter:
     pair: Pair
     budget: int
+    target: float
+    most_cost: float
+    until: float  # in CPU time
     spent: float = 0.0
     points: int = 0
     least: float = np.inf
     solver_seconds: float = 0.0
-    until: float = np.inf  # in CPU time
 
     def __call__(self, x: np.ndarray, coarse: bool = False) -> Result:
-        if self.least <= self.pair.target or self.spent + 1 > self.budget or time.process_time() > self.until:
+        if self.least <= self.target or self.spent > self.most_cost or time.process_time() > self.until:
             raise Finished
         began = time.process_time()
         result = (self.pair.coarse if coarse else self.pair.real)(np.ravel(x))
@@ -51,11 +60,12 @@ def smt_optim(meter: CostMeter, seed: int) -> None:
     minimize(levels, box, costs=[meter.pair.cost, 1], max_iter=10**6, driver_kwargs=options, verbose=False)
 
 
-def measure(pair: Pair, solver: Callable[[CostMeter], None], most_seconds: float = np.inf) -> dict[str, float]:
-    """A run that never gets there has spent its budget or its CPU time, and its `least` is above the target."""
-    meter, target, began = CostMeter(pair, 2 * max(100, 11 * pair.dim)), pair.target, time.process_time()
-    meter.until = began + most_seconds
+def measure(
+    pair: Pair, solver: Callable[[CostMeter], None], most_cost: float = np.inf, most_seconds: float = np.inf
+) -> Outcome:
+    """A run that never gets there counts with its budget, which is twice the usual."""
+    budget, target, began = 2 * max(100, 11 * pair.dim), pair.target, time.process_time()
+    meter = CostMeter(pair, budget, target, min(most_cost, budget - 1), began + most_seconds)
     with suppress(Finished):
         solver(meter)
-    seconds = (time.process_time() - began - meter.solver_seconds) / meter.points
-    return {"cost": round(meter.spent, 2), "least": meter.least, "target": target, "seconds_per_point": seconds}
+    return Outcome(meter.spent, meter.least, (time.process_time() - began - meter.solver_seconds) / meter.points)

@@ -47,7 +47,7 @@ def cost_of(trials):
 def test_a_constrained_design_costs_far_less_than_without_the_coarse_model(batch):
     pair = Pair(partial(beam, 200), partial(beam, 12), 0.03, 6)
     alone, helped = (
-        [measure(pair, partial(ours, seed=seed, batch=batch, uses_coarse=uses))["cost"] for seed in SEEDS]
+        [measure(pair, partial(ours, seed=seed, batch=batch, uses_coarse=uses)).cost for seed in SEEDS]
         for uses in (False, True)
     )
     assert median(helped) < median(alone) / 1.6

@@ -9,7 +9,7 @@ import numpy as np
 
 from msamt_dist.formulation.goals import SingleOutput
 from msamt_dist.search.descent.constrained_subproblem import Solution
-from msamt_dist.search.descent.frame import LogAxes, Hyperparameters, LocalFrame
+from msamt_dist.search.descent.frame import Hyperparameters, LocalFrame, LogAxes
 from msamt_dist.search.descent.goal_model import GoalModel
 from msamt_dist.search.descent.subproblem import Ball, Curvature
 from msamt_dist.search.iteration import Iteration

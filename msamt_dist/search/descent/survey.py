@@ -13,7 +13,7 @@ from msamt_dist.formulation.estimates import SHOWN
 from msamt_dist.formulation.goals import scatter_of
 from msamt_dist.search.descent.constrained_subproblem import Solution
 from msamt_dist.search.descent.discrete import neighbours, ranked, round_well
-from msamt_dist.search.descent.frame import LogAxes, Hyperparameters
+from msamt_dist.search.descent.frame import Hyperparameters, LogAxes
 from msamt_dist.search.descent.region_models import RegionModels, choose_axes
 from msamt_dist.search.descent.steps import finish, local_minimum
 from msamt_dist.search.iteration import Iteration
