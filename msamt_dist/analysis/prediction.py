@@ -73,7 +73,7 @@ class Predictor:
         if candidates.tuned < FEWEST_SAMPLES:
             raise InputError(
                 f"A prediction needs {FEWEST_SAMPLES} successful evaluations that lie apart, and this run has "
-                f"{candidates.tuned}. Add some with `msamt resume`."
+                f"{candidates.tuned} that hold for its present study. Add some with `msamt resume`."
             )
         self._x = run.points[candidates.rows]
         self._spacing = usual_spacing(self._x[: candidates.tuned])

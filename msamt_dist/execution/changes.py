@@ -110,8 +110,12 @@ def _remeasured(before: Study, now: Study) -> list[str]:
 def describe_changes(before: Study, now: Study) -> list[str]:
     old, new = _flat(before), _flat(now)
     keys = [key for key in new | old if old.get(key) != new.get(key)]
-    notes = [f"{key} is now {new.get(key)!s:.300} (was {old.get(key)!s:.300})." for key in keys]
+    notes = [f"{key} is now {_shown(new.get(key))} (was {_shown(old.get(key))})." for key in keys]
     return notes + [f"The measured data of {name} have changed." for name in _remeasured(before, now)]
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else f"{value!s:.300}"
 
 
 def _flat(study: Study) -> dict[str, Any]:

@@ -34,7 +34,9 @@ class Choice:
             return "This is a single result with its noise, not a mean." if is_single else ""
         count = f"{len(self.matching):,} feasible design(s) meet" if self.matching else "No feasible design meets"
         means = " Only the designs whose means were estimated are compared." * _has_means(history)
-        return f"{count} the condition {self.where}.{means}"
+        is_passed_over = bool(history.objectives) and not history.start.table and self.design not in _leaders(history)
+        advice = " To search for the best such design, make it a constraint or a rule, and resume."
+        return f"{count} the condition {self.where}.{means}{advice * is_passed_over}"
 
 
 def choose(history: History, number: int | None, where: str | None) -> Choice | None:

@@ -94,7 +94,7 @@ def _heading(history: History, best: Result | None, choice: Choice | None) -> li
     if choice is not None:
         lines = textwrap.wrap(choice.sentence(history), _WIDTH)
         if best is not None:
-            lines.append(f"{choice.title}: {verdict_on(history, best)}")
+            lines.append(f"{choice.title}{':' * bool(history.objectives)} {verdict_on(history, best)}")
         elif choice.matching:
             lines.append(one_line(f"Evaluations: {', '.join(str(result.id) for result in choice.matching)}"))
         return ["", *lines]

@@ -140,11 +140,14 @@ class Space:
         return point
 
     def initial(self) -> Any:
-        """The point that the `initial` values give, mid-range where one is missing; None if there are none."""
+        """The point that the `initial` values give; None if there are none. A missing one is `was`, or mid-range."""
         if all(variable.initial is None for variable in self.variables.values()):
             return None
         middle = self.values(np.full((1, self.dim), 0.5))
-        rows = (variable.initial_entries() or middle[name][0].tolist() for name, variable in self.variables.items())
+        rows = (
+            variable.initial_entries() or variable.entries_of(variable.was) or middle[name][0].tolist()
+            for name, variable in self.variables.items()
+        )
         return self.unflatten([entry for row in rows for entry in row])
 
     def encode(self, x: Any) -> np.ndarray:

@@ -18,6 +18,7 @@ from msamt_dist.runs.folder import RunFolder
 from msamt_dist.runs.status import status_of
 from msamt_dist.runs.summary import summary
 from msamt_dist.simulators.outcome import Outcome
+from msamt_dist.space import Space
 from msamt_dist.tables.export import export_csv
 
 MODEL = """
@@ -204,6 +205,11 @@ def test_a_new_variable_has_the_value_that_it_was(plate):
     result = plate.go(45)
     assert [entry["x"]["rib"] for entry in result.history[:20]] == [0] * 20
     assert result.fun == pytest.approx(least_cost() - 1, rel=1e-3) and "rib" in plate.report()
+
+
+def test_the_initial_design_has_the_value_that_a_variable_was():
+    variables = {"a": {"low": 0, "high": 4, "initial": 1}, "rib": {"low": 0, "high": 4, "was": 0}}
+    assert Space.from_bounds(variables | {"b": {"low": 0, "high": 4}}).initial() == {"a": 1, "rib": 0, "b": 2}
 
 
 def test_a_warm_start_that_is_added_before_a_resume_is_taken_in_once(plate):

@@ -125,7 +125,7 @@ def test_a_prior_is_one_more_residual_and_a_loss_applies_to_each(load):
     assert misfit(Study.model_validate(robust.model_dump(mode="json"))) == misfit(robust)
     assert "k adds 1.60944 to the misfit" in describe_comparison(robust.objective.fit, LINE, X, "cauchy")
     assert has_other_goal(plain, robust) and describe_changes(plain, robust) == [
-        "objective.loss is now cauchy (was None)."
+        "objective.loss is now cauchy (was not set)."
     ]
 
 
