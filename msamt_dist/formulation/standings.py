@@ -3,7 +3,7 @@
 from array import array
 from bisect import insort
 from collections.abc import Iterable
-from operator import attrgetter
+from operator import attrgetter, methodcaller
 
 from msamt_dist.formulation.estimates import Draw, Estimate, contenders
 from msamt_dist.formulation.ranking import compromise, least_stand_in, non_dominated, violation
@@ -60,7 +60,7 @@ class Standings:
                 front = [feasible[at] for at in non_dominated([one.objectives for one in feasible])]
                 self._found = front[compromise([one.objectives for one in front])], front
             else:
-                best = min(found, key=Estimate.rank, default=None)
+                best = min(found, key=methodcaller("rank"), default=None)
                 self._found = best, [best] if best and best.feasible else []
         return self._found
 

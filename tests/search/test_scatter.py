@@ -68,6 +68,9 @@ def test_each_distribution_is_scipys_and_has_the_nominal_value_as_its_mean(scatt
         (lambda u: u[..., :1] ** 2 - 9, 5, 2 * stats.norm.sf(3)),
         (lambda u: u - 3, 30, 1 - stats.norm.cdf(3) ** 30),
         (lambda u: u[..., [0, 0, 0]] - 3, 4, stats.norm.sf(3)),
+        (lambda u: stats.norm.cdf(u) @ [[2], [1]] - 2.95, 2, 0.05**2 / 4),
+        (lambda u: stats.norm.cdf(u) @ [[2], [1]] - 3.01, 2, 0),
+        (lambda u: stats.norm.cdf(u) @ np.ones((4, 1)) - 3.8, 4, 0.2**4 / 24),
     ],
 )
 def test_the_chance_that_any_constraint_fails(g, dim, exact):
@@ -75,7 +78,7 @@ def test_the_chance_that_any_constraint_fails(g, dim, exact):
         return g(u), (g(u + 1e-6 * np.eye(dim)) - g(u - 1e-6 * np.eye(dim))).T / 2e-6
 
     found = failures(g, tangent, dim, np.zeros(len(g(np.zeros(dim)))))
-    assert found.any_chance == pytest.approx(exact, rel=0.15)
+    assert found.any_chance == pytest.approx(exact, rel=0.15, abs=1e-11)
 
 
 @pytest.mark.parametrize(("reliability", "batch"), [(0.5, 1), (0.99, 4), (1 - 1e-6, 1)])
@@ -109,6 +112,17 @@ def test_few_rounds_do_not_understate_the_chance_of_a_limit_whose_direction_turn
         fails = (np.array(beam(optimizer.best.x | built)[1]) > 0).any(axis=0).mean()
         ratios.append((1 - optimizer.best.chance_feasible) / fails)
     assert 0.9 < np.mean(ratios) < 1.3 and min(ratios) > 0.67, ratios
+
+
+def test_a_stack_of_uniform_tolerances_comes_near_its_worst_case():
+    variables = {
+        "a": {"low": 0, "high": 5, "scatter": {"uniform": 0.2}},
+        "b": {"low": 0, "high": 5, "scatter": {"uniform": 0.1}},
+    }
+    optimizer = Optimizer(variables, 36, 1, reliability=0.999)
+    finish(optimizer, lambda v: ((v["a"] - 3) ** 2 + (v["b"] - 3) ** 2, [v["a"] + v["b"] - 4]), 36)
+    overlap = optimizer.best.x["a"] + optimizer.best.x["b"] + 0.3 - 4
+    assert optimizer.best.feasible and 0.5e-3 < overlap**2 / 2 / (0.4 * 0.2) < 1.1e-3
 
 
 def test_the_mean_moves_the_optimum_off_a_steep_side():

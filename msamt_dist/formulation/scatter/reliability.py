@@ -18,7 +18,7 @@ from msamt_dist.surrogates.geometry import spread_rows
 FARTHEST = 7.0  # an index: the chance beyond it is 1e-12
 _NEGLIGIBLE = 2.5  # beyond the least index that matters, first order serves
 _WIDE = 2.5  # the standard deviation of the draws that look for failures elsewhere
-_ITERATIONS = 8
+_ITERATIONS = 30
 _RING = 8  # points around a failure point, over which a model's error is averaged
 _MOST_CENTRES = 128
 _MOST_TURNED = 3000  # constraints times deviations; beyond it, a failure point keeps the direction of the first slope
@@ -93,7 +93,9 @@ def failures(
     for at in near.tolist():
         if seen[at] < distances[at] - 0.5:  # the slope at the nominal design does not lead to the nearest failure
             starts[at] = np.vstack(draws)[radii[:, at].argmin()]
-        directions[at], distances[at], slopes[at] = _likeliest(tangent, at, starts[at])
+        direction, distances[at], slopes[at] = _likeliest(tangent, at, starts[at])
+        if distances[at] < FARTHEST:  # else it may have run past the end of a uniform input, and lost its direction
+            directions[at] = direction
         if distances[at] > radii[:, at].min() + 0.5:  # it was lost on the way
             nearest = np.vstack(draws)[radii[:, at].argmin()]
             directions[at], distances[at] = nearest / radii[:, at].min(), min(radii[:, at].min(), FARTHEST)
@@ -115,17 +117,19 @@ def failures(
 def _likeliest(
     tangent: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], at: int, point: np.ndarray
 ) -> tuple[np.ndarray, float, float]:
-    direction, distance, slope = 0 * point, FARTHEST, 0.0
-    for step in range(_ITERATIONS):
+    """The direction, the distance and the slope. Full steps swing about it near the end of a uniform input's range."""
+    direction, distance, slope, share, change = 0 * point, FARTHEST, 0.0, 1.0, 0 * point
+    for _ in range(_ITERATIONS):
         values, gradients = tangent(point)
         if (slope := float(np.linalg.norm(gradients[at]))) < 1e-200:
             return direction, -FARTHEST if values[at] > 0 else FARTHEST, 0.0
         direction = gradients[at] / slope
         distance = float(np.clip(direction @ point - values[at] / slope, -FARTHEST, FARTHEST))
-        change = distance * direction - point
+        before, change = change, distance * direction - point
+        share = share / 2 if change @ before < 0 else share
         if (length := np.linalg.norm(change)) < 0.1:
             break
-        point = point + change * min(1 if step < 2 else 0.6, 3 / length)
+        point = point + change * min(share, 3 / length)
     return direction, distance, slope
 
 

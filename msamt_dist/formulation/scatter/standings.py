@@ -30,6 +30,11 @@ class AsBuilt(Estimate):
         """A reliability that nothing shows is not met."""
         return super().feasible and (self.assessment is not None or not self.is_demanded)
 
+    def rank(self) -> tuple[float, float]:
+        """Of designs that miss the reliability, the one with the best yield is nearest."""
+        excess, value = super().rank()
+        return (1 + self.assessment.failing, excess) if excess and self.assessment else (excess, value)
+
     @property
     def is_trusted(self) -> bool:
         found = self.assessment

@@ -95,6 +95,8 @@ class Tolerancing(Sampling):
             return as_built(anchor.design, usual_draws(ledger, anchor.design, count), source) if is_closing else []
         needs = len(_binding(assessment))
         self.closing = 4 + 2 * needs if needs else 2 + 2 * ledger.tolerances.count
+        if not (is_closing and iteration.left <= 3) and _awaits_first_check(iteration, allocation, anchor.design):
+            return as_built(anchor.design, checks.best(1), source)
         if is_closing:
             return self._close(iteration, allocation, shifts, checks, count)
         since = table.asked - self.began_at
@@ -140,7 +142,8 @@ class Tolerancing(Sampling):
         if self.step is None and not points and (proposals := self._restore(iteration, allocation, 0, True)):
             return proposals
         points = points or self._worthwhile(iteration, assessment, checks, count)
-        if not points and (ledger.is_used_up or not ledger.as_built(assessment.design)):
+        is_contender = any(each.info["source"] == CONFIRMATION for each in ledger.as_built(assessment.design))
+        if not points and (ledger.is_used_up or not is_contender):
             points = checks.best(1)
         return as_built(assessment.design, points[:count], CONFIRMATION)
 
@@ -284,6 +287,15 @@ class Tolerancing(Sampling):
                 Shifts(assessment, tuning.scatter_margin, designs) if assessment.is_known else None,
             )
         return self._shifts[anchor.design][1]
+
+
+def _awaits_first_check(iteration: Iteration, allocation: Allocation, design: int) -> bool:
+    """Only a design with a check can be chosen. One that holds gets it now, if it is the first, or the run may end."""
+    table, problem = iteration.table, iteration.problem
+    checked, holds = {each.design for each in ledger_of(table).as_built()}, table.violation == 0
+    if design in checked or not holds[table.row(design)] or _is_descending(iteration, allocation):
+        return False
+    return problem.may_end_early or problem.target is not None or not holds[table.rows(list(checked))].any()
 
 
 def _is_descending(iteration: Iteration, allocation: Allocation) -> bool:
