@@ -1,7 +1,7 @@
 """The reasons for which a run ends by itself: its budgets, and failures in a row."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from msamt_dist.runs.findings import is_checked
 from msamt_dist.runs.history import History
@@ -37,7 +37,11 @@ def goal_reached(study: Study, history: History, seconds: float) -> Ending | Non
     value = best.value if best is not None and best.feasible and not mid_batch else None
     if value is not None and budget.target is not None:
         target, estimate = study.objective.sign * budget.target, history.estimate
-        if estimate.meets(target) if estimate else value <= target:
+        if history.has_scatter:
+            is_met = (error := _checked_error(history)) is not None and value + 2 * error <= target
+        else:
+            is_met = estimate.meets(target) if estimate else value <= target
+        if is_met:
             return Ending("finished", f"The target of {budget.target:g} is reached.")
     if budget.time is not None and seconds >= budget.time:
         return Ending("finished", f"The time budget of {budget.time:g} s is used.")
@@ -55,13 +59,26 @@ def out_of_patience(study: Study, history: History) -> Ending | None:
     gains = history.gains
     if gains.last is None or not gains.is_out_of_patience:
         return None
+    judged = history.best if history.has_scatter else gains.last
+    if judged is None or (history.has_scatter and _checked_error(history) is None):
+        return None
     failed = f" ({gains.failed:,} failed)" if gains.failed else ""
-    outcome = "brought no gain that matters" if gains.last.feasible else "came no closer to a feasible design"
+    outcome = "brought no gain that matters" if judged.feasible else "came no closer to a feasible design"
     return Ending(
         "finished",
         f"The patience of {study.budget.patience:,} is used: the {gains.fruitless:,} evaluation(s) after evaluation "
         f"{gains.last.id}{failed} {outcome}.",
     )
+
+
+def _checked_error(history: History) -> float | None:
+    """With scatter: the standard error of the best design's mean, if a search may end at that design."""
+    from msamt_dist.runs.built_designs import scatter_fields
+
+    if history.best is None or history.start.assesses:
+        return None
+    fields: dict[str, Any] = scatter_fields(history.best_designs, history.best)
+    return fields["error"] if fields.get("yield_checked") else None
 
 
 class FailureStreaks:

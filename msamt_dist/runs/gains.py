@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from operator import le
 from typing import Any
 
-from msamt_dist.formulation.ranking import TOLERANCE, extends, least_gain, least_restoration
+from msamt_dist.formulation.ranking import RELIABILITY_STEP, TOLERANCE, extends, least_gain, least_restoration
 from msamt_dist.runs.records import IMPORTED, Result
 
 
@@ -31,7 +31,11 @@ class Gains:
     def add(self, result: Result) -> None:
         if result.value is not None:
             self._values.append(result.value)
-        if result.ok and result.value is not None and not result.broken_rules and self._is_gain(result):
+        may_gain = result.ok and result.value is not None and not result.broken_rules
+        self._count(result, may_gain and self._is_gain(result))
+
+    def _count(self, result: Result, is_gain: bool) -> None:
+        if is_gain:
             self.last, self.fruitless, self.failed = result, 0, 0
         elif self.last is not None and result.source != IMPORTED:
             self.fruitless += 1
@@ -59,3 +63,19 @@ class Gains:
             self._front = [old for old in self._front if not all(map(le, result.objectives, old))]
             self._front.append(result.objectives)
         return is_gain
+
+
+class BuiltGains(Gains):
+    """With scatter, a mean is known only from a model. So each design that the search turns to counts as a gain."""
+
+    def __init__(self, study: Mapping[str, Any]) -> None:
+        super().__init__(study)
+        self._nominal, self._checked = Gains(study), set[int]()
+
+    def add(self, result: Result) -> None:
+        if not result.is_as_built:
+            self._nominal.add(result)
+            self._count(result, self._nominal.last is result or result.source == RELIABILITY_STEP)
+        elif result.info["design"] not in self._checked:  # its further checks use no patience
+            self._checked.add(result.info["design"])
+            self._count(result, True)

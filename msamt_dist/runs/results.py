@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from msamt_dist.formulation.estimates import Estimate, design_key
 from msamt_dist.runs.best_designs import BestDesigns
-from msamt_dist.runs.gains import Gains
+from msamt_dist.runs.gains import BuiltGains, Gains
 from msamt_dist.runs.noisy_runs import NoisyGains
 from msamt_dist.runs.records import (
     COARSE,
@@ -113,7 +113,7 @@ class Results:
         """In the order of arrival; in a sync run by id, as nothing there may depend on the order of arrival."""
         self._sort_out()
         if self._gains is None:
-            self._gains = (NoisyGains if self.is_noisy else Gains)(self.start.study)
+            self._gains = (NoisyGains if self.is_noisy else BuiltGains if self.has_scatter else Gains)(self.start.study)
             for result in self.in_order() if self._is_sync() else self._results.values():
                 self._gains.add(result)
                 if result.id < self.revised_at:

@@ -248,10 +248,9 @@ class Study(Section):
             refuse_with_scatter(noisy=self.noisy, is_fit=bool(self.objective.fit), method=self.method.name)
         except InputError as error:
             raise KeyFault(("variables", first, "scatter"), str(error)) from None
-        for key in ("target", "patience"):
-            if getattr(self.budget, key) is not None:
-                message = f"`{key}` does not work with `scatter`, whose last evaluations check the yield; remove it"
-                raise KeyFault(("budget", key), message)
+        if self.budget.patience is not None and len(self.objective.signs) > 1:
+            message = "`patience` does not work with `scatter` and several objectives, whose front is checked last"
+            raise KeyFault(("budget", "patience"), message + "; remove it")
 
     @cached_property
     def has_scatter(self) -> bool:

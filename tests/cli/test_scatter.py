@@ -94,6 +94,18 @@ def test_minimize():
     assert result.fun == pytest.approx(result.x["area"]) and "Yield: 99.9" in result.message
 
 
+@pytest.mark.parametrize("ending", [{"target": 4.2}, {"patience": 3}])
+def test_a_run_ends_early_only_with_a_design_that_holds_as_built(ending):
+    """Nominal designs meet the target, and use the patience, long before."""
+
+    def rod(v):
+        return v["area"], [v["load"] / v["area"] - 100]
+
+    result = minimize(rod, SCATTERING, 200, 1, reliability=0.999, **ending)
+    assert result.success and result.nfev < 60 and result.x["area"] < 4.2 and fails(result.x["area"]) < 1.1e-3
+    assert f"The {next(iter(ending))} of" in result.message and "The yield is checked" in result.message
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("changed", "lightest"),
@@ -144,7 +156,7 @@ def test_a_killed_run_goes_on_with_the_same_simulations(tmp_path):
         ({"reliability": 0.9999999}, "reliability: found 0.9999999"),
         ({"variables": NOMINAL | {"load": {"value": 1, "scatter": "-2%"}}}, "load.scatter.*negative"),
         ({"noisy": True}, "`scatter` and `noisy`"),
-        ({"budget": {"patience": 5}}, "`patience` does not work with `scatter`"),
+        ({"budget": {"patience": 5}, "objective": {"minimize": ["mass", "stress"]}}, "`patience` does not work with"),
     ],
 )
 def test_a_study_is_refused_by_name(write, settings, message):

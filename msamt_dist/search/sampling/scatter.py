@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from msamt_dist.formulation.estimates import CHECK, CONFIRMATION
-from msamt_dist.formulation.ranking import least_gain
+from msamt_dist.formulation.ranking import RELIABILITY_STEP, least_gain
 from msamt_dist.formulation.scatter.assessment import Assessment
 from msamt_dist.search.allocation.turns import Allocation
 from msamt_dist.search.descent.region import Status
@@ -209,7 +209,7 @@ class Tolerancing(Sampling):
             self.steps += 2 * iteration.tuning.scatter_steps * bool(table.violation[row] > 0)
             return []
         self.step, self.steps = table.next_id, self.steps + 1
-        return [Proposal(point, {"source": "reliability step"})]
+        return [Proposal(point, {"source": RELIABILITY_STEP})]
 
     def _is_closing(self, iteration: Iteration) -> bool:
         return iteration.left <= self.reserve(iteration) or ledger_of(iteration.table).is_used_up
