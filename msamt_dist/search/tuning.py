@@ -129,7 +129,7 @@ class Tuning:
 
     # Stale and coarse results, while they are the models' trend.
     guided_radius: float = 0.1  # the first trust radius, and the stride of an opening if one is needed
-    least_explained: float = 0.3  # of the real results' variance, for the trend to be kept
+    least_explained: Pair = (0.3, 0.7)  # of the real results' variance, to keep a trend; the second after a failed test
     scouting_share: float = 0.3  # of the budget, at most, for the coarse model's own descent
     most_scouting: PerVariable = PerVariable(60, 200)  # points, however cheap they are
     front_scouting: PerVariable = PerVariable(10, 30)  # the same, before a front is handed over

@@ -18,9 +18,10 @@ from msamt_dist.search.descent.steps import trust_steps
 from msamt_dist.search.diverged import diverged_as_failed
 from msamt_dist.search.iteration import Iteration
 from msamt_dist.search.method import COARSE, Proposal
-from msamt_dist.search.sampling.guided import Guided
+from msamt_dist.search.sampling.guided import Guided, is_young
 from msamt_dist.search.sampling.scouts import Scouts
 from msamt_dist.search.table import OutputTable
+from msamt_dist.search.tuning import Tuning
 
 _FAILURES_IN_A_ROW = 8
 _MOST_TWINS = 50
@@ -36,8 +37,12 @@ class CoarseFirst(Guided):
     handed_region: int = 0
     to_hand_over: list[int] = field(default_factory=list)  # coarse trials
     has_inherited: bool = False  # the real descent has what the scouts learned
+    misled: list[int] = field(default_factory=list)  # real trials that would blur an opening's view of each variable
     paid_until: int = 0  # the first id that has not earned its rehearsals
     credit: float = 0.0  # coarse simulations that real ones have earned
+
+    def table(self, simulations: OutputTable, tuning: Tuning) -> OutputTable:
+        return simulations.only(~np.isin(simulations.ids, self.misled)) if self.misled else simulations
 
     def view(self, iteration: Iteration) -> Iteration:
         is_guiding = self._is_guiding(iteration)
@@ -49,7 +54,9 @@ class CoarseFirst(Guided):
         self.misleads = bool((coarse.failed_ids > coarse.ids.max(initial=-1)).sum() >= _FAILURES_IN_A_ROW)
         if not self.misleads and (self.handed_over_at is None or not super().revise(iteration, allocation)):
             return False
-        if self.misleads and len(iteration.table) <= iteration.dim + 4:  # the search has had no opening
+        if self.misleads and is_young(iteration):  # the search has had no opening
+            real = iteration.table.simulations
+            self.misled = real.ids[(real.rank > 0) & (real.ids >= (self.test or real.next_id))].tolist()
             allocation.restart()
         return True
 
@@ -58,7 +65,7 @@ class CoarseFirst(Guided):
         if self.misleads or coarse is None or iteration.problem.check_from >= 0:
             return []
         if not len(table.simulations.visited):
-            return allocation.explore(iteration, 1)
+            return self.scouts.multistart.explore(iteration, 1)
         most = min(count, int((iteration.left - 1) / table.coarse_cost))  # a real simulation must still fit
         if not self.has_served and most and (twins := self._twins(table.simulations, coarse)[:most]):
             return [_on_coarse(table, point, "twin")._replace(may_repeat=True) for point in twins]
@@ -80,11 +87,10 @@ class CoarseFirst(Guided):
         """One at a time, so that each has its rehearsals."""
         return 1 if self._is_guiding(iteration) else count
 
-    def _can_judge(self, iteration: Iteration) -> bool:
-        coarse = iteration.table.coarse
-        return super()._can_judge(iteration) or bool(
-            coarse and self._has_failed_test(iteration.table.simulations, coarse)
-        )
+    def _least_explained(self, iteration: Iteration) -> float:
+        table = iteration.table
+        is_suspect = is_young(iteration) and table.coarse and self._has_failed_test(table.simulations, table.coarse)
+        return iteration.tuning.least_explained[1] if is_suspect else super()._least_explained(iteration)
 
     def _guides(self, table: OutputTable) -> OutputTable | None:
         return None if table.coarse is None else diverged_as_failed(table.coarse)
@@ -153,7 +159,8 @@ class CoarseFirst(Guided):
             points = [(one.point, one.info["source"]) for one in self.scouts.propose(view, count)]
         else:
             models, _ = leader.fit(iteration)
-            steps = trust_steps(models, leader.trust, count, len(coarse.pending) + len(table.pending)).points
+            bold = replace(leader.trust, margin=0)  # an infeasible rehearsal teaches as much, and takes half the time
+            steps = trust_steps(models, bold, count, len(coarse.pending) + len(table.pending)).points
             near = (_SAME_STEP * abs(point - models.centre).max() for point in steps)
             points = [
                 (point, "rehearsal") for point, by in zip(steps, near, strict=True) if coarse.is_new(point, by=by)

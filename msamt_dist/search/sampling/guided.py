@@ -39,18 +39,22 @@ class Guided(Sampling):
             return False
         self.has_served = all(region.status is not Status.LIVE or region.is_checking for region in descents)
         explained = max(descents, key=lambda region: region.trail.results).learned.explained
-        self.misleads = explained < iteration.tuning.least_explained and self._can_judge(iteration)
+        self.misleads = explained < self._least_explained(iteration)
         return self.misleads or self.has_served
 
-    def _can_judge(self, iteration: Iteration) -> bool:
+    def _least_explained(self, iteration: Iteration) -> float:
         """Near its optimum a trend is flat, and explains little until results have shown the difference's slopes."""
-        return len(iteration.table) > iteration.dim + 4
+        return 0 if is_young(iteration) else iteration.tuning.least_explained[0]
 
     def _is_guiding(self, iteration: Iteration) -> bool:
         return not (self.misleads or self.has_served or iteration.problem.check_from >= 0)
 
     def _guides(self, table: OutputTable) -> OutputTable | None:
         return table.stale
+
+
+def is_young(iteration: Iteration) -> bool:
+    return len(iteration.table) <= iteration.tuning.short_window(iteration.dim)
 
 
 def _fit_together(table: OutputTable, guides: OutputTable) -> bool:
