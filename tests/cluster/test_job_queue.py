@@ -5,6 +5,7 @@ import os
 import shutil
 import time
 
+import numpy as np
 import pytest
 import yaml
 
@@ -187,6 +188,24 @@ def test_each_case_is_a_job_that_a_resume_adopts_and_a_failed_one_withdraws_its_
     assert failed.error == "case b: sh ended with exit code 1"
     assert whole.outputs["cost"] == pytest.approx([at + whole.x["b"] for at in range(5)])
     assert len(study.folder.read().simulations) == 9 and not study.folder.spool.exists()
+
+
+def test_jobs_simulate_a_design_as_built_in_each_case_and_beyond_its_bounds(slurm, mpi_study):
+    command = ["sh", "-c", "echo cost {{ load + 2 * a }} > answer.txt"]
+    study = mpi_study("wing", command=command, success={}, queue={"slurm": []}, workers=4, templates={})
+    changes = {
+        "variables": {"a": {"low": 0, "high": 1, "initial": 1, "scatter": 0.2}, "load": {"value": 3, "scatter": "10%"}},
+        "cases": {"light": {"load": 1}, "usual": {}},
+        "objective": {"minimize": "light.cost"},
+        "constraints": {"cost": {"max": 6}},
+    }
+    study.path.write_text(yaml.safe_dump(yaml.safe_load(study.path.read_text()) | changes))
+    slurm.run("msamt", "scatter", study.path, "--out", study.out, "--evaluations", 3)
+    built = [(result.x["a"], result.x["load"]) for result in study.results()]
+    assert len(slurm.jobs()) == 6 and np.allclose(built, [(1, 3), (1.4, 3), (1, 3.6)])
+    assert np.allclose([result.outputs["cost"] for result in study.results()], [(3, 5), (3.8, 5.8), (3.2, 5.6)])
+    shares = json.loads(slurm.run("msamt", "status", study.out, "--json").stdout)["scatter"]["light.cost"]["shares"]
+    assert shares["a"] > 0.8
 
 
 def test_jobs_that_others_end_run_again_and_a_stop_withdraws_those_that_wait(slurm, queued, start, wait_until):
