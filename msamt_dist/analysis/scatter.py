@@ -42,6 +42,15 @@ class ScatteredOutput:
     is_objective: bool = False
 
     @property
+    def stem(self) -> str:
+        """The name of its output."""
+        return self.name.partition("[")[0]
+
+    @property
+    def is_goal(self) -> bool:
+        return self.is_objective or self.fails is not None
+
+    @property
     def causes(self) -> str:
         named = [(name, share) for name, share in self.shares.items() if share >= 0.05][:_NAMED_SHARES]
         return ", ".join(f"{name} {share:.0%}" for name, share in named or list(self.shares.items())[: bool(self.std)])
@@ -75,16 +84,28 @@ class Scattering:
             first.append(replace(output, mean=sign * float(mean), is_objective=True))
         return [*first, *sorted(limited.values(), key=lambda each: -(each.fails or 0)), *self._others(found, nominal)]
 
+    @cached_property
+    def shown(self) -> list[ScatteredOutput]:
+        """The same for a reader. With cases, each number stands once, under the name of its case."""
+        cases = self._study.get("cases") or {}
+        if not cases or self.best is None:
+            return self.outputs
+        titles, stems = entry_names(self._history.start, self.best), {each.stem for each in self.outputs}
+        goals = {each.stem for each in self.outputs if each.is_goal}
+        twice = {f"{case}.{goal}" for case in cases for goal in goals}
+        twice |= {stem for stem in stems for case in cases if f"{case}.{stem}" in stems}
+        once = (each for each in self.outputs if each.stem in goals or each.stem not in twice)
+        return [replace(each, name=titles.get(each.name, each.name)) for each in once]
+
     def as_json(self) -> dict[str, Any] | None:
         fields = ("mean", "std", "fails", "shares")
         return {each.name: {key: getattr(each, key) for key in fields} for each in self.outputs} or None
 
     def table(self) -> dict[str, str]:
         """The outputs that the study names, as text."""
-        named = [each for each in self.outputs if each.is_objective or each.fails is not None]
-        in_cases = entry_names(self._history.start, self.best) if self.best else {}
+        named = [each for each in self.shown if each.is_goal]
         likely = sum(each.is_objective or (each.fails or 0) >= _LEAST_SHOWN for each in named)
-        rows = {in_cases.get(each.name, each.name): str(each) for each in named[: min(max(likely, 5), _MOST_SHOWN)]}
+        rows = {each.name: str(each) for each in named[: min(max(likely, 5), _MOST_SHOWN)]}
         more = len(named) - len(rows)
         return rows | ({"...": f"{more:,} more fail less often; `msamt status --json` lists them"} if more else {})
 

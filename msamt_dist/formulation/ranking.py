@@ -15,6 +15,7 @@ MOST_OBJECTIVES = 5
 SLOPE_CHECK = "slope check"  # the source of the trials that check the best design
 RELIABILITY_STEP = "reliability step"  # the source of a step to a design that holds as built
 RELIABILITIES = (0.5, 1 - 1e-6 + 1e-15)  # the least and the most that may be asked for
+NOT_SHOWN = 1e-300  # the violation of a design that keeps its limits, and whose reliability nothing shows
 REFERENCE = 1.1  # up to which hypervolume counts, where each objective runs from 0 to 1 along the front
 FIRST_VALUES = 30  # show how much the objective varies over the box
 _SHARE_OF_WAY_TO_TARGET = 0.01

@@ -98,8 +98,8 @@ def _scatter(run: Run) -> list[ReportSection]:
     if not (run.history.has_scatter and run.shows_best):
         return []
     found = Scattering(run.history)
-    facts = {"sentences": found.sentences(), "outputs": found.outputs, "percent": percent}
-    return [ReportSection("scatter", facts, {"scatter": scatter_views(found.outputs)})]
+    facts = {"sentences": found.sentences(), "outputs": found.shown, "percent": percent}
+    return [ReportSection("scatter", facts, {"scatter": scatter_views(found.shown)})]
 
 
 def _fit(run: Run) -> list[ReportSection]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from msamt_dist.formulation.estimates import Draw, Estimate
-from msamt_dist.formulation.ranking import violation
+from msamt_dist.formulation.ranking import NOT_SHOWN, violation
 from msamt_dist.formulation.scatter.assessment import Assessment
 from msamt_dist.formulation.scatter.ledger import Ledger
 from msamt_dist.formulation.scatter.standings import AsBuilt, ScatterStandings
@@ -13,8 +13,6 @@ from msamt_dist.space.tolerances import Tolerances
 from msamt_dist.study.case_outputs import entries_of
 from msamt_dist.study.scatter import demands_of
 from msamt_dist.study.signs import objectives_of
-
-_NOT_SHOWN = 1e-300  # the violation of a design that keeps its limits, and whose reliability nothing shows
 
 
 class BuiltDesigns(BestDesigns):
@@ -60,7 +58,7 @@ class BuiltDesigns(BestDesigns):
         first = self._results[estimate.ids[0]]
         if self._shown.get(first.id, (None,))[0] is not estimate:
             means = {name: sign * mean for (name, sign), mean in zip(self._signs.items(), estimate.means, strict=False)}
-            excess = violation(estimate.constraints) or (0.0 if estimate.feasible else _NOT_SHOWN)
+            excess = violation(estimate.constraints) or (0.0 if estimate.feasible else NOT_SHOWN)
             changed = {"outputs": first.outputs | means, "value": estimate.value, "violation": excess}
             changed["objectives"] = first.objectives and tuple(estimate.objectives)
             self._shown = dict(list(self._shown.items())[-100:])

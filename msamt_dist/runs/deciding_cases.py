@@ -24,9 +24,9 @@ def deciding_remarks(start: Start, result: Result) -> dict[str, str]:
     """The same in words. An optimum often lies where several cases meet a limit at once."""
     remarks = {}
     for name, (case, *others) in _tightest_cases(start, result).items():
-        if not name.startswith(f"{case}.") or others:
+        is_limit = name in start.study["constraints"]
+        if not name.startswith(f"{case}.") or (others and is_limit):
             more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
-            is_limit = name in start.study["constraints"]
             how = "also at or beyond the limit" if is_limit else f"within {ACTIVE:.0%} of it"
             also = f" ({how}: {', '.join(others[:_MOST_NAMED])}{more})" if others else ""
             remarks[name] = f"the case {case} decides{also}" if is_limit else f"The case {case} decides {name}{also}."

@@ -6,7 +6,7 @@ from operator import le
 from typing import Any
 
 from msamt_dist.formulation.estimates import CHECK, CONFIRMATION, SURVEY, Estimate, design_key
-from msamt_dist.formulation.ranking import violation
+from msamt_dist.formulation.ranking import NOT_SHOWN, violation
 from msamt_dist.runs.best_designs import BestDesigns
 from msamt_dist.runs.gains import Gains
 from msamt_dist.runs.records import Result
@@ -78,7 +78,7 @@ def plus_minus(value: float, error: float, digits: int = 6) -> str:
 
 def feasibility(result: Result, estimate: Estimate | None) -> str:
     if not result.feasible:
-        return "NOT feasible"
+        return "yield not known" if result.violation == NOT_SHOWN else "NOT feasible"
     return "feasible" if estimate is None or estimate.is_shown_feasible else "not shown to be feasible"
 
 

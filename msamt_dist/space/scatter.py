@@ -1,6 +1,7 @@
 """A variable's `scatter`: how its value as built differs from the nominal one."""
 
 import math
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Real
@@ -9,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 KINDS = ("normal", "uniform", "lognormal")
 Amount = float | str
 Written = Amount | dict[Literal["normal", "uniform", "lognormal"], Amount]
+_EITHER_WAY = re.compile(r"\s*(±|\+/?-)\s*")
 _FORMS = "write a standard deviation such as 0.05, a share such as 2%, or {uniform: 0.2} or {lognormal: 8%}"
 
 
@@ -27,6 +29,13 @@ class Scatter(NamedTuple):
             if len(given) != 1 or next(iter(given)) not in KINDS:
                 raise ValueError(f"found {given!r:.80}; {_FORMS}")
             ((kind, amount),) = given.items()
+        if isinstance(amount, str) and (signs := _EITHER_WAY.match(amount)):
+            amount = amount[signs.end() :]
+            if kind != "uniform":
+                raise ValueError(
+                    f"found ±{amount:.80}, which may mean two things; write {{uniform: {amount:.80}}} for anywhere "
+                    "within it, or a standard deviation, which is often a third of a drawing's tolerance"
+                )
         size, is_share = math.nan, isinstance(amount, str) and amount.strip().endswith("%")
         if isinstance(amount, Real | str) and not isinstance(amount, bool):
             with suppress(ValueError, OverflowError):

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from contextlib import suppress
 from functools import cached_property
 from itertools import cycle
 from operator import not_
@@ -9,6 +10,7 @@ from typing import Annotated, Any, Self, get_args
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     SerializerFunctionWrapHandler,
     field_validator,
@@ -34,7 +36,16 @@ def _checked_reliability(chance: float) -> float:
     return chance
 
 
-Reliability = Annotated[float, AfterValidator(_checked_reliability)]
+def _from_percent(chance: Any) -> Any:
+    if isinstance(chance, str) and chance.strip().endswith("%"):
+        with suppress(ValueError):
+            return round(float(chance.strip()[:-1]) / 100, 15)
+    return chance
+
+
+Reliability = Annotated[
+    float, AfterValidator(_checked_reliability), BeforeValidator(_from_percent, json_schema_input_type=float | str)
+]
 
 
 class Objective(Section):

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -77,7 +78,7 @@ def test_the_way_from_a_nominal_run_to_a_reliable_design(shared_ray, msamt_here,
 
 def test_one_draw_serves_all_cases_and_a_limit_has_two_sides(shared_ray, msamt_here, write):
     variables = SCATTERING | {"area": SCATTERING["area"] | {"initial": 3.5}}
-    constraints = {"stress": {"max": 100}, "light.stress": {"min": 35, "max": 50, "reliability": 0.9}}
+    constraints = {"stress": {"max": 100}, "light.stress": {"min": 35, "max": 50, "reliability": "90%"}}
     study = write(variables=variables, cases={"usual": {}, "light": {"load": 150}}, constraints=constraints)
     msamt_here("scatter", study, "--out", "yield", "--evaluations", 12)
     found = json.loads(msamt_here("status", "yield", "--json").stdout)
@@ -85,6 +86,11 @@ def test_one_draw_serves_all_cases_and_a_limit_has_two_sides(shared_ray, msamt_h
     assert found["scatter"]["stress[1]"]["std"] == pytest.approx(found["scatter"]["stress[0]"]["std"] / 2, rel=0.02)
     assert found["scatter"]["light.stress"]["fails"] == pytest.approx(fails(3.5) + too_low, rel=0.1)
     assert 1 - found["best"]["chance_feasible"] == pytest.approx(fails(3.5) + too_low, rel=0.1)
+    assert "(10% allowed)" in " ".join(msamt_here("status", "yield").stdout.split())
+    msamt_here("report", "yield", "--out", page := study.with_name("yield.html"))
+    table = page.read_text().partition('id="scattered"')[2].partition("</table>")[0]
+    rows = set(re.findall(r'title="([^"]*)"', table))
+    assert {"stress in usual", "light.stress", "usual.ends[0]"} <= rows and not {"usual.stress", "ends[0]"} & rows
 
 
 def test_minimize():
@@ -92,6 +98,14 @@ def test_minimize():
     assert result.success and result.x == {"area": pytest.approx(3.977, rel=0.01), "load": 300}
     assert 1 - result.chance_feasible == pytest.approx(fails(result.x["area"]), rel=0.1)
     assert result.fun == pytest.approx(result.x["area"]) and "Yield: 99.9" in result.message
+
+
+def test_before_any_check_a_design_is_neither_feasible_nor_infeasible(msamt_here, tmp_path):
+    def stop(result):
+        raise StopIteration
+
+    minimize(lambda v: (v["area"], [-1]), SCATTERING, 100, 1, reliability=0.99, run_dir=tmp_path / "run", callback=stop)
+    assert "(yield not known, evaluation 0)" in msamt_here("status", tmp_path / "run").stdout
 
 
 @pytest.mark.parametrize("ending", [{"target": 4.2}, {"patience": 3}])

@@ -46,6 +46,7 @@ def assess(variables, x, simulate, budget):
         (0.5, stats.norm(20, 0.5)),
         ("5%", stats.norm(20, 1)),
         ({"uniform": 2}, stats.uniform(18, 4)),
+        ({"uniform": "± 2"}, stats.uniform(18, 4)),
         ({"uniform": "5 %"}, stats.uniform(19, 2)),
         ({"lognormal": "30%"}, stats.lognorm(np.log(1.09) ** 0.5, scale=20 / 1.09**0.5)),
         ({"lognormal": 6}, stats.lognorm(np.log(1.09) ** 0.5, scale=20 / 1.09**0.5)),
@@ -221,6 +222,7 @@ def test_a_saved_state_goes_on_with_the_same_digits():
     [
         ({"low": 1, "high": 2, "scatter": -0.1}, {}, "scatter.*cannot be negative"),
         ({"low": 1, "high": 2, "scatter": {"uniform": "-2%"}}, {}, "scatter.*cannot be negative"),
+        ({"low": 1, "high": 2, "scatter": "+/-0.1"}, {}, "scatter.*two things; write {uniform: 0.1}"),
         ({"low": 1, "high": 2, "scatter": "wide"}, {}, "scatter.*write a standard deviation"),
         ({"low": 1, "high": 2, "scatter": {"weibull": 1}}, {}, "scatter.*write a standard deviation"),
         ({"low": 1, "high": 2, "scatter": float("nan")}, {}, "scatter.*write a standard deviation"),
