@@ -184,7 +184,6 @@ class Tuning:
     scatter_index_error: float = 0.05  # that is worth a simulation
     scatter_mean_error: float = 0.003  # the same, as a share of the objective
     scatter_shift_error: float = 0.03  # or of the way from its nominal value to its mean, if that is more
-    scatter_descent: float = 0.05  # of the objective: while a step promises more, no design is checked
     scatter_front_margin: float = 0.1
     scatter_steps: int = 4  # in a row, that may try to restore a design
     anchors_apart: float = 0.2

@@ -95,7 +95,7 @@ class Tolerancing(Sampling):
             return as_built(anchor.design, usual_draws(ledger, anchor.design, count), source) if is_closing else []
         needs = len(_binding(assessment))
         self.closing = 4 + 2 * needs if needs else 2 + 2 * ledger.tolerances.count
-        if not (is_closing and iteration.left <= 3) and _awaits_first_check(iteration, allocation, anchor.design):
+        if not (is_closing and iteration.left <= 3) and _awaits_first_check(iteration, anchor.design):
             return as_built(anchor.design, checks.best(1), source)
         if is_closing:
             return self._close(iteration, allocation, shifts, checks, count)
@@ -104,11 +104,7 @@ class Tolerancing(Sampling):
         credit = min(int(tuning.scatter_check_share * since + ledger.tolerances.count + 2 - made), count)
         if credit > 0 and (proposals := self._checks_of_step(table, assessment, source)):
             return proposals
-        if (
-            credit > 0
-            and not _is_descending(iteration, allocation)
-            and (points := self._worthwhile(iteration, assessment, checks, credit))
-        ):
+        if credit > 0 and (points := self._worthwhile(iteration, assessment, checks, credit)):
             return as_built(anchor.design, points[:credit], source)
         if self.step is None and (proposals := self._restore(iteration, allocation, 0)):
             return proposals
@@ -237,7 +233,7 @@ class Tolerancing(Sampling):
         earliest, latest = iteration.tuning.scatter_begins
         if self._is_closing(iteration):
             return True
-        if leader is None or leader.is_opening or _is_descending(iteration, allocation):
+        if leader is None or leader.is_opening:
             return used + (iteration.workers - 1) / iteration.problem.budget >= latest
         return used >= earliest or leader.status is not Status.LIVE
 
@@ -289,25 +285,13 @@ class Tolerancing(Sampling):
         return self._shifts[anchor.design][1]
 
 
-def _awaits_first_check(iteration: Iteration, allocation: Allocation, design: int) -> bool:
+def _awaits_first_check(iteration: Iteration, design: int) -> bool:
     """Only a design with a check can be chosen. One that holds gets it now, if it is the first, or the run may end."""
     table, problem = iteration.table, iteration.problem
     checked, holds = {each.design for each in ledger_of(table).as_built()}, table.violation == 0
-    if design in checked or not holds[table.row(design)] or _is_descending(iteration, allocation):
+    if design in checked or not holds[table.row(design)]:
         return False
     return problem.may_end_early or problem.target is not None or not holds[table.rows(list(checked))].any()
-
-
-def _is_descending(iteration: Iteration, allocation: Allocation) -> bool:
-    """Whether the best design is about to move so far that checks of it would be wasted."""
-    table, leader = iteration.table, next((region for region in allocation.regions if region.leads), None)
-    if leader is None or leader.status is not Status.LIVE or (row := table.row(leader.centre)) is None:
-        return False
-    if table.violation[row] > 0 or table.goal.objective_count > 1:
-        return False
-    gain = least_gain(float(table.y[row]), table.y[:100].tolist(), iteration.tuning.scatter_descent)
-    then = leader.trail.row_before(table, max(leader.batch, iteration.dim))
-    return (leader.expected_gain or 0) > gain and (then is None or iteration.gain(then, row) > gain / 5)
 
 
 def _binding(assessment: Assessment) -> np.ndarray:
