@@ -110,7 +110,7 @@ class Tuning:
     probe: float = 0.25  # the stride of the first coordinate search
     pilot_variables: int = 3  # whose second probes show whether the others need one
     straight: float = 0.25  # a change of slope between two probes, over the sum of both, that is hardly a bend
-    many_variables: int = 10  # from which a run starts a little off the middle of the box
+    many_variables: int = 10  # from which the opening moves off the middle of the box
     region_probe: float = 0.1  # that of later ones
     scouts: PerVariable = PerVariable(1, 2)  # exploring points for each region that opens at one of them
     feasible_exploring: float = 0.7  # the share of them that keep to where the constraints seem to hold

@@ -28,6 +28,11 @@ class LocalModel:
         """(points, outputs)"""
         return self._joined([part(z).T for part in self.parts]).T
 
+    def posterior(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values (points, outputs), and the covariance of `kriging` at those points."""
+        first, covariance = self.kriging.posterior(z)
+        return self._joined([first.T, *(part(z).T for part in self.parts[1:])]).T, covariance
+
     def tangent(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values (outputs,) and gradients (outputs, D) at one point."""
         values, slopes = zip(*(part.tangent(point) for part in self.parts), strict=True)
@@ -40,6 +45,10 @@ class LocalModel:
     def errors(self, point: np.ndarray) -> np.ndarray:
         """The standard errors of the values at one point."""
         return self._joined([part.scale * max(part.posterior(point[None])[1][0, 0], 0) ** 0.5 for part in self.parts])
+
+    def held_out_errors(self, folds: list[np.ndarray]) -> np.ndarray:
+        """(samples, outputs): the cross-validation errors."""
+        return self._joined([part.held_out_errors(folds).T for part in self.parts]).T
 
     def log_likelihoods(self) -> np.ndarray:
         """Of each output before it was warped, for one sample."""

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from msamt_dist import Optimizer
 from tests.search.test_basins import run
 
 CUBE = [(0, 1)] * 12
@@ -11,20 +10,36 @@ CUBE = [(0, 1)] * 12
 
 def probes(function, seed):
     trials = run(function, CUBE, 200, seed=seed, stop=30)[1]
-    return sum(trial.info["source"] == "initial design" for trial in trials) - 2  # the start, and the middle
+    return sum(trial.info["source"] == "initial design" for trial in trials) - 1  # the start
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_only_a_goal_that_bends_gets_two_probes_for_each_variable(seed):
     assert probes(lambda x: (x @ np.arange(1, 13), [np.sum(1 / (0.1 + x)) - 30]), seed) == 12 + 3
-    assert probes(lambda x: np.sum((x - 0.45) ** 2), seed) == 2 * 12
+    assert probes(lambda x: np.sum((x - 0.45) ** 2), seed) == 2 * 12 + 1  # and the move off the middle
 
 
-def test_many_variables_start_near_the_middle_and_no_two_are_alike():
-    [few], [many] = Optimizer([(0, 1)] * 4, seed=1).ask(), Optimizer(CUBE, seed=1).ask()
-    assert few.x.tolist() == [0.5] * 4
-    assert any((trial.x == 0.5).all() for trial in run(lambda x: x @ x, CUBE, stop=30)[1])
-    assert len(set(many.x)) == 12 and abs(many.x - 0.5).max() <= 0.1
+def moved(function, start, **options):
+    """For each design of the opening, how many variables are not where they began."""
+    trials = run(function, [(0, 1)] * len(start), 200, stop=2 * len(start), **options)[1]
+    return [(trial.x != start).sum() for trial in trials if trial.info["source"] == "initial design"]
+
+
+@pytest.mark.parametrize("batch", [1, 8])
+@pytest.mark.parametrize("x0", [None, [0.5] * 20])
+def test_the_probes_of_many_variables_leave_the_middle_even_if_it_is_the_best_design(x0, batch):
+    counts = moved(lambda x: np.sum((x - 0.5) ** 2), [0.5] * 20, x0=x0, batch=batch)
+    assert set(counts[counts.index(20) :]) == {20} and counts.count(20) > 10
+
+
+@pytest.mark.parametrize("start", [[0.5] * 4, [0.4] * 12])
+def test_any_other_start_is_probed_where_it_is(start):
+    assert max(moved(lambda x: np.sum((x - start) ** 2), start, x0=start)) == 1
+
+
+def test_the_probes_go_on_from_the_middle_if_the_design_beside_it_fails():
+    counts = moved(lambda x: None if (x != 0.5).all() else np.sum((x - 0.5) ** 2), [0.5] * 12)
+    assert counts.count(12) == 1 and len(counts[counts.index(12) + 1 :]) > 10
 
 
 def test_the_leader_has_every_worker_while_it_gains():

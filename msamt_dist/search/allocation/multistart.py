@@ -31,7 +31,6 @@ class Multistart:
     explored: list[int] = field(default_factory=list)  # exploring points at which no region has opened
     explorations_due: int = 0  # before the next region opens at one of them
     origins: dict[int, list[float]] = field(default_factory=dict)  # where each live region opened
-    owes_middle: bool = False  # the run began beside the middle of the box, which is tried after the opening
     checks: CheckSchedule = field(default_factory=CheckSchedule)
     ruggedness: Ruggedness = field(default_factory=Ruggedness)
 
@@ -83,8 +82,6 @@ class Multistart:
         """The most promising region that can employ another worker; else a new one; else one that gains."""
         if self.smoothing is not None:
             return Turn(self.smoothing, count)
-        if self._is_middle_due():
-            return Turn(None, 1)
         live = sorted(self._live(), key=lambda region: self._promise(region, iteration))
         for region in live:
             if (room := self._workers_for(region, iteration) - len(region.running)) > 0:
@@ -106,14 +103,8 @@ class Multistart:
 
     def explore(self, iteration: Iteration, count: int) -> list[Proposal]:
         problem, table = iteration.problem, iteration.table
-        if not len(table.visited) or self._is_middle_due():
-            # Many equal values are often a degenerate design, such as a path whose points all coincide.
-            real, tuning = problem.space.continuous, iteration.tuning
-            self.owes_middle = bool(not len(table.visited) and real.sum() >= tuning.many_variables)
-            offsets = (
-                tuning.region_probe * iteration.rng.uniform(-1, 1, len(real)) * real if self.owes_middle else 0 * real
-            )
-            middle = problem.space.snap(0.5 + offsets[None])
+        if not len(table.visited):
+            middle = problem.space.snap(np.full((1, problem.space.dim), 0.5))
             return [Proposal(problem.rules.spread(middle, iteration.rng)[0], {"source": "initial design"})]
         self.explored = [*self.explored[-_MOST_EXPLORED:], *range(table.next_id, table.next_id + count)]
         self.explorations_due -= count
@@ -149,9 +140,6 @@ class Multistart:
         verdict = check.verdict_now(iteration) if check.holds(iteration) else CheckVerdict.OPEN
         is_decided = verdict in (CheckVerdict.PASSED, CheckVerdict.WAY_DOWN)
         return Claims(verdict is CheckVerdict.PASSED, alternatives, is_decided, check.differenced(iteration))
-
-    def _is_middle_due(self) -> bool:
-        return self.owes_middle and self.leader is not None and not self.leader.is_opening
 
     def _live(self) -> list[Region]:
         return [region for region in self.regions if region.status is Status.LIVE]

@@ -73,7 +73,7 @@ def _local_task(models: RegionModels, rng: np.random.Generator) -> tuple[Task, s
     z, kriging, known = models.kernel.z, models.objective, models.objective.outputs.values
     known = known[: len(z)]  # those of a trend follow
     y, folds = kriging.values_of(known, z), ensemble.split_folds(len(z), 3, rng)
-    own_errors = kriging.values_of(known + kriging.outputs.kriging.held_out_errors(folds), z) - y
+    own_errors = kriging.values_of(known + kriging.outputs.held_out_errors(folds), z) - y
     errors = np.array([own_errors, *(ensemble.held_out_errors(fit, z, y, folds) for fit in _MEMBERS.values())])
     chosen = list(ensemble.select_dses(*ensemble.fold_scores(errors, y, folds)))
     names = [["kriging", *_MEMBERS][index] for index in chosen]

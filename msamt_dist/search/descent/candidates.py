@@ -18,7 +18,7 @@ class Candidates:
         running = models.z(np.vstack([models.table.pending, *chosen]))
         running = running[np.argsort(np.einsum("ij,ij->i", running, running))[:_MOST_PENDING]]
         self._z = np.vstack([z, running])
-        means, self._covariance = models.objective.outputs.kriging.posterior(self._z)
+        means, self._covariance = models.objective.outputs.posterior(self._z)
         self.means = models.objective.values_of(means[: self._count], z)
         self._scale = models.objective.scale
         self._noise = 1e-6 * abs(self._covariance.diagonal()) + models.objective.outputs.kriging.weights[-1] + 1e-300

@@ -49,6 +49,8 @@ class CoordinateSearch:
     pilots: int = 0  # second probes that are still to be taken to find out
     slopes: list[tuple[float, float]] = field(default_factory=list)  # of a first and a second probe
     bends: bool | None = None
+    leaves_middle: bool = False  # if the goal bends: many equal values are often a degenerate design
+    beside: list[int] = field(default_factory=list)  # ids of its points since it has left
 
     @classmethod
     def plan(cls, iteration: Iteration, origin: int, start: np.ndarray, stride: float, twice: bool) -> Self:
@@ -70,7 +72,9 @@ class CoordinateSearch:
                 back = farther
             waiting.append(Probe(index, first, farther, back) if twice else Probe(index, first))
         pilots = min(iteration.tuning.pilot_variables, sum(probe.back is not None for probe in waiting))
-        return cls(origin, waiting, pilots=pilots, bends=None if twice else True)
+        real = start[iteration.problem.space.continuous]
+        leaves = twice and len(real) >= iteration.tuning.many_variables and np.allclose(real, 0.5)
+        return cls(origin, waiting, pilots=pilots, bends=None if twice else True, leaves_middle=leaves)
 
     @property
     def done(self) -> bool:
@@ -86,6 +90,7 @@ class CoordinateSearch:
         if not iteration.uses("walk"):
             return self._hypercube(iteration, count)
         self._take_results(iteration)
+        base_id = self._best_beside(table, base_id)
         row = table.row(base_id)
         base = table.pending[table.pending_ids == base_id][0] if row is None else table.x[row]
         points: list[np.ndarray] = []
@@ -96,12 +101,17 @@ class CoordinateSearch:
             points.extend([point] * int(new))
             return new
 
+        if self.leaves_middle and self.bends:
+            self.leaves_middle, unmoved = False, problem.space.continuous & np.isclose(base, 0.5)
+            if offer(base + iteration.tuning.region_probe * iteration.rng.uniform(-1, 1, len(base)) * unmoved):
+                self.beside = [table.next_id]
+                return points
         if self.unjoined and self.bends is not False:
             joined, self.unjoined = base.copy(), False
             for index, gain in self.gains.items():
                 joined[problem.space.axes[index].span] = gain.to
             offer(joined)
-        while len(points) < count and (probe := self._next_probe()):
+        while len(points) < count and (probe := self._next_probe(can_step=len(table) > iteration.dim // 2)):
             point = base.copy()
             point[(span := problem.space.axes[probe.axis].span)] = probe.to
             if self.bends is False and problem.space.continuous[span.start]:  # it only measures a slope
@@ -110,7 +120,15 @@ class CoordinateSearch:
                 self.running.append(replace(probe, id=table.next_id + len(points) - 1, base=base_id))
             else:
                 self._follow(probe, probe.back)
+        if self.beside:
+            self.beside += range(table.next_id, table.next_id + len(points))
         return points
+
+    def _best_beside(self, table: OutputTable, otherwise: int) -> int:
+        """It does not go back to the middle, though that may still be better."""
+        if len(rows := table.rows(self.beside)):
+            return int(table.ids[rows[table.rank[rows].argmin()]])
+        return self.beside[0] if self.beside and self.beside[0] in table.pending_ids else otherwise
 
     def _hypercube(self, iteration: Iteration, count: int) -> list[np.ndarray]:
         """In place of the probes, to show what they are worth."""
@@ -118,9 +136,9 @@ class CoordinateSearch:
         rng, self.waiting = np.random.default_rng([problem.seed, self.origin]), []
         return list(design(problem, 2 * iteration.dim, rng)[done : done + count])
 
-    def _next_probe(self) -> Probe | None:
+    def _next_probe(self, can_step: bool) -> Probe | None:
         """Rather than leave a worker idle, it takes a second probe that may not be needed."""
-        if not self.waiting and self.postponed:
+        if not self.waiting and self.postponed and not can_step:
             return self.postponed.pop()
         if not self.waiting and self.bends:
             for probe in self.running:

@@ -12,6 +12,7 @@ import numpy as np
 
 from msamt_dist.search.iteration import Iteration
 from msamt_dist.surrogates.kriging import FIRST_WEIGHTS
+from msamt_dist.surrogates.plain_axes import NEARLY_A_PLANE, Unlog
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Hyperparameters:
 
     objective_weights: list[float] = field(default_factory=lambda: list(FIRST_WEIGHTS))
     constraint_weights: list[float] = field(default_factory=lambda: list(FIRST_WEIGHTS))
+    plain_weights: list[list[float]] = field(default_factory=lambda: [list(NEARLY_A_PLANE), list(NEARLY_A_PLANE)])
     packed_metric: str = ""  # as text, since a list of D x D numbers would be most of a run's snapshot
     log_axes: bool = False
     axes_chosen_at: int = 0  # the number of samples then
@@ -47,12 +49,12 @@ class LogAxes:
     def __init__(self, iteration: Iteration, log: bool) -> None:
         ratios = iteration.problem.space.ratios()
         self.logged = np.flatnonzero((ratios >= iteration.tuning.log_ratio) & log)
-        self._growth, self._span = ratios[self.logged] - 1, np.log(ratios[self.logged])
+        self._growth, self.spans = ratios[self.logged] - 1, np.log(ratios[self.logged])
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         if len(self.logged):
             x = x.copy()
-            x[..., self.logged] = np.log1p(self._growth * x[..., self.logged]) / self._span
+            x[..., self.logged] = np.log1p(self._growth * x[..., self.logged]) / self.spans
         return x
 
     def back(self, u: np.ndarray) -> np.ndarray:
@@ -63,7 +65,7 @@ class LogAxes:
         """The same beyond the cube, so that a formula keeps its slope at a bound."""
         if len(self.logged):
             u = u.copy()
-            u[..., self.logged] = np.expm1(self._span * u[..., self.logged]) / self._growth
+            u[..., self.logged] = np.expm1(self.spans * u[..., self.logged]) / self._growth
         return u
 
 
@@ -81,6 +83,11 @@ class LocalFrame:
 
     def scale_to(self, unit: float) -> None:
         self.unit, self.to_z, self.to_u = unit, self.to_z / unit, self.to_u * unit
+
+    def unlog(self) -> Unlog:
+        spans = np.zeros(len(self.origin))
+        spans[self.axes.logged] = self.axes.spans
+        return Unlog(self.to_u, self.to_z, spans)
 
     def z(self, x: np.ndarray) -> np.ndarray:
         return (self.axes.forward(x) - self.origin) @ self.to_z

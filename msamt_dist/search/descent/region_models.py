@@ -18,6 +18,7 @@ from msamt_dist.surrogates import warps
 from msamt_dist.surrogates.border import fit_border
 from msamt_dist.surrogates.kriging import Kernel
 from msamt_dist.surrogates.local_model import Learning, LocalModel, interpolate
+from msamt_dist.surrogates.plain_axes import interpolate_apart
 from msamt_dist.surrogates.smoothing import smooth
 from msamt_dist.surrogates.trend import Trend, explained_share, interpolate_on_trend
 
@@ -68,6 +69,7 @@ class RegionModels:
             origin = frame.z(trend.x[first])
             self._trend = Trend(Kernel(of_trend - origin, self.kernel.to_axes), origin)
         self.start, self.radius = np.zeros(len(self.centre)), radius / frame.unit  # of the trust region, in z
+        self._plain_weights = learned.plain_weights
 
         at_row, changes = goal.fewest_columns(at_row, changes)
         shapes = goal.shapes if len(at_row) <= _MOST_WARPED * goal.objective_count**2 else warps.PLAIN
@@ -191,6 +193,11 @@ class RegionModels:
             near = near[slopes <= (_WILD_SLOPE * np.median(slopes) or np.inf)]
         return rows[near], offsets[near]
 
+    @cached_property
+    def _plain_kernel(self) -> Kernel:
+        has_logs = len(self.frame.axes.logged) > 0
+        return Kernel(self.frame.unlog()(self.kernel.z), self.kernel.to_axes) if has_logs else self.kernel
+
     def _fit(
         self,
         y: np.ndarray,
@@ -208,6 +215,12 @@ class RegionModels:
             both = weights, self._trend_weights[not robust]
             model, both[0][:], both[1][:] = interpolate_on_trend(
                 self.kernel, self._trend, y, at_row, shapes, both, self._learning, pooled
+            )
+            return model
+        if self.table.g.shape[1] and not pooled:
+            both = weights, self._plain_weights[not robust]
+            model, both[0][:], both[1][:] = interpolate_apart(
+                (self.kernel, self._plain_kernel), self.frame.unlog(), y, at_row, shapes, both, self._learning
             )
             return model
         model, weights[:] = interpolate(self.kernel, y, at_row, shapes, weights, self._learning, pooled)

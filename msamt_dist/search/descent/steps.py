@@ -46,15 +46,15 @@ def trust_steps(models: RegionModels, trust: TrustRegion, count: int, pending: i
         offers.append(step + missing**0.5 * _unsure_directions(models, face, _SIDE_CANDIDATES, rng))
     offers.append(step + side * _inward_directions(models, step, rng))
     candidates = Candidates(models, models.x(np.vstack(offers)), [])
+    # What a point teaches is worth less where the goal knows its own curvature, and as the budget runs out.
+    worth = 1 if models.objective.degree == 1 else tuning.batch_optimism / tuning.optimism
     if alone:
-        # What a point teaches is worth less as the budget runs out, and where the goal knows its own curvature.
-        optimism = (tuning.optimism if models.objective.degree == 1 else tuning.batch_optimism) * min(
-            models.iteration.left / space.dim, 1
-        )
+        optimism = worth * tuning.optimism * min(models.iteration.left / space.dim, 1)
         return _steps(models, _pick(candidates, 1, optimism), candidates.x[0])
     sure = [index for index in range(len(tuning.batch_radii)) if candidates.is_open(index)] if not pending else [0]
     points = [candidates.take(index) for index in sure[:count] if candidates.is_open(index)]
-    return _steps(models, points + _pick(candidates, count - len(points), tuning.batch_optimism), candidates.x[0])
+    points += _pick(candidates, count - len(points), worth * tuning.batch_optimism)
+    return _steps(models, points, candidates.x[0])
 
 
 def finish(models: RegionModels, point: np.ndarray, margin: float) -> np.ndarray:
@@ -192,6 +192,6 @@ def _blocked_steps(models: RegionModels, trust: TrustRegion, ball: Ball, count: 
 def _lagrangian_slope_error(models: RegionModels, solution: Solution | None, rng: np.random.Generator) -> np.ndarray:
     covariance = models.objective.scale**2 * models.objective.outputs.kriging.slope_covariance
     if (model := models.constraints) is not None and solution is not None and solution.of_limits is not None:
-        weight = ((solution.of_limits[: len(model.scale)] * model.scale) ** 2).sum()
-        covariance = covariance + weight * model.kriging.slope_covariance
+        for part, group in zip(model.parts, model.groups, strict=True):
+            covariance = covariance + ((solution.of_limits[group] * part.scale) ** 2).sum() * part.slope_covariance
     return _slope_errors(covariance, 1, rng)[0]
