@@ -56,6 +56,13 @@ def test_a_descent_that_never_moved_a_variable_is_sent_on():
     assert optimizer.best.value < 1.0001
 
 
+def test_a_descent_that_ends_before_it_could_know_a_hessian_is_checked_before_other_basins_are_tried():
+    for seed in (1, 2, 3):
+        _, trials = run(lambda x: 1 + x.sum(), [(0, 1)] * 9, 200, seed=seed, stop=50)
+        sources = [trial.info["source"] for trial in trials]
+        assert "exploration" not in sources[: sources.index("slope check")]
+
+
 def test_steps_of_a_mesh_are_not_taken_for_an_optimum():
     for seed in (1, 2, 3):
         optimizer, _ = run(lambda x: bowl(np.round(x / 0.03) * 0.03), CUBE, 100, seed=seed, x0=[0.9, 0.8, 0.7])

@@ -39,7 +39,8 @@ class CheckSchedule:
         is_last_moment = iteration.left <= cost + iteration.workers - 1
         if leader.status is Status.CONVERGED:  # a dear check waits while other basins may still give a better design
             is_urgent = iteration.problem.may_end_early or cost <= tuning.cheap_check / 2 * iteration.left
-            return is_last_moment or is_urgent or not has_rivals
+            is_doubtful = leader.trail.results < iteration.dim**2  # too few for a Hessian: it may only seem to be done
+            return is_last_moment or is_urgent or is_doubtful or not has_rivals
         if not is_last_moment:
             return False
         before = leader.trail.row_before(iteration.table, min(tuning.pace_window(iteration.dim), leader.trail.length))

@@ -101,7 +101,8 @@ class CoordinateSearch:
             points.extend([point] * int(new))
             return new
 
-        if self.leaves_middle and self.bends:
+        has_first_probes = any(probe.back for probe in self.waiting)
+        if self.leaves_middle and self.bends and has_first_probes:
             self.leaves_middle, unmoved = False, problem.space.continuous & np.isclose(base, 0.5)
             if offer(base + iteration.tuning.region_probe * iteration.rng.uniform(-1, 1, len(base)) * unmoved):
                 self.beside = [table.next_id]
@@ -111,7 +112,7 @@ class CoordinateSearch:
             for index, gain in self.gains.items():
                 joined[problem.space.axes[index].span] = gain.to
             offer(joined)
-        while len(points) < count and (probe := self._next_probe(can_step=len(table) > iteration.dim // 2)):
+        while len(points) < count and (probe := self._next_probe()):
             point = base.copy()
             point[(span := problem.space.axes[probe.axis].span)] = probe.to
             if self.bends is False and problem.space.continuous[span.start]:  # it only measures a slope
@@ -136,9 +137,9 @@ class CoordinateSearch:
         rng, self.waiting = np.random.default_rng([problem.seed, self.origin]), []
         return list(design(problem, 2 * iteration.dim, rng)[done : done + count])
 
-    def _next_probe(self, can_step: bool) -> Probe | None:
+    def _next_probe(self) -> Probe | None:
         """Rather than leave a worker idle, it takes a second probe that may not be needed."""
-        if not self.waiting and self.postponed and not can_step:
+        if not self.waiting and self.postponed:
             return self.postponed.pop()
         if not self.waiting and self.bends:
             for probe in self.running:
