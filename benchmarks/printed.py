@@ -14,6 +14,8 @@ STORED = Path(__file__).with_name("results") / "printed"
 COMMANDS = {  # each follows `python -m benchmarks.`
     "pace": "pace 3",
     "changed-simulator": "changed_simulator 1 4",
+    "coarse": "coarse",
+    "coarse-peer": "coarse --peer",
     "noise-kinds": "noise",
     "noisy-goals": "noisy_goals 6 --batch 8",
     "fitting": "fitting",
