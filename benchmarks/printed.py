@@ -19,6 +19,7 @@ COMMANDS = {  # each follows `python -m benchmarks.`
     "noise-kinds": "noise",
     "noisy-goals": "noisy_goals 6 --batch 8",
     "fitting": "fitting",
+    "scatter": "scatter",
     "converged": "claims.converged 2",
     "errors": "claims.errors 3",
     "feasible": "claims.feasible",

@@ -166,6 +166,7 @@ def finish(optimizer: Optimizer, simulate: Callable[..., Any], budget: int, batc
 
 def search(names: list[str], seeds: range, batch: int) -> None:
     print("| problem | evaluations | mean over the best | worst failures over allowed | stated over true failures |")
+    print("|---|---|---|---|---|")
     for name in names:
         case, truth = CASES[name], Truth(CASES[name])
         found = [
