@@ -106,6 +106,7 @@ def test_a_mass_that_is_right_does_not_vouch_for_constraints_that_are_wrong():
     assert not any(trial.coarse for trial in trials[-8:])
 
 
+@pytest.mark.slow
 def test_the_coarse_model_finds_a_better_basin():
     def wells(x, error=0.0):
         depths = [1.0, 1.5] * np.exp(-np.sum((x + error - np.array([[0.45, 0.5], [0.9, 0.12]])) ** 2, axis=1) / 0.03)

@@ -129,6 +129,7 @@ def test_a_state_goes_on_with_the_same_points():
     assert later[0] == later[1]
 
 
+@pytest.mark.slow
 @settings(max_examples=8, deadline=None, derandomize=True, database=None)
 @given(
     kinds=st.lists(st.sampled_from(KINDS), min_size=1, max_size=4),

@@ -133,6 +133,7 @@ def test_the_mean_moves_the_optimum_off_a_steep_side():
     assert optimizer.best.value == pytest.approx(1.405, rel=0.02)
 
 
+@pytest.mark.slow
 def test_discrete_variables_rules_and_vectors():
     variables = {
         "gauge": {"values": [1, 2, 3, 4], "scatter": "2%"},
@@ -195,6 +196,7 @@ def test_simulations_that_fail_count_against_the_yield():
     assert 1 - best.chance_feasible == pytest.approx(stats.norm.sf(1.5), rel=0.5)
 
 
+@pytest.mark.slow
 def test_a_design_keeps_off_where_its_simulations_fail():
     variables = {"a": {"low": 0, "high": 1, "scatter": 0.05}, "b": {"low": 0, "high": 3, "scatter": 0.05}}
     optimizer = Optimizer(variables, 60, 1, reliability=0.99)
