@@ -7,7 +7,7 @@ import numpy as np
 
 from msamt_dist.formulation.estimates import SHOWN
 from msamt_dist.formulation.goals import Goal
-from msamt_dist.formulation.ranking import least_gain, least_restoration
+from msamt_dist.formulation.ranking import FIRST_VALUES, least_gain, least_restoration
 from msamt_dist.search.method import SearchProblem
 from msamt_dist.search.settings import AdaptivePart
 from msamt_dist.search.table import OutputTable
@@ -67,4 +67,12 @@ class Iteration:
         table, tolerance = self.table, self.tuning.tolerance
         if table.violation[row] > 0:
             return least_restoration(table.violation[row], tolerance)
-        return least_gain(float(table.y[row]), table.y[:100].tolist(), tolerance, self.problem.target)
+        return self.least_gain_within(tolerance, row, FIRST_VALUES)
+
+    def least_gain_within(self, tolerance: float, row: int, first: int) -> float:
+        """The first results show how much the goal varies. After a coarse model's descent, only the start does."""
+        y, value = self.table.y, float(self.table.y[row])
+        shown = [y[:first].tolist()]
+        if self.table.coarse is not None:
+            shown.append([value + min(abs(y[0] - value), abs(value))])
+        return max(least_gain(value, values, tolerance, self.problem.target) for values in shown)

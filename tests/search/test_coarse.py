@@ -86,6 +86,12 @@ def test_convergence_is_checked_by_real_simulations():
     assert optimizer.best.value == pytest.approx(1, abs=1e-3)
 
 
+def test_real_results_that_lie_close_together_do_not_put_off_the_check():
+    optimizer = Optimizer([(0, 1)] * 6, 44, 1, coarse_cost=0.06)
+    search(optimizer, partial(beam, 200), partial(beam, 12), 44)
+    assert optimizer.converged
+
+
 @pytest.mark.parametrize(
     "coarse",
     [lambda x: (None,), lambda x: (3.0, []), lambda x: (-bowl(x)[0], []), lambda x: (np.sin(1e4 * x).sum(), [])],

@@ -9,7 +9,6 @@ from enum import StrEnum
 
 import numpy as np
 
-from msamt_dist.formulation.ranking import least_gain
 from msamt_dist.search.descent.frame import Hyperparameters
 from msamt_dist.search.descent.goal_model import GoalModel
 from msamt_dist.search.descent.region_models import RegionModels
@@ -198,13 +197,8 @@ def check_cost(space: Space, workers: int) -> int:
 
 def least_checked_gain(iteration: Iteration, row: int) -> float:
     """The least gain that a check looks for. The opening shows how much the goal varies."""
-    tuning, y = iteration.tuning, iteration.table.y
-    return least_gain(
-        float(y[row]),
-        y[: 2 * iteration.dim + 1].tolist(),
-        max(tuning.tolerance, tuning.check_tolerance),
-        iteration.problem.target,
-    )
+    tolerance = max(iteration.tuning.tolerance, iteration.tuning.check_tolerance)
+    return iteration.least_gain_within(tolerance, row, 2 * iteration.dim + 1)
 
 
 def _linear(models: RegionModels, found: Differences) -> RegionModels:
