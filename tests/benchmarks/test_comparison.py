@@ -88,7 +88,7 @@ def test_the_command_runs_what_is_missing_and_discards_on_request(tmp_path):
         chosen = ["--problem", "G6", "--group", "centre"]
         done = subprocess.run([*command, *chosen], cwd=Path(__file__).parents[2], capture_output=True, text=True)
         assert done.returncode == 0 and "against COBYQA" in done.stdout, done.stderr
-        return store.read(tmp_path, ["constrained"])
+        return {job: row for job, row in store.read(tmp_path, ["constrained"]).items() if job.is_ours}
 
     (case,) = {job.case for job in jobs.constrained() if job.case[1:3] == ("centre", "G6")}
     earlier = {"regret": "123", "cpu_seconds": "0", "violation": "0", "version": "old"}
