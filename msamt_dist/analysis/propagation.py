@@ -22,7 +22,8 @@ class DirectionEffects(NamedTuple):
 
     @classmethod
     def measured(cls, found: Differences, directions: Directions) -> "DirectionEffects":
-        per_ray = np.linalg.lstsq(found.steps.T, directions.moves)[0]  # how many steps of each ray make a move
+        # How many steps of each ray make a move.
+        per_ray = np.linalg.lstsq(found.steps.T, directions.moves, rcond=None)[0]
         errors = np.maximum(found.magnification[:, None] * found.noise, abs(found.mismatch) / len(per_ray) ** 0.5)
         return cls(found.first.T @ per_ray, np.sqrt(errors.T**2 @ per_ray**2))
 
