@@ -51,7 +51,8 @@ class CoarseFirst(Guided):
     def revise(self, iteration: Iteration, allocation: Allocation) -> bool:
         if self.misleads or (coarse := iteration.table.coarse) is None:
             return False
-        self.misleads = bool((coarse.failed_ids > coarse.ids.max(initial=-1)).sum() >= _FAILURES_IN_A_ROW)
+        is_flat = self.scouts.leader is not None and self.scouts.leader.status is Status.FLAT
+        self.misleads = is_flat or bool((coarse.failed_ids > coarse.ids.max(initial=-1)).sum() >= _FAILURES_IN_A_ROW)
         if not self.misleads and (self.handed_over_at is None or not super().revise(iteration, allocation)):
             return False
         if self.misleads and is_young(iteration):  # the search has had no opening
