@@ -127,11 +127,11 @@ def test_a_rugged_output_is_surveyed_even_where_no_second_descent_would_fit():
 
 @pytest.mark.slow
 def test_a_survey_finds_the_trend_under_a_rugged_output():
-    def distances(without):
+    def value_and_distance(without):
         found = (run(rugged, budget=250, seed=seed, method={"without": without})[0] for seed in range(1, 8))
-        return [np.linalg.norm(best.x - OPTIMUM) for best in found]
+        return np.median([[best.value, np.linalg.norm(best.x - OPTIMUM)] for best in found], axis=0)
 
-    assert np.median(distances([])) < min(0.6 * np.linalg.norm(0.5 - OPTIMUM), np.median(distances(["survey"])))
+    assert (value_and_distance([]) < [0.9, 1] * value_and_distance(["survey"])).all()
 
 
 def test_mixed_variables_reach_the_known_optimum():

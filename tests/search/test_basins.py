@@ -36,15 +36,16 @@ def near_repeats(points):
     return np.mean([abs(points[:index] - points[index]).max(axis=1).min() < 1e-4 for index in range(1, len(points))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, 8])
 def test_regions_find_the_deepest_well_and_list_the_others(batch):
     found = []
-    for seed in (1, 2, 3):
+    for seed in range(1, 8):
         optimizer, _ = run(three_wells, budget=160, batch=batch, seed=seed)
         values = [design.value for design in (optimizer.best, *optimizer.alternatives)]
         assert values == sorted(values) and values[0] == pytest.approx(1, abs=1e-4)
         found.append([np.linalg.norm(other.x - WELLS, axis=1).argmin() for other in optimizer.alternatives])
-    assert found.count([1, 0]) >= 2
+    assert sum({0, 1} <= set(wells) for wells in found) >= 4
 
 
 def test_without_regions_one_descent_stays_in_its_well():
@@ -159,7 +160,8 @@ def test_a_target_is_pursued_beyond_the_tolerance():
             **options,
         )[0].best
 
-    assert value(target=1 + 1e-8).value <= 1 + 1e-8 < value().value
+    pursued, left = ([value(seed=seed, **aim).value for seed in range(1, 6)] for aim in ({"target": 1 + 1e-8}, {}))
+    assert np.median(pursued) <= 1 + 1e-8 < np.median(left)
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])

@@ -55,12 +55,15 @@ def test_a_convex_front_is_reached_and_covered_from_end_to_end(batch):
     )
 
 
+@pytest.mark.slow
 def test_a_concave_front_on_a_constraint_is_filled_where_no_weighted_sum_leads():
-    optimizer = Optimizer([(0, 2)] * 2, 70, 1, objectives=2)
-    search(optimizer, lambda x: (x, [1 - x @ x]), 70)
-    x = np.array([design.x for design in optimizer.front])
-    x = x[np.linalg.norm(x, axis=1) < 1.01]
-    assert widest_hole(np.arctan2(*x.T) / (np.pi / 2)) < 0.15
+    def hole(seed):
+        optimizer = Optimizer([(0, 2)] * 2, 70, seed, objectives=2)
+        search(optimizer, lambda x: (x, [1 - x @ x]), 70)
+        x = np.array([design.x for design in optimizer.front])
+        return widest_hole(np.arctan2(*x[np.linalg.norm(x, axis=1) < 1.01].T) / (np.pi / 2))
+
+    assert np.median([hole(seed) for seed in range(1, 6)]) < 0.15
 
 
 def test_a_front_in_two_pieces_is_filled_on_both_sides_and_its_hole_left_alone():

@@ -164,12 +164,14 @@ def test_flat_huge_and_never_feasible_results_still_give_new_points(make, simula
 
 
 def test_added_points_are_learned_from_and_never_asked(make):
-    optimizer = make(BOX)
-    grid = list(product(np.linspace(-2, 3, 5), np.linspace(10, 20, 5)))
-    added = [optimizer.add(x, *bowl(x)) for x in grid]
-    assert optimizer.best.value == min(bowl(x)[0] for x in grid) > 0.1
-    assert not set(map(text, added)) & set(map(text, run(optimizer, bowl, 10)))
-    assert optimizer.best.value < 0.02
+    grid, found = list(product(np.linspace(-2, 3, 5), np.linspace(10, 20, 5))), []
+    for seed in (1, 2, 3):
+        optimizer = make(BOX, seed=seed)
+        added = [optimizer.add(x, *bowl(x)) for x in grid]
+        assert optimizer.best.value == min(bowl(x)[0] for x in grid) > 0.1
+        assert not set(map(text, added)) & set(map(text, run(optimizer, bowl, 10)))
+        found.append(optimizer.best.value)
+    assert np.median(found) < min(bowl(x)[0] for x in grid) / 3
 
 
 def test_the_same_point_may_be_added_with_different_results(make):

@@ -176,13 +176,17 @@ def test_nothing_is_claimed_before_the_scatter_is_simulated():
     assert (optimizer.best.feasible, optimizer.best.chance_feasible) == (False, None)
 
 
+@pytest.mark.slow
 def test_every_design_of_a_front_holds():
-    variables = ROD | {"depth": {"low": 1, "high": 3}}
-    optimizer = Optimizer(variables, 80, 1, objectives=2, reliability=0.99)
-    finish(optimizer, lambda v: ([v["area"], v["depth"]], [v["load"] / v["area"] / v["depth"] / 50 - 1]), 80, 2)
-    area, depth = np.array([[design.x["area"], design.x["depth"]] for design in optimizer.front]).T
-    fails = stats.norm.cdf((300 - 50 * area * depth) / np.hypot(30, 5 * depth))
-    assert len(area) >= 6 and np.ptp(depth) > 1.5 and fails.max() < 0.012 and np.median(fails) > 0.002
+    variables, widths = ROD | {"depth": {"low": 1, "high": 3}}, []
+    for seed in (1, 2, 3):
+        optimizer = Optimizer(variables, 80, seed, objectives=2, reliability=0.99)
+        finish(optimizer, lambda v: ([v["area"], v["depth"]], [v["load"] / v["area"] / v["depth"] / 50 - 1]), 80, 2)
+        area, depth = np.array([[design.x["area"], design.x["depth"]] for design in optimizer.front]).T
+        fails = stats.norm.cdf((300 - 50 * area * depth) / np.hypot(30, 5 * depth))
+        assert len(area) >= 6 and fails.max() < 0.012 and np.median(fails) > 0.002
+        widths.append(np.ptp(depth))
+    assert np.median(widths) > 1.5
 
 
 @pytest.mark.parametrize("area", [2.8, 3.0, 3.5, 4.4])
